@@ -1,0 +1,1 @@
+"""Prefect tasks: thin wrappers that give a step its name, retries and inputs."""

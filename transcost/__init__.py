@@ -1,0 +1,1 @@
+"""Transmission cost allocation."""

@@ -1,0 +1,16 @@
+"""Names for the array types that numeric code passes around."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+Floats = NDArray[np.float64]
+Complexes = NDArray[np.complex128]
+Ints = NDArray[np.int64]
+Bools = NDArray[np.bool_]
+Instants = NDArray[np.datetime64]  # UTC, in microseconds
+
+
+def ratio(numerator: Floats | float, denominator: Floats | float) -> Floats:
+    """numerator / denominator, and 0 where the denominator is 0."""
+    top, bottom = np.broadcast_arrays(numerator, denominator)
+    return np.divide(top, bottom, out=np.zeros(top.shape), where=bottom != 0)

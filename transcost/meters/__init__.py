@@ -1,0 +1,1 @@
+"""Meter files, turned into one validated value per hour and series."""

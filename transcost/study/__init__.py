@@ -1,0 +1,1 @@
+"""A study: its settings and tables, read and validated."""

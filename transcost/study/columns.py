@@ -1,0 +1,167 @@
+"""The columns of a study's tables: type, default and meaning."""
+
+from dataclasses import dataclass
+from enum import Enum
+
+
+class Type(Enum):
+    TEXT = "text"
+    NUMBER = "number"
+    INTEGER = "integer"
+    FLAG = "flag"
+    START = "start"  # an instant; a date alone means the start of that day
+    END = "end"  # an instant, not included; a date alone includes that whole day
+
+
+@dataclass(frozen=True)
+class Column:
+    name: str
+    type: Type
+    meaning: str
+    default: float | bool | None = None
+    required: bool = False
+    choices: tuple[str, ...] = ()
+    at_least: float | None = None
+    above: float | None = None
+    refers_to: str | None = None  # the table whose ids it holds
+
+
+@dataclass(frozen=True)
+class Table:
+    name: str
+    key: str | None  # the column of unique ids
+    columns: tuple[Column, ...]
+
+
+TEXT, NUMBER, INTEGER, FLAG, START, END = Type
+
+_SERVICE = (
+    Column("in_service", FLAG, "False takes it out of the grid in every hour", default=True),
+    Column("in_service_from", START, "When it enters service; its cost is prorated"),
+    Column("in_service_until", END, "When it leaves service; its cost is prorated"),
+)
+
+BUSES = Table(
+    "buses",
+    "bus_id",
+    (
+        Column("bus_id", TEXT, "The bus's id", required=True),
+        Column("name", TEXT, "Its name, for reports"),
+        Column("kv", NUMBER, "Nominal voltage; 0 means unknown", at_least=0),
+        Column("zone", TEXT, "The zone of the demand charge"),
+        Column("shunt_mw", NUMBER, "MW that its shunts draw at 1 pu", default=0),
+        Column("shunt_mvar", NUMBER, "Mvar that its shunts inject at 1 pu", default=0),
+        Column("joined_to", TEXT, "A bus that a closed coupler makes one node with it", refers_to="buses"),
+        Column("lat", NUMBER, "Latitude, or y on a diagram"),
+        Column("lon", NUMBER, "Longitude, or x on a diagram"),
+    ),
+)
+
+BRANCHES = Table(
+    "branches",
+    "branch_id",
+    (
+        Column("branch_id", TEXT, "The branch's id", required=True),
+        Column("name", TEXT, "Its name, for reports"),
+        Column("from_bus", TEXT, "The bus at its from end", required=True, refers_to="buses"),
+        Column("to_bus", TEXT, "The bus at its to end", required=True, refers_to="buses"),
+        Column(
+            "kind",
+            TEXT,
+            "By default a transformer if it has a tap or joins two voltages, else a line",
+            choices=("line", "transformer", "dc_link"),
+        ),
+        Column("r_pu", NUMBER, "Series resistance", default=0),
+        Column("x_pu", NUMBER, "Series reactance"),
+        Column("b_pu", NUMBER, "Total shunt susceptance, half at each end", default=0),
+        Column("g_pu", NUMBER, "Total shunt conductance (iron losses), half at each end", default=0),
+        Column("tap", NUMBER, "Off-nominal ratio at the from end; 0 means 1", default=1, at_least=0),
+        Column("shift_deg", NUMBER, "Phase shift at the from end", default=0),
+        Column("r_to_pu", NUMBER, "Series resistance seen from the to end, where it differs"),
+        Column("x_to_pu", NUMBER, "Series reactance seen from the to end, where it differs"),
+        Column("g_from_pu", NUMBER, "Further conductance at the from end, behind the tap", default=0),
+        Column("b_from_pu", NUMBER, "Further susceptance at the from end, behind the tap", default=0),
+        Column("g_to_pu", NUMBER, "Further conductance at the to end", default=0),
+        Column("b_to_pu", NUMBER, "Further susceptance at the to end", default=0),
+        Column("rating_mw", NUMBER, "Capacity of all its circuits; 0 means unknown", at_least=0),
+        Column("circuits", INTEGER, "Equal parallel circuits that the row stands for", default=1, at_least=1),
+        Column("length_km", NUMBER, "Length", at_least=0),
+        Column("annuity", NUMBER, "Capital cost a year", at_least=0),
+        Column("om_cost", NUMBER, "Operation and maintenance cost a year", default=0, at_least=0),
+        Column("outage_rate", NUMBER, "Outages a year", at_least=0),
+        Column("outage_hours", NUMBER, "Hours out a year", at_least=0),
+        Column("uncertainty", NUMBER, "Its own value of hybrid.uncertainty", at_least=0),
+        Column("zone", TEXT, "The one zone it counts in; by default, those of both ends"),
+        Column("owner", TEXT, "Who is owed its revenue"),
+        Column("flow_mw", NUMBER, "Given flow, or a DC link's schedule, from the from end to the to end"),
+        Column("loss_mw", NUMBER, "A DC link's fixed loss", default=0),
+        Column("loss_share", NUMBER, "A DC link's loss per MW sent", default=0, at_least=0),
+        Column("v_from_pu", NUMBER, "Voltage that a DC link holds at its from end", above=0),
+        Column("v_to_pu", NUMBER, "Voltage that a DC link holds at its to end", above=0),
+        Column("q_from_mvar", NUMBER, "Mvar that a DC link injects at its from end otherwise", default=0),
+        Column("q_to_mvar", NUMBER, "Mvar that a DC link injects at its to end otherwise", default=0),
+        *_SERVICE,
+    ),
+)
+
+USERS = Table(
+    "users",
+    "user_id",
+    (
+        Column("user_id", TEXT, "The user's id, which is also its meter's", required=True),
+        Column("name", TEXT, "Its name, for reports"),
+        Column("kind", TEXT, "What it is", required=True, choices=("generator", "consumer")),
+        Column("bus_id", TEXT, "Where it connects", required=True, refers_to="buses"),
+        Column("customer", TEXT, "Who gets the invoice; by default the user itself"),
+        Column("p_mw", NUMBER, "Output or draw in a study without meter files"),
+        Column("q_mvar", NUMBER, "Reactive output or draw at p_mw", default=0),
+        Column("v_pu", NUMBER, "Voltage that a generator holds at its bus", above=0),
+        Column("slack", FLAG, "Whether it balances its island and holds its angle", default=False),
+        Column("angle_deg", NUMBER, "A slack's voltage angle", default=0),
+        Column("q_min_mvar", NUMBER, "Least reactive output, with network.reactive_limits"),
+        Column("q_max_mvar", NUMBER, "Most reactive output, with network.reactive_limits"),
+        Column("capacity_mw", NUMBER, "Most output, or a consumer's contracted draw", at_least=0),
+        Column("capacity_mva", NUMBER, "Connected capacity, for the connection charge", at_least=0),
+        Column("connection_investment", NUMBER, "Cost of its own connection", at_least=0),
+        Column("offer", NUMBER, "Price per MWh of its first MW"),
+        Column("offer_slope", NUMBER, "Rise of that price per MW", default=0, at_least=0),
+        *_SERVICE,
+    ),
+)
+
+TRANSACTIONS = Table(
+    "transactions",
+    "transaction_id",
+    (
+        Column("transaction_id", TEXT, "The transaction's id, which is also its meter's", required=True),
+        Column("from_bus", TEXT, "Where it injects", required=True, refers_to="buses"),
+        Column("to_bus", TEXT, "Where it withdraws; blank sells to all consumers", refers_to="buses"),
+        Column("mw", NUMBER, "Its constant power, unless it has a meter series"),
+        Column("customer", TEXT, "Who gets the invoice; by default the transaction itself"),
+        Column("start", START, "When it starts"),
+        Column("end", END, "When it ends"),
+        Column("path", TEXT, "Branch ids of its contract path, separated by semicolons"),
+    ),
+)
+
+OUTAGES = Table(
+    "outages",
+    None,
+    (
+        Column("branch_id", TEXT, "The branch that is out", required=True, refers_to="branches"),
+        Column("from", START, "When it goes out", required=True),
+        Column("until", END, "When it is back; blank if not yet"),
+    ),
+)
+
+OWNERS = Table(
+    "owners",
+    None,
+    (
+        Column("branch_id", TEXT, "A branch with several owners", required=True, refers_to="branches"),
+        Column("owner", TEXT, "One of them", required=True),
+        Column("percent", NUMBER, "Its part; a branch's parts add up to 100", required=True, above=0),
+    ),
+)
+
+TABLES = (BUSES, BRANCHES, USERS, TRANSACTIONS, OUTAGES, OWNERS)

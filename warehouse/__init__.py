@@ -1,0 +1,1 @@
+"""The Parquet record, its DuckDB catalog, and what is read from them."""
