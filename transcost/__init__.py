@@ -1,1 +1,45 @@
-"""Transmission cost allocation."""
+"""Transmission cost allocation: from hourly meter readings to each user's charges.
+
+The names in `__all__` are the public interface. Everything else may change between releases.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from transcost.problems import InputError, Problem, TranscostError
+
+if TYPE_CHECKING:
+    from transcost.api import price_month, price_year
+    from transcost.results.bill import Bill
+    from transcost.study.load import load_study
+    from transcost.study.model import Study
+
+__all__ = [
+    "Bill",
+    "InputError",
+    "Problem",
+    "Study",
+    "TranscostError",
+    "load_study",
+    "price_month",
+    "price_year",
+]
+
+# Imported on first use, so that the command line starts without numpy, numba and polars.
+_MODULES = {
+    "Bill": "results.bill",
+    "Study": "study.model",
+    "load_study": "study.load",
+    "price_month": "api",
+    "price_year": "api",
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _MODULES:
+        raise AttributeError(f"module 'transcost' has no attribute {name!r}")
+    return getattr(import_module(f"transcost.{_MODULES[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return sorted({*globals(), *__all__})

@@ -1,0 +1,1 @@
+"""A month cut into chunks of hours: their injections, and the sums that come back."""

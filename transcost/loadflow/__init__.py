@@ -1,0 +1,1 @@
+"""AC and DC load flow, batched over hours."""

@@ -1,0 +1,1 @@
+"""The charging methods, one module each. `registry` lists them."""

@@ -1,0 +1,68 @@
+"""`connection`: the yearly cost of a standard connection per MVA, or of the user's own."""
+
+from collections.abc import Iterator
+
+import numpy as np
+import polars as pl
+
+from transcost.arrays import Floats
+from transcost.costs import service_share, yearly_service_share
+from transcost.grid.model import numbers
+from transcost.methods.base import Allocation, Billing, Component, Method, Revenue
+from transcost.problems import Problem
+from transcost.study.columns import USERS
+from transcost.study.model import Study
+
+HAS_NO_OWN = pl.col("connection_investment").is_null()
+
+
+def capital_recovery(interest: float, years: float) -> float:
+    """i (1 + i)^y / ((1 + i)^y − 1), and 1 / y without interest."""
+    return float(interest / -np.expm1(-years * np.log1p(interest))) if interest else 1 / years
+
+
+def charge(billing: Billing) -> Allocation:
+    settings, users = billing.settings.connection, billing.study.users
+    assert settings
+    # How many standard connections each user's capacity amounts to, and the part of a year that is billed.
+    standard = numbers(users, "capacity_mva", 0) / (settings.capacity_mva or 1)
+    part = _part_of_year(billing, monthly=settings.billed == "monthly") * users["in_service"].to_numpy()
+    own = numbers(users, "connection_investment")
+    investment = np.where(np.isnan(own), standard * (settings.investment or 0), own) * part
+    metering = standard * (settings.metering_investment or 0) * part
+    recovery = capital_recovery(settings.interest, settings.years)
+    components = [
+        Component("capital", investment * recovery),
+        Component("maintenance", investment * settings.om_share),
+        Component("metering", metering * (recovery + settings.om_share)),
+    ]
+    due = float((investment.sum() + metering.sum()) * (recovery + settings.om_share))
+    return Allocation(components, [Revenue("connection", due, due)])
+
+
+def _part_of_year(billing: Billing, monthly: bool) -> Floats:
+    study, month = billing.study, billing.month
+    if monthly:
+        return service_share(study, study.users, month) / 12
+    first = month.number == study.settings.fiscal_year_starts
+    return yearly_service_share(study, study.users, study.calendar.fiscal_year(month)) * first
+
+
+def check(study: Study) -> Iterator[Problem]:
+    settings = study.settings.connection
+    assert settings
+    if settings.investment is None:
+        needed_by = "the connection charge, without connection.investment,"
+        yield from study.blanks(USERS, "connection_investment", needed_by, pl.col("in_service"))
+    if settings.investment is None and settings.metering_investment is None:
+        return
+    if settings.capacity_mva is None:
+        cause = "connection.capacity_mva is missing"
+        yield Problem(
+            cause, "Give the MVA of the standard connection that the investment is for", "study.toml"
+        )
+    per_mva = pl.col("in_service") & (HAS_NO_OWN | (settings.metering_investment is not None))
+    yield from study.blanks(USERS, "capacity_mva", "the connection charge", per_mva)
+
+
+METHOD = Method("connection", charge, check, applies=lambda settings: settings.connection is not None)

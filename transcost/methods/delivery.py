@@ -1,0 +1,89 @@
+"""`delivery`: a rate per branch and daily kWh, paid on each injection's traced gross flow.
+
+W_b = forecast gross flow on branch b, in kWh per day
+em_rate = annuity_b / 12 / W_b,  om_rate = om_cost_b / 12 / W_b
+charge = Σ_b rate_b × the user's gross flow on b, in kWh per day
+"""
+
+import numpy as np
+import polars as pl
+from scipy import sparse
+
+from transcost.arrays import ratio
+from transcost.costs import month_costs
+from transcost.data_issues import DataIssue, IssueKind
+from transcost.grid.model import flags, numbers
+from transcost.methods.base import Allocation, Billing, Component, Horizon, Method, Rating
+from transcost.methods.rated import daily_kwh, rated_revenue, rates_of
+from transcost.methods.sharing import by_energy, named
+from transcost.study.model import Study
+from transcost.tracing.trace import Side
+
+IDLE_BRANCH = IssueKind(
+    "idle_branch", "A branch has no delivery rate, so its cost is shared by injected energy"
+)
+
+
+def set_rates(horizon: Horizon) -> pl.DataFrame:
+    study, totals = horizon.study, horizon.totals
+    costs = [month_costs(study, month, horizon.true_up) for month in horizon.months]
+    forecast_kwh = daily_kwh(totals.gross_mwh, horizon.days)
+    least_mw = study.settings.delivery.idle_below * numbers(study.branches, "rating_mw", 0)
+    idle = totals.gross_mwh / totals.hours <= least_mw
+    rates = {
+        "em_rate": ratio(np.mean([cost.embedded for cost in costs], axis=0), forecast_kwh),
+        "om_rate": ratio(np.mean([cost.maintenance for cost in costs], axis=0), forecast_kwh),
+    }
+    return study.branches.select(
+        "branch_id",
+        forecast_daily_kwh=forecast_kwh,
+        **{name: pl.Series(np.where(idle, np.nan, rate), nan_to_null=True) for name, rate in rates.items()},
+    )
+
+
+def charge(billing: Billing) -> Allocation:
+    costs, days = billing.costs, billing.month.days
+    rates = billing.study.branches.select("branch_id").join(
+        rates_of(billing), on="branch_id", how="left", maintain_order="left"
+    )
+    idle = flags(rates, pl.col("em_rate").is_null())
+    usage_mwh = billing.traced[Side.INJECTION].usage_mwh
+    due = costs.total * idle
+    components, revenues = [], []
+    for name, column, cost in (
+        ("embedded", "em_rate", costs.embedded),
+        ("maintenance", "om_rate", costs.maintenance),
+    ):
+        rate = numbers(rates, column, 0)
+        components.append(Component.of_branches(name, sparse.diags_array(daily_kwh(rate, days)) @ usage_mwh))
+        collected = rate * daily_kwh(billing.totals.gross_mwh, days)
+        due += collected
+        rated_for = (rate * numbers(rates, "forecast_daily_kwh", 0)).sum()
+        required = cost.sum()
+        revenues.append(
+            rated_revenue(
+                billing,
+                name,
+                required,
+                required * costs.carried_share,
+                rated_for,
+                collected.sum(),
+                cost[idle].sum(),
+            )
+        )
+    components.append(Component.of_branches("idle", by_energy(costs.total * idle, Side.INJECTION, billing)))
+    issues = []
+    if (charged := idle & (costs.total != 0)).any():
+        detail = (
+            f"no rate for {named(billing, charged)}; {costs.total[charged].sum():,.2f} is shared by energy"
+        )
+        issues.append(DataIssue(IDLE_BRANCH, detail))
+    return Allocation(components, revenues, issues=issues, due_by_branch=due)
+
+
+def _basis(study: Study) -> list[object]:
+    costs = study.branches.select("branch_id", "annuity", "om_cost", "rating_mw")
+    return [costs, study.settings.delivery, study.settings.tariff.net_at_bus]
+
+
+METHOD = Method("delivery", charge, rating=Rating("branch_rates", set_rates, _basis), needs_costs=True)

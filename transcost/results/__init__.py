@@ -1,0 +1,1 @@
+"""What a billed month consists of."""

@@ -1,0 +1,70 @@
+"""The `meter_readings` table: the readings with their flags, from which a month can be billed again."""
+
+import numpy as np
+import polars as pl
+
+from transcost.arrays import Bools, Floats, Instants
+from transcost.data_issues import DataIssue, IssueKind
+from transcost.grid.model import Grid, index_of
+from transcost.hours.flags import Flags, HourlyIssue
+from transcost.meters.readings import MonthReadings, Quality, Readings
+from transcost.periods import Month
+from transcost.results.frames import hourly_frame, labels
+
+QUANTITIES = ("power", "reactive", "flows")
+# Losses are a few percent of the load, so a model that is off by this much has missed a meter.
+SLACK_TOLERANCE = 0.02
+SLACK_DEPARTS = HourlyIssue(
+    IssueKind("slack_departs", "The balance needs far more or less than the slack's meter shows"),
+    "the load flow departs from the meters by up to {size:,.1f} MW; a reading may be wrong or missing",
+)
+_QUALITIES = {quality.value: quality.name.lower() for quality in Quality}
+
+
+def readings_table(
+    readings: MonthReadings, grid: Grid, ts: Instants, p_mw: Floats
+) -> tuple[list[pl.DataFrame], list[DataIssue]]:
+    """The table's parts, and the issues of slacks whose billed power `p_mw` is far from their meters."""
+    names = [_QUALITIES.get(code, "") for code in range(max(_QUALITIES) + 1)] + [SLACK_DEPARTS.kind.name]
+    parts, issues = [], []
+    for quantity in QUANTITIES:
+        if (series := getattr(readings, quantity)) is None:
+            continue
+        quality = series.quality
+        if quantity == "power":
+            departs, issues = _departures(series, grid, ts, p_mw)
+            quality = np.where(departs & (quality == Quality.MEASURED), len(names) - 1, quality)
+        frame = hourly_frame(ts, "meter_id", series.ids, value=series.values)
+        parts.append(frame.with_columns(quantity=pl.lit(quantity), quality=labels(names, quality.T.ravel())))
+    return parts, issues
+
+
+def _departures(power: Readings, grid: Grid, ts: Instants, p_mw: Floats) -> tuple[Bools, list[DataIssue]]:
+    """hours × series. Where the generators share the balance, all their departures together count."""
+    user = index_of(grid.user_ids)
+    columns = [column for column, id_ in enumerate(power.ids) if id_ in user]
+    users = [user[power.ids[column]] for column in columns]
+    off_mw = np.abs(p_mw[:, users] - power.values[:, columns] * grid.sign[users]).sum(axis=1)
+    far = off_mw > np.maximum(SLACK_TOLERANCE * np.maximum(-p_mw, 0).sum(axis=1), 1)
+    is_slack = np.zeros(len(power.ids), bool)
+    is_slack[columns] = grid.is_slack[users]
+    departs = far[:, np.newaxis] & is_slack
+    flags = Flags.count(
+        SLACK_DEPARTS, ts, np.ones(len(ts)), departs, departs * off_mw[:, np.newaxis], power.ids
+    )
+    return departs, flags.issues()
+
+
+def stored_readings(table: pl.DataFrame, month: Month, hours: int, has_power: bool) -> MonthReadings:
+    """The readings that `table` was made from."""
+    codes = {name: code for code, name in _QUALITIES.items()}
+
+    def series(quantity: str) -> Readings:
+        rows = table.filter(quantity=quantity).sort("meter_id", "ts")
+        quality = rows["quality"].replace_strict(codes, default=Quality.MEASURED.value, return_dtype=pl.UInt8)
+        ids = tuple(rows["meter_id"].gather_every(hours))
+        return Readings(
+            ids, *(column.to_numpy().reshape(len(ids), hours).T for column in (rows["value"], quality))
+        )
+
+    return MonthReadings(month, series("power") if has_power else None, series("reactive"), series("flows"))

@@ -1,0 +1,156 @@
+"""The tables of a result: their columns, SQL types and meanings. The warehouse's views and comments follow it."""
+
+from dataclasses import dataclass
+
+from transcost.study import columns as study_columns
+
+TEXT, NUMBER, INTEGER, FLAG, INSTANT = "VARCHAR", "DOUBLE", "BIGINT", "BOOLEAN", "TIMESTAMPTZ"
+Column = tuple[str, str]  # type, meaning
+
+
+@dataclass(frozen=True)
+class Schema:
+    meaning: str
+    columns: dict[str, Column]
+    order: tuple[str, ...] = ()  # the sort key, unless the rows come in a fixed order anyway
+
+
+PERIOD = TEXT, "The month, such as 2020-01"
+FISCAL_YEAR = INTEGER, "The fiscal year, named after the year it ends in"
+TS = INSTANT, "The start of the hour"
+METHOD = TEXT, "The charging method"
+COMPONENT = TEXT, "The part of the method's charge"
+BRANCH = TEXT, "The branch"
+USER = TEXT, "The user"
+PAYER = TEXT, "The user, or for wheeling the transaction"
+AMOUNT = NUMBER, "In the study's currency, unrounded"
+INVOICED = FLAG, "False for a method that is only compared"
+SIDE = TEXT, "injection or withdrawal"
+
+
+def _monthly(meaning: str, order: tuple[str, ...] = (), /, **columns: Column) -> Schema:
+    return Schema(meaning, {"period": PERIOD, **columns}, order)
+
+
+def _rates(meaning: str, **columns: Column) -> Schema:
+    period = TEXT, "Empty, unless the rates were set from that month's own data"
+    return Schema(meaning, {"fiscal_year": FISCAL_YEAR, "period": period, **columns})
+
+
+MONTH_TABLES = {
+    "charges": _monthly(
+        "What each user pays, by method and component",
+        ("method", "component", "user_id"),
+        method=METHOD,
+        component=COMPONENT,
+        user_id=PAYER,
+        customer=(TEXT, "Who gets the invoice"),
+        amount=AMOUNT,
+        invoiced=INVOICED,
+    ),
+    "branch_charges": _monthly(
+        "The charges by branch, for the methods that price branches",
+        method=METHOD,
+        component=COMPONENT,
+        branch_id=(TEXT, "The branch; for reliability, the route"),
+        user_id=PAYER,
+        amount=AMOUNT,
+    ),
+    "revenue": _monthly(
+        "What each method had to recover and what it billed, with the causes of the difference",
+        ("method", "requirement"),
+        method=METHOD,
+        requirement=(TEXT, "embedded, maintenance, expansion, connection or losses"),
+        invoiced=INVOICED,
+        required=(
+            NUMBER,
+            "The month's requirement, true-up included; 0 for wheeling, which adds to the network's",
+        ),
+        carried=(NUMBER, "The part of required that is true-up"),
+        billed=(NUMBER, "The sum of the charges"),
+        unrecovered=(NUMBER, "Left out by the method on purpose"),
+        cost_change=(NUMBER, "Unbilled because the cost is not what the frozen rates were set for"),
+        volume=(NUMBER, "Unbilled because the energy is not what was forecast"),
+        calendar=(NUMBER, "Unbilled because months differ in length"),
+    ),
+    "branch_costs": _monthly(
+        "Each branch's cost in the month, prorated and with the true-up",
+        branch_id=BRANCH,
+        embedded=(NUMBER, "From its annuity"),
+        maintenance=(NUMBER, "From its om_cost"),
+    ),
+    "branch_usage": _monthly(
+        "Each user's traced energy on each branch",
+        branch_id=BRANCH,
+        user_id=USER,
+        side=SIDE,
+        energy_mwh=(NUMBER, "Gross energy: it includes the losses between the user and the branch"),
+    ),
+    "branch_flows": _monthly(
+        "The flow on each branch in each hour",
+        ts=TS,
+        branch_id=BRANCH,
+        p_from_mw=(NUMBER, "Active power into the branch at its from end"),
+        p_to_mw=(NUMBER, "Active power into the branch at its to end"),
+    ),
+    "user_power": _monthly(
+        "Each user's power in each hour as billed: metered, dispatched, or found by the load flow",
+        ts=TS,
+        user_id=USER,
+        injection_mw=(NUMBER, "Negative when it withdraws"),
+    ),
+    "user_energy": _monthly(
+        "Each user's totals",
+        user_id=USER,
+        injected_mwh=(NUMBER, "Energy put into the grid"),
+        withdrawn_mwh=(NUMBER, "Energy taken from it"),
+        peak_mw=(NUMBER, "Its largest hour, on either side"),
+    ),
+    "meter_readings": _monthly(
+        "The hourly readings that were billed",
+        ts=TS,
+        quantity=(TEXT, "power, reactive or flows"),
+        meter_id=(TEXT, "The user, transaction or branch"),
+        value=(NUMBER, "The hour's mean MW or Mvar, signed as in the file"),
+        quality=(TEXT, "measured, or the reason for an estimate or flag"),
+    ),
+    "data_issues": _monthly(
+        "Estimates, flags, fallbacks and skipped cases",
+        ("kind", "subject", "ts", "detail"),
+        kind=(TEXT, "The reason"),
+        subject=(TEXT, "The user, branch, bus or meter concerned"),
+        ts=(INSTANT, "The first hour concerned"),
+        hours=(INTEGER, "How many hours are concerned"),
+        detail=(TEXT, "What was found, and what was done"),
+        meaning=(TEXT, "What this kind of issue means"),
+    ),
+}
+
+RATE_TABLES = {
+    "branch_rates": _rates(
+        "The delivery rates",
+        branch_id=BRANCH,
+        forecast_daily_kwh=(NUMBER, "Its forecast gross flow"),
+        em_rate=(NUMBER, "Embedded charge a month per daily kWh; empty for an idle branch"),
+        om_rate=(NUMBER, "Maintenance charge a month per daily kWh; empty for an idle branch"),
+    ),
+    "zone_rates": _rates(
+        "The demand rates",
+        zone=(TEXT, "The zone"),
+        congestion_factor=(NUMBER, "Its lines' mean forecast loading"),
+        rate_index=(NUMBER, "Its part of the expansion revenue"),
+        forecast_daily_kwh=(NUMBER, "Its consumers' forecast withdrawals"),
+        rate=(NUMBER, "Charge a month per daily kWh"),
+    ),
+}
+
+_TYPES = dict(zip(study_columns.Type, (TEXT, NUMBER, INTEGER, FLAG, INSTANT, INSTANT), strict=True))
+STUDY_TABLES = {
+    table.name: _monthly(
+        f"The study's {table.name} as last billed",
+        **{column.name: (_TYPES[column.type], column.meaning) for column in table.columns},
+    )
+    for table in study_columns.TABLES
+}
+
+SCHEMAS = {**MONTH_TABLES, **RATE_TABLES, **STUDY_TABLES}

@@ -1,0 +1,1 @@
+"""Flow tracing by proportional sharing."""
