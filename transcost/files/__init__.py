@@ -1,0 +1,1 @@
+"""The one place that decodes text, CSV, workbooks, Parquet, numbers and dates."""
