@@ -9,6 +9,11 @@ from numpy.typing import NDArray
 from transcost.arrays import Floats
 from transcost.data_issues import DataIssue
 from transcost.periods import Month
+from transcost.problems import InputError
+
+
+class MetersMissing(InputError):
+    """The month's readings have not arrived, or stop before its end. Waiting may cure it."""
 
 
 class Quality(IntEnum):

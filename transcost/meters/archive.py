@@ -1,0 +1,130 @@
+"""All the files of one setting: indexed once, and parsed again only when they have left the cache."""
+
+import glob
+import hashlib
+import re
+import threading
+from collections import OrderedDict
+from dataclasses import dataclass, field
+from pathlib import Path
+
+from transcost import limits
+from transcost.files.text import read_bytes
+from transcost.meters.meter_file import MeterFile, parse_meter_file
+from transcost.meters.source import Source
+from transcost.periods import Month
+from transcost.problems import InputError, Problem
+
+CACHE_BYTES = 128 * limits.MEGABYTE
+
+_PERIOD_IN_NAME = re.compile(r"(?<!\d)((?:19|20)\d\d)(?:[-_./]?(0[1-9]|1[0-2])(?:[-_./]?[0-3]\d)?)?(?!\d)")
+
+
+@dataclass(frozen=True)
+class Entry:
+    """What is remembered of a file once its readings are dropped."""
+
+    name: str
+    digest: str = ""
+    months: frozenset[Month] = frozenset()
+    listed: frozenset[int] = frozenset()
+    problems: tuple[Problem, ...] = ()  # why it cannot be read; `months` then come from its name
+
+    def concerns(self, month: Month) -> bool:
+        return month in self.months or (bool(self.problems) and not self.months)
+
+
+@dataclass
+class Index:
+    entries: list[Entry] = field(default_factory=list)
+    unmatched: list[str] = field(default_factory=list)  # patterns
+
+    @property
+    def months(self) -> set[Month]:
+        return {month for entry in self.entries for month in entry.months}
+
+    @property
+    def listed(self) -> list[int]:
+        return sorted({series for entry in self.entries for series in entry.listed})
+
+
+class Archive:
+    def __init__(self, source: Source) -> None:
+        self.source = source
+        self._lock = threading.RLock()
+        self._index: Index | None = None
+        self._cache: OrderedDict[str, MeterFile] = OrderedDict()
+
+    @property
+    def index(self) -> Index:
+        with self._lock:
+            if self._index is None:
+                folder = self.source.study.folder
+                matches = {pattern: _matches(folder, pattern) for pattern in self.source.patterns}
+                names = sorted({name for found in matches.values() for name in found})
+                remedy = f"Narrow {self.source.setting}, or merge files"
+                limits.check_limit(len(names), limits.METER_FILES, "meter files", remedy)
+                unmatched = [pattern for pattern, found in matches.items() if not found]
+                self._index = Index([self._entry(name) for name in names], unmatched)
+            return self._index
+
+    def files(self, month: Month) -> list[MeterFile]:
+        """The readable files that have readings or faults in the month."""
+        entries = [entry for entry in self.index.entries if month in entry.months and not entry.problems]
+        with self._lock:
+            files = [self._cache.get(entry.name) or self._parse_again(entry) for entry in entries]
+            for file in files:
+                self._cache[file.name] = file
+                self._cache.move_to_end(file.name)
+            # One more than the month needs, so that a look across a year's end costs no second parse.
+            self._shrink(spare=len(files) + 1)
+            return files
+
+    def _read(self, name: str) -> tuple[bytes, str]:
+        data = read_bytes(self.source.study.folder / name, name, limits.METER_BYTES)
+        return data, hashlib.sha256(data).hexdigest()
+
+    def _entry(self, name: str) -> Entry:
+        digest = ""
+        try:
+            data, digest = self._read(name)
+            file = parse_meter_file(data, name, self.source)
+        except InputError as error:
+            return Entry(name, digest, _months_in_name(name), problems=error.problems)
+        self._cache[name] = file
+        self._shrink(spare=1)
+        return Entry(name, digest, frozenset([*file.indices_by_month, *file.faults]), file.listed)
+
+    def _parse_again(self, entry: Entry) -> MeterFile:
+        data, digest = self._read(entry.name)
+        if digest != entry.digest:
+            raise InputError(Problem("the file changed while it was in use", "Run again", entry.name))
+        return parse_meter_file(data, entry.name, self.source)
+
+    def _shrink(self, spare: int) -> None:
+        size = sum(file.size for file in self._cache.values())
+        while size > CACHE_BYTES and len(self._cache) > spare:
+            size -= self._cache.popitem(last=False)[1].size
+
+
+def _matches(folder: Path, pattern: str) -> list[str]:
+    """Paths from the study's folder. A folder stands for its files, and endings match in any case."""
+    pattern = str(Path(pattern.replace("\\", "/")).expanduser())
+    if (folder / pattern).is_dir():
+        return [name for end in ("csv", "xlsx", "parquet") for name in _matches(folder, f"{pattern}/*.{end}")]
+    if (folder / pattern).is_file():
+        found = [pattern]
+    else:
+        any_case = re.sub(
+            r"(?<=\.)[A-Za-z]+$", lambda end: "".join(f"[{c}{c.swapcase()}]" for c in end[0]), pattern
+        )
+        found = glob.glob(any_case, root_dir=folder, recursive=True)  # noqa: PTH207 - Path.glob refuses absolute paths
+    # Excel keeps a lock file beside each open workbook.
+    return [Path(name).as_posix() for name in found if (folder / name).is_file() and "~$" not in name]
+
+
+def _months_in_name(name: str) -> frozenset[Month]:
+    """What an unreadable file is likely to cover. Without a clue, it stops every month."""
+    periods = _PERIOD_IN_NAME.findall("/".join(Path(name).parts[-2:]))
+    months = {Month(int(year), int(number)) for year, number in periods if number}
+    return frozenset(months if len(months) == 1 else ())

@@ -1,0 +1,100 @@
+"""A study's meter files, month by month."""
+
+from transcost.meters.archive import Archive
+from transcost.meters.month import Outcome, read_month
+from transcost.meters.readings import MetersMissing, MonthReadings
+from transcost.meters.source import Source
+from transcost.periods import Month
+from transcost.problems import InputError, refuse
+from transcost.study.model import Study
+
+# The setting behind each field of MonthReadings.
+_ACTUAL = {"power": "actual", "reactive": "reactive", "flows": "flows"}
+_FORECAST = {"power": "forecast", "flows": "forecast_flows"}
+
+
+class MeterReader:
+    """Safe to share between threads. It lists the files at first use: make a new one to see later ones."""
+
+    def __init__(self, study: Study) -> None:
+        self._actual, self._forecast = (
+            {
+                part: Archive(source)
+                for part, name in names.items()
+                if (source := Source(study, name)).patterns
+            }
+            for names in (_ACTUAL, _FORECAST)
+        )
+        self._files_read: dict[Month, set[str]] = {}
+
+    @property
+    def has_forecast(self) -> bool:
+        return bool(self._forecast)
+
+    def actual(self, month: Month) -> MonthReadings:
+        """Raises one InputError with all the month's problems; MetersMissing if it is only incomplete."""
+        return _combined(month, self._read_actual(month))
+
+    def forecast(self, month: Month) -> MonthReadings:
+        return _combined(
+            month, {part: read_month(archive, month) for part, archive in self._forecast.items()}
+        )
+
+    def actual_months(self) -> list[Month]:
+        """The months that the files touch. Raises if there are files, and none shows its month."""
+        return _months(self._actual)
+
+    def forecast_months(self) -> list[Month]:
+        return _months(self._forecast)
+
+    def actual_ids(self) -> frozenset[str]:
+        """The users and transactions that have a series in any file."""
+        return _ids(self._actual.get("power"))
+
+    def forecast_ids(self) -> frozenset[str]:
+        return _ids(self._forecast.get("power"))
+
+    def flow_ids(self) -> frozenset[str]:
+        """The branches that have a series in any file of actual flows."""
+        return _ids(self._actual.get("flows"))
+
+    def files(self, month: Month) -> dict[str, str]:
+        """The SHA-256 of each file behind the month's actual readings, or behind their estimates."""
+        if month not in self._files_read:
+            self._read_actual(month)
+        entries = (entry for archive in self._actual.values() for entry in archive.index.entries)
+        return dict(
+            sorted((entry.name, entry.digest) for entry in entries if entry.name in self._files_read[month])
+        )
+
+    def _read_actual(self, month: Month) -> dict[str, Outcome]:
+        outcomes = {part: read_month(archive, month) for part, archive in self._actual.items()}
+        self._files_read[month] = {name for outcome in outcomes.values() for name in outcome.files}
+        return outcomes
+
+
+def _combined(month: Month, outcomes: dict[str, Outcome]) -> MonthReadings:
+    problems = [problem for outcome in outcomes.values() for problem in outcome.problems]
+    late = [problem for outcome in outcomes.values() for problem in outcome.late]
+    if problems:
+        raise InputError(problems + late)
+    if late:
+        raise MetersMissing(late)
+    issues = dict.fromkeys(issue for outcome in outcomes.values() for issue in outcome.issues)
+    return MonthReadings(
+        month, **{part: outcome.readings for part, outcome in outcomes.items()}, issues=tuple(issues)
+    )
+
+
+def _months(archives: dict[str, Archive]) -> list[Month]:
+    months = sorted({month for archive in archives.values() for month in archive.index.months})
+    if not months:
+        entries = [entry for archive in archives.values() for entry in archive.index.entries]
+        refuse(problem for entry in entries for problem in entry.problems)
+    return months
+
+
+def _ids(archive: Archive | None) -> frozenset[str]:
+    return (
+        frozenset(archive.source.ids[series] for series in archive.index.listed) if archive else frozenset()
+    )
