@@ -2,12 +2,13 @@
 
 import math
 from collections import Counter, defaultdict
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from typing import Any
 
 import polars as pl
 from scipy.cluster.hierarchy import DisjointSet
 
+from transcost import limits
 from transcost.data_issues import DataIssue, IssueKind
 from transcost.networks.tables import NetworkTables
 from transcost.problems import InputError, Problem, refuse, some
@@ -63,6 +64,13 @@ def label(value: Any) -> str | None:
     return None if text in ("", "<NA>") else text
 
 
+def records(frame: Any) -> Iterator[tuple[Any, Row]]:
+    """A pandas frame's index and rows, as plain Python values."""
+    columns = {name: frame[name].tolist() for name in frame.columns}
+    for position, index in enumerate(frame.index.tolist()):
+        yield index, {name: values[position] for name, values in columns.items()}
+
+
 class NetworkBuilder:
     """Rows are dicts of table columns. None is a blank, and NaN a number that the file should have given.
 
@@ -77,8 +85,8 @@ class NetworkBuilder:
         self.problems: list[Problem] = []
         self._couplers: list[tuple[str, str]] = []
         self._circuits: Counter[str] = Counter()
-        self._notes: dict[tuple[IssueKind, str], list[str]] = defaultdict(list)
-        self._refusals: dict[tuple[str, str], list[str]] = defaultdict(list)
+        self._notes: dict[tuple[IssueKind, str], dict[str, None]] = defaultdict(dict)
+        self._refusals: dict[tuple[str, str], dict[str, None]] = defaultdict(dict)
 
     def add_bus(self, bus_id: str, **columns: Any) -> Row:
         return self._add(self.buses, bus_id, {"shunt_mw": 0.0, "shunt_mvar": 0.0, **columns})
@@ -92,7 +100,7 @@ class NetworkBuilder:
 
     def _add(self, rows: dict[str, Row], id_: str, row: Row) -> Row:
         if id_ in rows:
-            self.refuse("The file has {ids} more than once", "Give each element its own id", id_)
+            self.refuse("the file has {ids} more than once", "Give each element its own id", id_)
         rows[id_] = row
         return row
 
@@ -117,15 +125,15 @@ class NetworkBuilder:
 
     def note(self, kind: IssueKind, detail: str, id_: str) -> None:
         """Record a simplification. Equal details merge, and `{ids}` in them stands for the elements."""
-        self._notes[kind, detail].append(id_)
+        self._notes[kind, detail][id_] = None
 
     def refuse(self, cause: str, remedy: str, id_: str) -> None:
         """Record what cannot be read. Equal causes merge, and `{ids}` in them stands for the elements."""
-        self._refusals[cause, remedy].append(id_)
+        self._refusals[cause, remedy][id_] = None
 
     def stop_if_refused(self) -> None:
         merged = (
-            Problem(cause.replace("{ids}", some(dict.fromkeys(ids))), remedy)
+            Problem(cause.replace("{ids}", some(ids)), remedy)
             for (cause, remedy), ids in self._refusals.items()
         )
         refuse([*self.problems, *merged])
@@ -133,7 +141,9 @@ class NetworkBuilder:
     def finish(self, base_mva: float) -> NetworkTables:
         if not self.buses:
             self.stop_if_refused()
-            raise InputError(Problem("The network has no buses", "Save the whole case and try again"))
+            raise InputError(Problem("the network has no buses", "Save the whole case and try again"))
+        for table, rows in ((BUSES, self.buses), (BRANCHES, self.branches), (USERS, self.users)):
+            limits.check_limit(len(rows), limits.ROWS[table.name], table.name, "Reduce the grid")
         self._check_values()
         self.stop_if_refused()
         self._join_zero_impedances()
@@ -143,7 +153,9 @@ class NetworkBuilder:
         self.stop_if_refused()
         self._rebase(base_mva)
         issues = tuple(
-            DataIssue(kind, detail.replace("{ids}", some(ids, 20)), ids[0] if len(ids) == 1 else None)
+            DataIssue(
+                kind, detail.replace("{ids}", some(ids, 20)), next(iter(ids)) if len(ids) == 1 else None
+            )
             for (kind, detail), ids in self._notes.items()
         )
         return NetworkTables(
@@ -155,10 +167,10 @@ class NetworkBuilder:
             for id_, row in rows.items():
                 for column, value in row.items():
                     if isinstance(value, float) and not math.isfinite(value):
-                        cause = f"The data of {{ids}} gives no number for {column}"
+                        cause = f"the data of {{ids}} gives no number for {column}"
                         self.refuse(cause, "Fill in what is blank or out of range there", id_)
                     elif column in ("from_bus", "to_bus", "bus_id") and value not in self.buses:
-                        self.refuse("The file lacks a bus of {ids}", "Add the bus or correct its number", id_)
+                        self.refuse("the file lacks a bus of {ids}", "Add the bus or correct its number", id_)
 
     def _join_zero_impedances(self) -> None:
         for id_, row in self.branches.items():
@@ -201,7 +213,7 @@ class NetworkBuilder:
             if row["kind"] == "dc_link" and row["in_service"]:
                 dead = [end for end in ("from_bus", "to_bus") if islands[row[end]] not in fed]
                 if dead:
-                    cause = "The DC link {ids} ends in a part of the grid that has no slack"
+                    cause = "the DC link {ids} ends in a part of the grid that has no slack"
                     self.refuse(cause, "Give that part a slack, or take the link out of service", id_)
 
     def _settle_set_points(self, nodes: dict[str, str]) -> None:

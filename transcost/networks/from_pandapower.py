@@ -4,9 +4,9 @@ import json
 from typing import Any
 
 from transcost.data_issues import IssueKind
-from transcost.networks.builder import NetworkBuilder, known, label, positive
+from transcost.networks.builder import NetworkBuilder, known, label, positive, records
 from transcost.networks.pandapower_branches import add_branches, per_unit_model
-from transcost.networks.pandapower_users import add_users, records
+from transcost.networks.pandapower_users import add_users
 from transcost.networks.quiet import quietly
 from transcost.networks.tables import NetworkTables
 from transcost.problems import InputError, Problem
@@ -44,7 +44,7 @@ _STUDY_SETTINGS = {
 def convert_net(net: Any, base_mva: float = 100) -> NetworkTables:
     """Ids are a bus's index, or an element's table and index, as in `line_3`. `net` is left as it is."""
     if positive(net.sn_mva) is None:
-        raise InputError(Problem(f"The net's sn_mva is {net.sn_mva}", "Set it above 0"))
+        raise InputError(Problem(f"the net's sn_mva is {net.sn_mva}", "Set it above 0"))
     network = NetworkBuilder(float(net.sn_mva))
     if not len(net.bus):
         return network.finish(base_mva)
@@ -63,15 +63,15 @@ def _check_references(net: Any, network: NetworkBuilder) -> None:
     for table, columns in _MODELLED.items():
         frame = net[table]
         for index in frame.index[frame.index.duplicated()]:
-            network.refuse("The net has {ids} more than once", "Give each its own index", f"{table}_{index}")
+            network.refuse("the net has {ids} more than once", "Give each its own index", f"{table}_{index}")
         for column in columns:
             for index in frame.index[~frame[column].isin(net.bus.index)]:
-                network.refuse("The net lacks a bus of {ids}", "Correct the bus index", f"{table}_{index}")
+                network.refuse("the net lacks a bus of {ids}", "Correct the bus index", f"{table}_{index}")
     for index, switch in records(net.switch):
         if switch["et"] not in _SWITCHED or switch["element"] not in net[_SWITCHED[switch["et"]]].index:
-            network.refuse("The net lacks the element of {ids}", "Correct or drop it", f"switch_{index}")
+            network.refuse("the net lacks the element of {ids}", "Correct or drop it", f"switch_{index}")
     for index in net.bus.index[~(net.bus.vn_kv > 0)]:
-        network.refuse("Bus {ids} has no vn_kv, which ohms and ratios need", "Fill it in", str(index))
+        network.refuse("bus {ids} has no vn_kv, which ohms and ratios need", "Fill it in", str(index))
 
 
 def _check_modelled(net: Any, network: NetworkBuilder) -> None:
@@ -96,7 +96,7 @@ def _check_modelled(net: Any, network: NetworkBuilder) -> None:
             network.note(RUN_SETTINGS, f"The option {{ids}} is not applied; see {setting}", option)
     for option in ("tdpf", "enforce_p_lims"):
         if options.get(option):
-            network.refuse("The option {ids} cannot be modelled", "Remove it from user_pf_options", option)
+            network.refuse("the option {ids} cannot be modelled", "Remove it from user_pf_options", option)
 
 
 def _add_buses(net: Any, network: NetworkBuilder) -> None:

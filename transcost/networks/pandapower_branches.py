@@ -7,8 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from transcost.networks.builder import NetworkBuilder, Row, known, label, positive
-from transcost.networks.pandapower_users import records
+from transcost.networks.builder import NetworkBuilder, Row, known, label, positive, records
 from transcost.problems import InputError, Problem
 
 _UNRATED = 99_999  # what pandapower's converters write for a rating of 0

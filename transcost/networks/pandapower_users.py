@@ -1,24 +1,16 @@
 """Generators and consumers of a pandapower net, with their offers."""
 
 import math
-from collections.abc import Iterator
 from typing import Any
 
 from transcost.data_issues import IssueKind
-from transcost.networks.builder import NetworkBuilder, Row, capacity, known, label, positive
+from transcost.networks.builder import NetworkBuilder, Row, capacity, known, label, positive, records
 from transcost.networks.offers import set_polynomial_offer, set_stepped_offer
 
 CAPABILITY_CURVE = IssueKind(
     "network_capability_curve",
     "A unit's reactive limits depend on its output in the network file; only fixed limits are read",
 )
-
-
-def records(frame: Any) -> Iterator[tuple[int, Row]]:
-    """A pandas frame's index and rows, as plain Python values."""
-    columns = {name: frame[name].tolist() for name in frame.columns}
-    for position, index in enumerate(frame.index.tolist()):
-        yield index, {name: values[position] for name, values in columns.items()}
 
 
 def add_users(net: Any, network: NetworkBuilder) -> None:
