@@ -9,7 +9,7 @@ import polars as pl
 
 from transcost.costs import TrueUp, has_costs, month_costs
 from transcost.data_issues import DataIssue, IssueKind
-from transcost.grid.model import build_grid
+from transcost.grid.model import Grid, build_grid
 from transcost.hours import summaries
 from transcost.hours.inputs import CHUNK_HOURS, MonthInputs
 from transcost.hours.job import Analysis, Job, Runner, Summaries, merged, on_threads
@@ -41,6 +41,16 @@ class Rates:
     issues: Sequence[DataIssue] = ()
 
 
+def solvable_inputs(study: Study, grid: Grid, readings: MonthReadings) -> MonthInputs:
+    inputs = MonthInputs(study, grid, readings)
+    if inputs.flows_given and (
+        names := [m.name for m in methods_of(study) if m.needs_load_flow(study.settings)]
+    ):
+        cause = f"{' and '.join(names)} needs a load flow, and this study has given flows"
+        raise InputError(Problem(cause, "Remove flow_mw and meters.flows, or that method", "study.toml"))
+    return inputs
+
+
 class Biller:
     """Raises InputError if the study lacks something that its methods need."""
 
@@ -54,13 +64,6 @@ class Biller:
         """By method, those that a forecast would set."""
         settings = self.study.settings
         return {m.name: m.rating for m in self.methods if m.rating and m.rating.wanted(settings)}
-
-    def inputs(self, readings: MonthReadings) -> MonthInputs:
-        inputs = MonthInputs(self.study, self.grid, readings)
-        if inputs.flows_given and (names := [m.name for m in self.methods if m.needs_load_flow]):
-            cause = f"{' and '.join(names)} needs a load flow, and this study has given flows"
-            raise InputError(Problem(cause, "Remove flow_mw and meters.flows, or that method", "study.toml"))
-        return inputs
 
     def sweep(self, inputs: MonthInputs, label: str, analyses: Mapping[str, Analysis]) -> Summaries:
         job = Job(f"{inputs.readings.month} {label}".strip(), self.study.settings, analyses)
@@ -78,7 +81,7 @@ class Biller:
         months, issues = self.study.calendar.months(fiscal_year), list[DataIssue]()
 
         def swept(month: Month) -> Summaries:
-            inputs = self.inputs(forecast(month))
+            inputs = solvable_inputs(self.study, self.grid, forecast(month))
             issues.extend([*inputs.readings.issues, *inputs.flags.issues()])
             return self.sweep(inputs, "forecast", {"totals": summaries.totals, **analyses})
 
@@ -102,7 +105,7 @@ class Biller:
         notices: Sequence[DataIssue] = (),
     ) -> Bill:
         """The bill's rate tables hold only what was set from the month itself, for want of frozen `rates`."""
-        study, month, inputs = self.study, readings.month, self.inputs(readings)
+        study, month, inputs = self.study, readings.month, solvable_inputs(self.study, self.grid, readings)
         costs = month_costs(study, month, true_up)
         common = Setting(study, self.grid, month, costs, true_up, None, inputs.ts, inputs.row_of_hour)
 

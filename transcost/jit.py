@@ -1,30 +1,44 @@
 """How numba compiles this package's kernels: cached on disk, and without the GIL."""
 
+import zlib
 from collections.abc import Callable
+from contextlib import suppress
+from functools import cache
+from pathlib import Path
 from typing import Any, TypeVar
 
 from numba import njit
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
-_OPTIONS = {"cache": True, "nogil": True, "error_model": "numpy"}
-
 
 def kernel(function: Function) -> Function:
     """A kernel that may allocate arrays."""
-    compiled: Function = njit(**_OPTIONS)(function)
-    return compiled
+    return _cached(function)
 
 
 def bare_kernel(function: Function) -> Function:
     """A kernel that works in the caller's arrays. It counts no references, which costs in inner loops."""
-    compiled: Function = njit(**_OPTIONS, _nrt=False)(function)
-    return compiled
+    return _cached(function, _nrt=False)
 
 
 def inlined(function: Function) -> Function:
-    """A piece of a bare kernel's inner loop."""
-    compiled: Function = njit(error_model="numpy", _nrt=False, forceinline=True, no_cpython_wrapper=True)(
-        function
-    )
+    """A piece of a kernel's inner loop."""
+    options = {"error_model": "numpy", "_nrt": False, "forceinline": True}
+    compiled: Function = njit(**options, no_cpython_wrapper=True, no_cfunc_wrapper=True)(function)
     return compiled
+
+
+def _cached(function: Function, **options: bool) -> Function:
+    # numba's cache misses a change to a function that a kernel inlines from another file; a new name does not.
+    function.__qualname__ += f"_{_sources_checksum():08x}"
+    compiled = njit(nogil=True, error_model="numpy", no_cfunc_wrapper=True, **options)(function)
+    with suppress(RuntimeError):  # no folder to write in, so each process compiles for itself
+        compiled.enable_caching()
+    return compiled
+
+
+@cache
+def _sources_checksum() -> int:
+    shared = ("loadflow/lanes.py", "loadflow/block_lu.py", "loadflow/equations.py", "tracing/graph.py")
+    return zlib.crc32(b"".join((Path(__file__).parent / name).read_bytes() for name in shared))

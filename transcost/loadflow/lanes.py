@@ -141,7 +141,7 @@ def _arithmetic(symbols: tuple[Any, ...], instruction: str) -> None:
         return None
 
     for symbol in symbols:
-        overload(symbol, jit_options={"forceinline": True})(choose)
+        overload(symbol, jit_options={"forceinline": True}, strict=False)(choose)
 
 
 _arithmetic((operator.add, operator.iadd), "fadd")

@@ -110,6 +110,7 @@ class Rating:
     set: Callable[[Horizon], pl.DataFrame]
     # The settings and columns that they depend on, besides the forecast and the electrical model.
     basis: Callable[[Study], Sequence[object]]
+    carries: str | None = None  # the field of TrueUp that they include
     # Those that need only the totals are set from the month itself when there is no forecast.
     analysis: Callable[[Study, Grid], Analysis] | None = None
     wanted: Callable[[Settings], bool] = lambda _: True
@@ -129,7 +130,7 @@ class Method:
     # None for a network method, which the tariff chooses. The others apply when their settings say so.
     applies: Callable[[Settings], bool] | None = None
     needs_costs: bool = False  # skipped in a study without any
-    needs_load_flow: bool = False  # cannot work from given flows
+    needs_load_flow: Callable[[Settings], bool] = lambda _: False  # cannot work from given flows
 
 
 def network_revenues(costs: Costs, due: Floats | None = None, on_purpose: bool = True) -> list[Revenue]:

@@ -86,4 +86,6 @@ def _basis(study: Study) -> list[object]:
     return [costs, study.settings.delivery, study.settings.tariff.net_at_bus]
 
 
-METHOD = Method("delivery", charge, rating=Rating("branch_rates", set_rates, _basis), needs_costs=True)
+METHOD = Method(
+    "delivery", charge, rating=Rating("branch_rates", set_rates, _basis, "network"), needs_costs=True
+)

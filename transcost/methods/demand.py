@@ -40,7 +40,7 @@ def zone_rates(
 def set_rates(horizon: Horizon) -> pl.DataFrame:
     study, totals = horizon.study, horizon.totals
     lines = study.branches.with_columns(
-        congestion=totals.sending_mwh / totals.hours / pl.col("rating_mw")
+        congestion=totals.sending_mwh / totals.hours / numbers(study.branches, "rating_mw")
     ).filter(IS_LINE)
     memberships = pl.concat(
         lines.select("branch_id", "congestion", zone=pl.coalesce("zone", _zone_of(study, end)))
@@ -130,6 +130,6 @@ METHOD = Method(
     "demand",
     charge,
     check,
-    rating=Rating("zone_rates", set_rates, _basis),
+    rating=Rating("zone_rates", set_rates, _basis, "expansion"),
     applies=lambda settings: settings.demand is not None,
 )

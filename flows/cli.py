@@ -1,0 +1,76 @@
+"""The `transcost` command. Commands import what they need when they run, so that `--help` and `sql` start fast."""
+
+import errno
+import os
+import sys
+from collections.abc import Sequence
+
+from cyclopts import App, CycloptsError, Parameter
+
+from flows.commands import billing, demo, reading, studies
+from transcost.problems import InputError, TranscostError
+
+BAD_INPUT, FAILED, INTERRUPTED = 2, 1, 130
+
+
+def _version() -> str:
+    from importlib.metadata import version
+
+    return version("transcost")
+
+
+app = App(
+    name="transcost",
+    help="Turns a transmission grid's hourly meter readings into the bills that pay for it.",
+    version=_version,
+    default_parameter=Parameter(negative=()),
+    help_format="plaintext",
+    result_action="return_value",
+)
+for position, command in enumerate(
+    (
+        demo.demo,
+        studies.init,
+        studies.check,
+        billing.rates,
+        billing.run,
+        billing.backfill,
+        reading.sql,
+    )
+):
+    app.command(command, sort_key=position)
+
+
+def exit_status(error: BaseException) -> int:
+    causes = getattr(error, "failed", {None: error}).values()
+    return BAD_INPUT if all(isinstance(cause, InputError) for cause in causes) else FAILED
+
+
+def run(arguments: Sequence[str]) -> int:
+    try:
+        app(list(arguments), exit_on_error=False)
+    except CycloptsError:  # already shown
+        return BAD_INPUT
+    except TranscostError as error:
+        print(error, file=sys.stderr)
+        return exit_status(error)
+    except BrokenPipeError:  # the reader, such as `head`, has seen enough
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+    except OSError as error:
+        print(_explained(error), file=sys.stderr)
+        return FAILED
+    except KeyboardInterrupt:
+        print("Interrupted. The months that were finished are stored.", file=sys.stderr)
+        return INTERRUPTED
+    return 0
+
+
+def _explained(error: OSError) -> str:
+    place = f"{error.filename}: " if error.filename else ""
+    full = error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
+    remedy = "Free some space" if full else "Check the path and its permissions"
+    return f"{place}{error.strerror or error}. Nothing stored was lost. {remedy}, and run the command again."
+
+
+def main() -> None:
+    sys.exit(run(sys.argv[1:]))

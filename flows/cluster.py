@@ -1,0 +1,83 @@
+"""Dask as the place where chunks run. Workers get their inputs with each task, and need no disk."""
+
+import logging
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+from importlib.metadata import version
+from importlib.util import find_spec
+from typing import Any
+
+from prefect.settings import get_current_settings
+from prefect.task_runners import TaskRunner
+
+from transcost.problems import InputError, Problem, TranscostError, some
+
+CONNECT_SECONDS = 15
+WORKER_SECONDS = 120
+
+
+class Cluster:
+    def __init__(self, client: Any) -> None:
+        self._client = client
+
+    def threads(self) -> int:
+        return max(1, sum(self._client.nthreads().values()))
+
+    def task_runner(self) -> TaskRunner[Any]:
+        from prefect_dask import DaskTaskRunner
+
+        return DaskTaskRunner(address=self._client.scheduler.address, client_kwargs={"set_as_default": False})
+
+
+@contextmanager
+def dask_cluster(scheduler: str | None, local_workers: int) -> Iterator[Cluster]:
+    if not find_spec("prefect_dask"):
+        raise InputError(Problem("--runner dask needs the extra `dask`", 'Install it: pip install ".[dask]"'))
+    from distributed import Client, LocalCluster
+
+    with ExitStack() as cleanup:
+        if scheduler is None:
+            local = LocalCluster(
+                n_workers=local_workers,
+                threads_per_worker=1,
+                host="127.0.0.1",
+                dashboard_address=None,
+                silence_logs=logging.CRITICAL,
+            )
+            scheduler = cleanup.enter_context(local).scheduler_address
+        try:
+            client = cleanup.enter_context(Client(scheduler, timeout=CONNECT_SECONDS, set_as_default=False))
+            client.wait_for_workers(1, timeout=WORKER_SECONDS)
+        except ValueError:
+            raise InputError(
+                Problem(f"{scheduler!r} is no scheduler address", "Write it as tcp://HOST:8786")
+            ) from None
+        except OSError as error:
+            raise TranscostError(f"No Dask scheduler with workers answers at {scheduler}: {error}") from None
+        _check_workers(client)
+        yield Cluster(client)
+
+
+def _check_workers(client: Any) -> None:
+    """Another version would compute another bill, and a worker that cannot report to Prefect would hang."""
+    own_version, api_url = version("transcost"), get_current_settings().api.url
+
+    # Nested, so that it travels as code to a worker that lacks transcost.
+    def fault() -> str | None:
+        from importlib import metadata
+
+        try:
+            if (found := metadata.version("transcost")) != own_version:
+                return f"has transcost {found}, not {own_version}"
+        except metadata.PackageNotFoundError:
+            return "lacks transcost"
+        import httpx
+
+        try:
+            httpx.get(f"{api_url}/health", timeout=10)
+        except httpx.TransportError:
+            return f"cannot reach Prefect at {api_url}; set PREFECT_API_URL to a server that it can"
+        return None
+
+    if faults := [f"{worker} {found}" for worker, found in client.run(fault).items() if found]:
+        raise TranscostError(f"Dask worker {some(faults, 3)}.")

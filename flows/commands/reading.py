@@ -1,0 +1,33 @@
+"""The commands that only read the warehouse."""
+
+from collections.abc import Iterator
+from typing import Annotated, Any
+
+from cyclopts import Parameter
+
+from flows.commands.options import Format, StudyPath, WarehousePath
+from flows.commands.terminal import print_rows
+
+Query = Annotated[
+    str, Parameter(allow_leading_hyphen=True, help="One select. `show tables` lists the views.")
+]
+
+
+def sql(
+    study: StudyPath, query: Query, /, *, format: Format = "table", warehouse: WarehousePath = None
+) -> None:
+    """Query the warehouse. It cannot change what is stored."""
+    from warehouse.query import queried
+    from warehouse.store import Warehouse
+
+    with queried(Warehouse.of_study(study, warehouse), query) as result:
+        # Fetched before the header is printed, so that a query that fails prints nothing.
+        first = result.fetchmany(10_000)
+
+        def rows() -> Iterator[tuple[Any, ...]]:
+            batch = first
+            while batch:
+                yield from batch
+                batch = result.fetchmany(10_000)
+
+        print_rows([column[0] for column in result.description], rows(), format)

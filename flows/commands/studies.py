@@ -1,0 +1,40 @@
+"""The commands that prepare a study, without billing."""
+
+from pathlib import Path
+from typing import Annotated
+
+from cyclopts import Parameter
+
+from flows.commands.options import Overrides, SomeMonth, SomeYear, StudyPath
+from flows.commands.terminal import print_sheets
+
+Folder = Annotated[Path, Parameter(help="The folder of the new study.")]
+NetworkFile = Annotated[Path, Parameter(metavar="FILE", help="pandapower, MATPOWER, PSS/E, CGMES or UCTE.")]
+
+
+def init(folder: Folder, /, *, network: NetworkFile) -> None:
+    """Write a study's tables, filled in from a network file."""
+    from transcost.networks.init import init_study
+
+    for file in init_study(folder, network):
+        print(f"Wrote {file}")
+    print(f"Next, `transcost check {folder}` says what is still to fill in.")
+
+
+def check(
+    study: StudyPath, /, *, month: SomeMonth = None, year: SomeYear = None, overrides: Overrides = None
+) -> None:
+    """Report every input problem at once, without billing. By default it checks all months that have readings."""
+    from transcost.checks import check_study
+    from transcost.periods import Month
+    from transcost.problems import refuse
+    from transcost.results.frames import issue_frame
+    from warehouse.summary import issues_sheet
+
+    found = check_study(study, overrides or [], Month.parse(month) if month else None, year)
+    if found.issues:
+        print_sheets([issues_sheet(issue_frame(found.issues), "Data issues, which would not stop a bill")])
+    for gap in found.to_fill_in:
+        print(f"Still to fill in: {gap}.")
+    refuse(found.problems)
+    print(f"No problems in {found.scope}.")

@@ -1,0 +1,75 @@
+"""Results on standard output, progress on standard error."""
+
+import csv
+import json
+import math
+import sys
+from collections.abc import Iterable, Sequence
+from decimal import Decimal
+
+from warehouse.sheets import Sheet, shown
+
+
+def note(message: str) -> None:
+    print(message, file=sys.stderr, flush=True)
+
+
+def print_sheets(sheets: Iterable[Sheet]) -> None:
+    for number, sheet in enumerate(sheets):
+        print(("\n" if number else "") + _table(sheet, [[shown(cell) for cell in row] for row in sheet.rows]))
+
+
+def print_rows(header: Sequence[str], rows: Iterable[Sequence[object]], format: str) -> None:
+    """With every digit, except that a table shows floats to six decimals."""
+    if format == "csv":
+        writer = csv.writer(sys.stdout, lineterminator="\n")
+        writer.writerow(header)
+        writer.writerows(
+            [str(cell).lower() if isinstance(cell, bool) else cell for cell in row] for row in rows
+        )
+    elif format == "json":
+        print("[", end="")
+        for number, row in enumerate(rows):
+            fields = ", ".join(
+                f"{json.dumps(name)}: {_json(cell)}" for name, cell in zip(header, row, strict=True)
+            )
+            print(f"{',' if number else ''}\n{{{fields}}}", end="")
+        print("\n]")
+    else:
+        sheet = Sheet("", header, list(rows))
+        print(_table(sheet, [[_cell(cell) for cell in row] for row in sheet.rows]))
+
+
+def _json(value: object) -> str:
+    if isinstance(value, Decimal):
+        return str(value)
+    finite = not isinstance(value, float) or math.isfinite(value)
+    return json.dumps(value if finite else None, default=str)
+
+
+def _cell(value: object) -> str:
+    if isinstance(value, float):
+        return shown(value) if abs(value) >= 1000 else f"{value:.6g}"
+    return shown(value if value is None else str(value))
+
+
+def _table(sheet: Sheet, cells: list[list[str]]) -> str:
+    """Plain columns that are never cut or wrapped, because a figure with a digit missing is a wrong figure."""
+    from rich.cells import cell_len
+
+    header = [shown(name) for name in sheet.header]
+    widths = [max(map(cell_len, column)) for column in zip(header, *cells, strict=True)]
+    numeric = [sheet.is_numeric(column) for column in range(len(header))]
+
+    def line(texts: Sequence[str]) -> str:
+        pads = (" " * (width - cell_len(text)) for text, width in zip(texts, widths, strict=True))
+        return "  ".join(
+            p + t if right else t + p for t, p, right in zip(texts, pads, numeric, strict=True)
+        ).rstrip()
+
+    rule = [
+        "-" * min(width, 40 if column == len(widths) - 1 else width) for column, width in enumerate(widths)
+    ]
+    return "\n".join(
+        [*([shown(sheet.title)] if sheet.title else []), line(header), line(rule), *map(line, cells)]
+    )

@@ -1,0 +1,19 @@
+"""What a flow is asked to work on, and how."""
+
+from typing import Literal
+
+from pydantic import BaseModel, Field
+
+
+class Request(BaseModel, frozen=True):
+    study: str = Field(description="The study's folder or TOML file")
+    warehouse: str | None = Field(default=None, description="By default, the folder `warehouse` in the study")
+    settings: list[str] = Field(default=[], description="Overrides, each as table.key=TOML_VALUE")
+    runner: Literal["threads", "dask"] = "threads"
+    scheduler: str | None = Field(
+        default=None, description="A Dask scheduler; by default a local cluster starts"
+    )
+    workers: int | None = Field(
+        default=None, ge=1, description="Local threads or processes; by default one per core"
+    )
+    chunk_hours: int | None = Field(default=None, ge=1, description="Hours in each parallel task")

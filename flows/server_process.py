@@ -1,0 +1,59 @@
+"""The child process of `flows.server`. It prints its address when it is up, and stops when its input closes."""
+
+import gc
+import os
+import socket
+import sys
+import threading
+import time
+
+from flows.server import READY
+
+
+def serve(port: int | None) -> None:
+    # Start-up only builds objects that stay, so collecting among them is a third of its time wasted.
+    gc.disable()
+    running: list = []
+    threading.Thread(target=_stop_when_orphaned, args=(running,), daemon=True).start()
+    from prefect.settings import get_current_settings
+
+    settings = get_current_settings()
+    if settings.api.url:  # a profile names a server
+        return
+    import uvicorn
+    from filelock import FileLock
+    from prefect.server.api.server import create_app
+
+    listener = socket.create_server(("127.0.0.1", port or 0))
+    url = f"http://127.0.0.1:{listener.getsockname()[1]}/api"
+    app = create_app(ephemeral=port is None, final=True)
+    settings.home.mkdir(parents=True, exist_ok=True)
+    # Two first runs would otherwise both create the database's tables.
+    migrating = FileLock(settings.home / "transcost-start.lock")
+
+    class Announcing(uvicorn.Server):
+        async def startup(self, sockets: list[socket.socket] | None = None) -> None:
+            with migrating:
+                running.append(self)
+                await super().startup(sockets)
+            gc.freeze()
+            gc.enable()
+            if self.started:
+                print(READY, url, flush=True)
+
+    Announcing(uvicorn.Config(app, log_level="error", lifespan="on", timeout_graceful_shutdown=2)).run(
+        [listener]
+    )
+
+
+def _stop_when_orphaned(running: list) -> None:
+    sys.stdin.read()
+    for server in running:  # it may be writing its database, so it gets time to finish
+        server.should_exit = True
+        time.sleep(120)
+    os._exit(0)
+
+
+if __name__ == "__main__":
+    serve(int(sys.argv[1]) if sys.argv[1:] else None)
+    os._exit(0)

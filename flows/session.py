@@ -1,0 +1,86 @@
+"""What the flows of one command share: the open study, the workers, and whoever watches progress."""
+
+from collections.abc import Iterable, Iterator
+from contextlib import ExitStack, contextmanager
+from contextvars import ContextVar
+from typing import Any, ParamSpec, TypeVar
+
+from prefect import Flow
+from prefect.task_runners import TaskRunner, ThreadPoolTaskRunner
+
+from flows.cluster import Cluster, dask_cluster
+from flows.request import Request
+from tasks.chunks import as_tasks
+from tasks.steps import Books
+from transcost.billing import Biller
+from transcost.hours.inputs import CHUNK_HOURS
+from transcost.hours.job import available_cores
+from transcost.periods import Month
+from transcost.study.load import load_study
+from transcost.study.model import Study
+from warehouse.months import check_same_books
+from warehouse.revision import Revision
+from warehouse.store import Warehouse
+from warehouse.summary import Summary, summarise
+from warehouse.writer import refresh_catalog
+
+Parameters = ParamSpec("Parameters")
+Result = TypeVar("Result")
+_current: ContextVar["Session | None"] = ContextVar("session", default=None)
+
+
+class Watcher:
+    """Hears how the work is going. The command line shows it."""
+
+    def progress(self, label: str, done: int, chunks: int) -> None: ...
+
+    def say(self, message: str) -> None: ...
+
+
+class Session:
+    def __init__(self, request: Request, study: Study, watcher: Watcher, cleanup: ExitStack) -> None:
+        self.request, self.watcher, self._cleanup = request, watcher, cleanup
+        self.billed: dict[Month, Revision] = {}
+        self._cluster: Cluster | None = None
+        biller = Biller(study, as_tasks(self._workers, watcher.progress), request.chunk_hours or CHUNK_HOURS)
+        self.books = Books(Warehouse.of_study(request.study, request.warehouse), biller)
+        check_same_books(self.books.warehouse, study)
+
+    def _workers(self) -> int:
+        return self._cluster.threads() if self._cluster else self.request.workers or available_cores()
+
+    def _task_runner(self) -> TaskRunner[Any]:
+        if self.request.runner == "threads":
+            return ThreadPoolTaskRunner(max_workers=self._workers())
+        if self._cluster is None:
+            self._cluster = self._cleanup.enter_context(dask_cluster(self.request.scheduler, self._workers()))
+        return self._cluster.task_runner()
+
+    def on_workers(self, flow: Flow[Parameters, Result]) -> Flow[Parameters, Result]:
+        """The flow, with its chunks going where the request says."""
+        return flow.with_options(task_runner=self._task_runner())
+
+    def summary(self, months: Iterable[Month]) -> Summary:
+        """Of those months that are billed, and of the rates that this session has looked at."""
+        in_force = [book.in_force() for book in self.books.rate_books.values()]
+        rates = [revision for year in in_force for revision in year.revisions.values()]
+        notices = [notice for year in in_force for notice in year.notices]
+        return summarise([self.billed[month] for month in months if month in self.billed], rates, notices)
+
+
+@contextmanager
+def session(
+    request: Request, study: Study | None = None, watcher: Watcher | None = None
+) -> Iterator[Session]:
+    """The session that a caller has opened for this request, or a new one."""
+    outer = _current.get()
+    if outer and outer.request == request:
+        yield outer
+        return
+    with ExitStack() as cleanup:
+        opened = Session(
+            request, study or load_study(request.study, request.settings), watcher or Watcher(), cleanup
+        )
+        cleanup.callback(refresh_catalog, opened.books.warehouse)
+        cleanup.callback(_current.reset, _current.set(opened))
+        yield opened

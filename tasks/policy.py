@@ -1,0 +1,26 @@
+"""What every task has in common."""
+
+from typing import Any
+
+from prefect.cache_policies import NO_CACHE
+from prefect.states import State
+
+from transcost.problems import TranscostError
+
+
+def is_passing_fault(_task: Any, _run: Any, state: State[Any]) -> bool:
+    """A file share or a connection may be back in a moment. Bad input and bugs will fail the same way."""
+    error = state.data
+    return isinstance(error, OSError | MemoryError) and not isinstance(
+        error, TranscostError | PermissionError
+    )
+
+
+# The warehouse is the cache and the record, so Prefect neither hashes inputs nor stores results.
+STEP: dict[str, Any] = {
+    "cache_policy": NO_CACHE,
+    "persist_result": False,
+    "retries": 2,
+    "retry_delay_seconds": [1, 5],
+    "retry_condition_fn": is_passing_fault,
+}

@@ -1,0 +1,121 @@
+"""Every problem of a study's inputs, found without solving anything."""
+
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+
+from transcost.billing import solvable_inputs
+from transcost.costs import has_costs
+from transcost.data_issues import DataIssue
+from transcost.grid.model import build_grid
+from transcost.meters.reader import MeterReader
+from transcost.meters.readings import MonthReadings
+from transcost.methods.registry import method_problems
+from transcost.periods import Month
+from transcost.problems import InputError, Problem, refuse
+from transcost.study.load import read_study
+from transcost.study.model import Study
+
+_ANY_MONTH = Month(2001, 1)
+
+
+@dataclass
+class Findings:
+    problems: list[Problem]
+    issues: list[DataIssue] = field(default_factory=list)
+    to_fill_in: list[str] = field(default_factory=list)
+    scope: str = ""
+
+
+def checked_study(path: str | Path, overrides: Sequence[str] = ()) -> Study:
+    """The study, if neither its tables nor what its methods need of them has a problem."""
+    study, problems = read_study(path, overrides)
+    refuse(_distinct([*problems, *(method_problems(study) if study else ())]))
+    assert study
+    return study
+
+
+def check_study(
+    path: str | Path, overrides: Sequence[str], month: Month | None, fiscal_year: int | None
+) -> Findings:
+    study, problems = read_study(path, overrides)
+    found = Findings(list(problems))
+    if study is None:
+        return found
+    found.problems += method_problems(study)
+    found.issues += study.issues
+    found.to_fill_in += _to_fill_in(study)
+    found.scope = (
+        f"{study.buses.height:,} buses, {study.branches.height:,} branches and {study.users.height:,} users"
+    )
+    if study.buses.height and study.branches.height and study.users.height:
+        asked = [month] if month else study.calendar.months(fiscal_year) if fiscal_year else []
+        try:
+            _check_hours(study, asked, found)
+        except InputError as error:
+            found.problems += error.problems
+    found.problems = _distinct(found.problems)
+    return found
+
+
+def _check_hours(study: Study, asked: list[Month], found: Findings) -> None:
+    grid, meters, calendar = build_grid(study), MeterReader(study), study.calendar
+
+    def check(read: Callable[[Month], MonthReadings], months: Iterable[Month]) -> None:
+        for month in months:
+            try:
+                inputs = solvable_inputs(study, grid, read(month))
+                found.issues += [*inputs.readings.issues, *inputs.flags.issues()]
+            except InputError as error:
+                found.problems += error.problems
+
+    metered = study.settings.meters.actual or study.settings.meters.flows
+    months = asked or (_span(meters.actual_months()) if metered else [])
+    check(meters.actual, months or _telling_months(study))
+    if months:
+        found.scope += f", with readings of {months[0]}" + (f" to {months[-1]}" if len(months) > 1 else "")
+    if meters.has_forecast:
+        years = sorted(
+            {calendar.fiscal_year(month) for month in months or meters.forecast_months() or [_ANY_MONTH]}
+        )
+        check(meters.forecast, (month for year in years for month in calendar.months(year)))
+
+
+def _span(months: list[Month]) -> list[Month]:
+    """From the first to the last, so that a missing month between them shows."""
+    if not months:
+        return []
+    first, last = min(months), max(months)
+    return [first + index for index in range((last.year - first.year) * 12 + last.number - first.number + 1)]
+
+
+def _telling_months(study: Study) -> list[Month]:
+    """Without meters, months differ only where something enters or leaves service."""
+    dates = [study.outages["from"], study.outages["until"], study.transactions["start"]]
+    dates += [
+        rows[column]
+        for rows in (study.branches, study.users)
+        for column in ("in_service_from", "in_service_until")
+    ]
+    instants = [
+        instant for column in dates for instant in column.drop_nulls().dt.replace_time_zone(None).to_numpy()
+    ]
+    return sorted({study.calendar.month_of(instant) for instant in instants}) or [_ANY_MONTH]
+
+
+def _to_fill_in(study: Study) -> Iterator[str]:
+    if not has_costs(study):
+        yield "the branches' annuity, and om_cost if any; until then there are flows and usage, but no costs to bill"
+    if not study.settings.meters.actual:
+        yield "meters.actual, if there are meter files; until then each user holds its p_mw in every hour"
+
+
+def _distinct(problems: list[Problem]) -> list[Problem]:
+    """A cell that could not be read would show again as missing."""
+    first_at: dict[object, Problem] = {}
+    for problem in problems:
+        place = (problem.file, problem.row, problem.column)
+        repeats = "missing" in problem.cause and problem.row is not None and place in first_at
+        if not repeats:
+            first_at[problem if place in first_at else place] = problem
+    return list(dict.fromkeys(first_at.values()))

@@ -1,0 +1,38 @@
+"""A small titled table, for a terminal or for Prefect's UI."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass
+from decimal import Decimal
+
+
+@dataclass(frozen=True)
+class Sheet:
+    title: str
+    header: Sequence[str]
+    rows: Sequence[Sequence[object]]
+
+    def is_numeric(self, column: int) -> bool:
+        return any(isinstance(row[column], int | float | Decimal) for row in self.rows)
+
+    def markdown(self) -> str:
+        def line(cells: Sequence[object]) -> str:
+            return (
+                "| "
+                + " | ".join(re.sub(r"([\\`*_\[\]<>|!&~])", r"\\\1", shown(cell)) for cell in cells)
+                + " |"
+            )
+
+        rule = "|".join("--:" if self.is_numeric(column) else "---" for column in range(len(self.header)))
+        return "\n".join([f"### {self.title}", "", line(self.header), f"|{rule}|", *map(line, self.rows)])
+
+
+def shown(value: object) -> str:
+    """Floats as amounts. Control characters in users' text would reach the terminal as commands."""
+    if value is None:
+        return ""
+    if isinstance(value, float):
+        return f"{round(value, 2) + 0:,.2f}".replace("-0.00", "0.00")
+    if isinstance(value, int | Decimal) and not isinstance(value, bool):
+        return f"{value:,}"
+    return re.sub(r"[\x00-\x1f\x7f-\x9f]", " ", str(value))
