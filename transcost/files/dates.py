@@ -4,10 +4,9 @@ import re
 import unicodedata
 from collections.abc import Sequence
 from contextlib import suppress
-from datetime import datetime, timedelta
+from datetime import datetime, timedelta, tzinfo
 from functools import lru_cache
 from typing import NamedTuple
-from zoneinfo import ZoneInfo
 
 from transcost.files.names import quoted
 from transcost.periods import YEARS
@@ -56,7 +55,7 @@ class UnclearDates(Exception):
         self.index, self.cause, self.remedy = index, cause, remedy
 
 
-def read_moments(texts: Sequence[str], order: str | None, zone: ZoneInfo) -> list[Moment | None]:
+def read_moments(texts: Sequence[str], order: str | None, zone: tzinfo) -> list[Moment | None]:
     """None for a text that is no date. All share one order of day and month, which `order` may give."""
     parts = [_split(text) for text in texts]
     first_use: dict[str, int] = {}
@@ -142,7 +141,7 @@ def _settle(
     return {date: by_order.get(fitting[0]) for date, by_order in meanings.items()}
 
 
-def _at(day: datetime, time: str, zone: ZoneInfo) -> Moment | None:
+def _at(day: datetime, time: str, zone: tzinfo) -> Moment | None:
     if not time:
         return Moment(day, has_time=False)
     if (clock := _clock(time)) is None:

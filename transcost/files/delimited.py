@@ -17,11 +17,12 @@ from transcost.problems import InputError, Problem, refuse
 _SEPARATORS = ",;\t|"
 _CODE_FENCE = re.compile(rb"\A(\s*)```[^\n]*(.*?)```\s*\Z", re.DOTALL)
 _MOST_RAGGED_ROWS = 10
+_SMALL_BYTES = 1_000_000  # below it, the stricter reader of quotation marks costs nothing
 
 
 def read_delimited(data: bytes, file: str, wanted: Wanted, encoding: str | None) -> Sheet:
     data, issues = to_utf8(data, file, encoding)
-    if fenced := _CODE_FENCE.match(data):
+    if b"```" in data[:100] and (fenced := _CODE_FENCE.match(data)):
         data = fenced[1] + fenced[2]
     if not data or data.isspace():
         raise InputError(Problem("the file is empty", "Export it again, or remove it", file))
@@ -29,15 +30,21 @@ def read_delimited(data: bytes, file: str, wanted: Wanted, encoding: str | None)
     lines = list(islice(io.BytesIO(data), HEADER_SEARCH_ROWS))
     separator, index, header = _find_header([line.decode() for line in lines], file, wanted)
     limits.check_limit(len(header), limits.COLUMNS, "columns", "Split the file", file)
-    body = data[sum(map(len, lines[: index + 1])) :].rstrip(b"\n\x1a")
-    height = body.count(b"\n") + 1 if body else 0
+    # Positions, not a slice, since a copy of a large file would double its memory.
+    start, end = sum(map(len, lines[: index + 1])), len(data)
+    while end > start and data[end - 1] in b"\n\x1a":
+        end -= 1
+    height = data.count(b"\n", start, end) + 1 if end > start else 0
     limits.check_limit(height * len(header), limits.CELLS, "cells", "Split the file", file)
 
     first_row = index + 2
     short_rows: list[int] = []
-    cells = _read_regular(body, separator, len(header), height)
+    is_regular = data.count(separator.encode(), start, end) == (len(header) - 1) * height
+    cells = (
+        _read_regular(data, index + 1, separator, len(header), height) if is_regular or not height else None
+    )
     if cells is None:
-        cells, short_rows = _read_irregular(body, separator, len(header), file, first_row)
+        cells, short_rows = _read_irregular(data[start:end], separator, header, file, first_row)
     return Sheet(
         file,
         tuple(map(tidy, header)),
@@ -75,23 +82,28 @@ def _text_schema(width: int) -> dict[str, pl.DataType]:
     return {str(position): pl.String() for position in range(width)}
 
 
-def _read_regular(body: bytes, separator: str, width: int, height: int) -> pl.DataFrame | None:
+def _read_regular(data: bytes, skip: int, separator: str, width: int, height: int) -> pl.DataFrame | None:
     """The fast way, for files with one full row on each line. It would pad short rows unseen."""
-    if not body:
-        return pl.DataFrame(schema=_text_schema(width))
-    if body.count(separator.encode()) != (width - 1) * height or (b'"' in body and b' "' in body):
+    schema = _text_schema(width)
+    if not height:
+        return pl.DataFrame(schema=schema)
+    if b'"' in data and (b' "' in data or len(data) < _SMALL_BYTES):
         return None
     try:
-        cells = pl.read_csv(body, has_header=False, separator=separator, schema=_text_schema(width))
+        cells = pl.read_csv(
+            data, has_header=False, separator=separator, schema=schema, skip_lines=skip, n_rows=height
+        )
     except pl.exceptions.PolarsError:
         return None
     return cells if cells.height == height else None
 
 
 def _read_irregular(
-    body: bytes, separator: str, width: int, file: str, first_row: int
+    body: bytes, separator: str, header: list[str], file: str, first_row: int
 ) -> tuple[pl.DataFrame, list[int]]:
     """Rewrite the rows at the header's width, and list those that were short."""
+    width = len(header)
+    named = max(position for position, heading in enumerate(header, 1) if heading.strip())
     regular = io.StringIO()
     writer = csv.writer(regular, lineterminator="\n")
     source = io.TextIOWrapper(io.BytesIO(body), encoding="utf-8", newline="")
@@ -101,7 +113,7 @@ def _read_irregular(
         for cells in csv.reader(source, delimiter=separator, skipinitialspace=True, strict=True):
             row += 1
             if len(cells) < width:
-                short_rows.append(row)
+                short_rows += [row] if len(cells) < named else []
                 cells += [""] * (width - len(cells))
             elif len(cells) > width and "".join(cells[width:]).strip():
                 cause = f"the row has {len(cells)} cells, but the header has {width}"

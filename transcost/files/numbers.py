@@ -14,6 +14,7 @@ from transcost.problems import InputError, Problem
 NO_VALUE = ("-", "--", "–", "—", "n/a", "na", "n.a.", "nan", "null", "none", "#n/a", "\\n")
 
 _MAYBE_THOUSANDS = r"^[-+]?[1-9]\d{0,2}\.\d{3}$"
+_SAMPLE = 5000
 _MARK_NAMES = {".": "point", ",": "comma"}
 
 
@@ -73,49 +74,65 @@ def _read_text(
     text: pl.Series, sheet: Sheet, positions: Sequence[int], decimal: str | None
 ) -> tuple[Floats, Bools, Bools, str]:
     """Values, unreadable cells, cells marked missing and the decimal mark, for columns laid end to end."""
-    with_point = text.cast(pl.Float64, strict=False).to_numpy(writable=True)
+    evident = _evident_mark(text)
+    # The cast reads most cells, and is many times faster than the patterns that read the rest.
+    with_points = (
+        text.str.replace(".", "?", literal=True).str.replace(",", ".", literal=True)
+        if evident == ","
+        else text
+    )
+    values = with_points.cast(pl.Float64, strict=False).to_numpy(writable=True)
     filled = text.is_not_null().to_numpy(writable=True)
     marked = np.zeros(len(text), bool)
-    odd = np.flatnonzero(filled & ~np.isfinite(with_point))
+    odd = np.flatnonzero(filled & ~np.isfinite(values))
     plain = _plain(text.gather(odd))
-    with_point[odd] = _read(plain, ".")
+    values[odd] = _read(plain, evident or ".")
     marked[odd] = plain.is_in(NO_VALUE).to_numpy()
     filled[odd] = (plain != "").to_numpy() & ~marked[odd]
 
-    mark, values = ".", with_point
-    has_commas = plain.str.contains(r"\d,\d|^-?,\d").any()
-    if has_commas or not (sheet.comma_separated or _shows_decimal_point(text.head(10_000))):
+    mark = evident or "."
+    if not evident and (not sheet.comma_separated or plain.str.contains(r",\d").any()):
         has_point = text.str.contains(".", literal=True).fill_null(False).to_numpy()
         grouped = text.str.contains(_MAYBE_THOUSANDS).fill_null(False).to_numpy()
-        with_comma = np.where(has_point, np.where(grouped, np.rint(with_point * 1000), np.nan), with_point)
+        with_comma = np.where(has_point, np.nan, values)
+        with_comma[grouped] = np.rint(values[grouped] * 1000)
         with_comma[odd] = _read(plain, ",")
-        settled = _decimal_mark(with_point, with_comma, decimal)
+        settled = _decimal_mark(values, with_comma, decimal)
         if settled is None:
-            index = int(np.argmax(np.abs(with_point - with_comma) > 0))
+            index = int(np.argmax(np.abs(values - with_comma) > 0))
             column, row = divmod(index, sheet.cells.height)
-            low, high = sorted((with_point[index], with_comma[index]), key=abs)
+            low, high = sorted((values[index], with_comma[index]), key=abs)
             cause = f"{quoted(text[index])} could be {low:g} or {high:g}"
             remedy = 'Set files.decimal to "." or ",", whichever marks the decimals in this file'
             name = sheet.header[positions[column]]
             raise InputError(Problem(cause, remedy, sheet.file, int(sheet.rows[row]), name))
-        mark, values = settled, with_point if settled == "." else with_comma
+        mark, values = settled, values if settled == "." else with_comma
     return values, filled & ~np.isfinite(values), marked, mark
 
 
-def _shows_decimal_point(text: pl.Series) -> bool:
-    """A shortcut for large files, in which no number has a comma."""
-    return bool((text.str.contains(r"^-?\d+\.\d+$") & ~text.str.contains(_MAYBE_THOUSANDS)).sum() > 100)
+def _evident_mark(text: pl.Series) -> str | None:
+    """A shortcut for large files: the mark that many cells of an even sample need, and none contradicts."""
+    if len(text) < 2 * _SAMPLE:
+        return None
+    sample = _plain(text.gather_every(len(text) // _SAMPLE).drop_nulls())
+    points, commas = _votes(_read(sample, "."), _read(sample, ","))
+    return None if max(points, commas) < 50 or min(points, commas) else "." if points else ","
+
+
+def _votes(with_point: Floats, with_comma: Floats) -> tuple[int, int]:
+    """How many cells are numbers only with a decimal point, and only with a decimal comma."""
+    fits_point, fits_comma = np.isfinite(with_point), np.isfinite(with_comma)
+    return int((fits_point & ~fits_comma).sum()), int((fits_comma & ~fits_point).sum())
 
 
 def _decimal_mark(with_point: Floats, with_comma: Floats, setting: str | None) -> str | None:
     """The mark that most cells need. None if cells such as 1.234 depend on a mark that is in doubt."""
-    fits_point, fits_comma = np.isfinite(with_point), np.isfinite(with_comma)
-    points, commas = (fits_point & ~fits_comma).sum(), (fits_comma & ~fits_point).sum()
+    points, commas = _votes(with_point, with_comma)
     shown = "." if points > commas else "," if commas > points else None
-    if not (fits_point & fits_comma & (with_point != with_comma)).any():
+    if not (np.abs(with_point - with_comma) > 0).any():
         return shown or setting or "."
-    # One stray cell must not overrule the setting; it is reported instead.
-    if setting and shown and max(points, commas) < 3:
+    # A stray cell or two must not overrule the setting, nor outvote each other.
+    if max(points, commas) < 3 and (setting or min(points, commas)):
         return setting
     return shown or setting
 

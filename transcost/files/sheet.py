@@ -12,6 +12,7 @@ from transcost.files.names import INVISIBLE, tidy
 from transcost.problems import InputError, Problem
 
 HEADER_SEARCH_ROWS = 60
+_LONGEST_NAME = 200
 
 
 @dataclass(frozen=True)
@@ -24,7 +25,7 @@ class Wanted:
 
     def best_row(self, rows: Sequence[Sequence[str]]) -> tuple[int, int]:
         """The score and index of the likeliest header."""
-        scores = [self.score([tidy(cell) for cell in row]) for row in rows]
+        scores = [self.score([tidy(cell[:_LONGEST_NAME]) for cell in row]) for row in rows]
         return (max(scores), scores.index(max(scores))) if scores else (0, 0)
 
     def not_found(self, file: str) -> InputError:

@@ -94,11 +94,22 @@ def _code_page(data: bytes, file: str) -> tuple[str, str]:
         best, *others = ranked
         if best.coherence > 0.2 + max((other.coherence for other in others), default=0):
             return best.encoding, quoted(word.decode(best.encoding, "replace"))
-    pages = dict.fromkeys([match.encoding for match in ranked] + _CODE_PAGES)
-    readings = [f"{quoted(text)} in {page}" for page in pages if (text := _decoded(word, page))]
-    cause = f"the text is not UTF-8, and its encoding is unclear: a word reads {', '.join(readings[:4])}"
+    readings = [
+        f"{quoted(text[:12])} in {page}"
+        for page in _CODE_PAGES
+        if _is_word(text := _decoded(word, page) or "")
+    ]
+    cause = "the text is not UTF-8, and its encoding is unclear"
+    if any(_decoded(word, "utf-8") for word in words if len(word) > 4):
+        cause = "the text mixes UTF-8 with another encoding"
+    elif readings:
+        cause += f": a word reads {', '.join(readings)}"
     first_bad = next(index for index in foreign if _decoded(lines[index], "utf-8") is None)
     raise InputError(Problem(cause, "Set files.encoding, or save the file as UTF-8", file, first_bad + 1))
+
+
+def _is_word(text: str) -> bool:
+    return text.isalpha() and text in (text.lower(), text.upper(), text.title())
 
 
 def _decoded(data: bytes, encoding: str) -> str | None:

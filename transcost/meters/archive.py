@@ -5,10 +5,12 @@ import hashlib
 import re
 import threading
 from collections import OrderedDict
-from dataclasses import dataclass, field
+from dataclasses import dataclass
+from functools import cached_property
 from pathlib import Path
 
 from transcost import limits
+from transcost.data_issues import DataIssue
 from transcost.files.text import read_bytes
 from transcost.meters.meter_file import MeterFile, parse_meter_file
 from transcost.meters.source import Source
@@ -28,6 +30,7 @@ class Entry:
     digest: str = ""
     months: frozenset[Month] = frozenset()
     listed: frozenset[int] = frozenset()
+    issues: tuple[DataIssue, ...] = ()  # of a file that belongs to no month
     problems: tuple[Problem, ...] = ()  # why it cannot be read; `months` then come from its name
 
     def concerns(self, month: Month) -> bool:
@@ -36,16 +39,16 @@ class Entry:
 
 @dataclass
 class Index:
-    entries: list[Entry] = field(default_factory=list)
-    unmatched: list[str] = field(default_factory=list)  # patterns
+    entries: list[Entry]
+    unmatched: list[str]  # patterns
 
-    @property
+    @cached_property
     def months(self) -> set[Month]:
         return {month for entry in self.entries for month in entry.months}
 
-    @property
+    @cached_property
     def listed(self) -> list[int]:
-        return sorted({series for entry in self.entries for series in entry.listed})
+        return sorted(set().union(*{entry.listed for entry in self.entries}))
 
 
 class Archive:
@@ -53,6 +56,7 @@ class Archive:
         self.source = source
         self._lock = threading.RLock()
         self._index: Index | None = None
+        self._listings: dict[frozenset[int], frozenset[int]] = {}  # thousands of files share a few
         self._cache: OrderedDict[str, MeterFile] = OrderedDict()
 
     @property
@@ -93,7 +97,9 @@ class Archive:
             return Entry(name, digest, _months_in_name(name), problems=error.problems)
         self._cache[name] = file
         self._shrink(spare=1)
-        return Entry(name, digest, frozenset([*file.indices_by_month, *file.faults]), file.listed)
+        months = frozenset([*file.indices_by_month, *file.faults])
+        listed = self._listings.setdefault(file.listed, file.listed)
+        return Entry(name, digest, months, listed, () if months else file.issues)
 
     def _parse_again(self, entry: Entry) -> MeterFile:
         data, digest = self._read(entry.name)
@@ -111,6 +117,7 @@ def _matches(folder: Path, pattern: str) -> list[str]:
     """Paths from the study's folder. A folder stands for its files, and endings match in any case."""
     pattern = str(Path(pattern.replace("\\", "/")).expanduser())
     if (folder / pattern).is_dir():
+        pattern = glob.escape(pattern)
         return [name for end in ("csv", "xlsx", "parquet") for name in _matches(folder, f"{pattern}/*.{end}")]
     if (folder / pattern).is_file():
         found = [pattern]

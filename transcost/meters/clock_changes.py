@@ -2,8 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from datetime import datetime, timedelta
-from zoneinfo import ZoneInfo
+from datetime import datetime, timedelta, tzinfo
 
 import numpy as np
 
@@ -24,9 +23,7 @@ class Placed:
     unordered: Bools  # it was shown twice, and the rows' order does not say which this is
 
 
-def place(
-    moments: Sequence[Moment], codes: Ints, series: Ints | None, zone: ZoneInfo, at_end: bool
-) -> Placed:
+def place(moments: Sequence[Moment], codes: Ints, series: Ints | None, zone: tzinfo, at_end: bool) -> Placed:
     """Row i has the stamp moments[codes[i]]. A long file gives each row's `series`."""
     walls = np.array([(moment.wall - _EPOCH) // _SECOND for moment in moments], np.int64)
     first, second = _both_readings(moments, walls, zone, 0)
@@ -58,7 +55,7 @@ def place(
     return Placed(times, (first > second)[codes], unordered)
 
 
-def _both_readings(moments: Sequence[Moment], walls: Ints, zone: ZoneInfo, back: int) -> tuple[Ints, Ints]:
+def _both_readings(moments: Sequence[Moment], walls: Ints, zone: tzinfo, back: int) -> tuple[Ints, Ints]:
     """Each stamp's instant by the offsets before and after a clock change, as of `back` seconds earlier."""
     offsets = np.empty((2, len(moments)), np.int64)
     for index, moment in enumerate(moments):

@@ -2,8 +2,7 @@
 
 import re
 from collections.abc import Sequence
-from datetime import UTC, datetime, timedelta
-from zoneinfo import ZoneInfo
+from datetime import UTC, datetime, timedelta, tzinfo
 
 from transcost.files.dates import Moment
 
@@ -22,7 +21,7 @@ def period_number(text: str) -> int | None:
 
 
 def interval_starts(
-    days: Sequence[datetime | None], numbers: Sequence[int | None], zone: ZoneInfo, side: str | None
+    days: Sequence[datetime | None], numbers: Sequence[int | None], zone: tzinfo, side: str | None
 ) -> tuple[list[Moment | None], int]:
     """Each pair's start, None if its day has no such interval; and the intervals' minutes."""
     by_day: dict[datetime, set[int]] = {}

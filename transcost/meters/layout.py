@@ -1,7 +1,9 @@
 """Which columns of a meter file hold the time, the ids and the readings."""
 
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass
+from datetime import timedelta, timezone, tzinfo
 
 from transcost.files.dates import looks_like_date
 from transcost.files.names import squash
@@ -23,6 +25,7 @@ _OFFSETS = ("utcoffset", "offset", "timezone", "tz")
 _IDS = ("userid", "transactionid", "branchid", "meterid", "user", "branch", "meter", "series", "id")
 _VALUES = ("value", "reading", "power", "energy", "flow", "p", "q", "")
 _UNITS = ("unit", "units", "uom")
+_ZONE = re.compile(r"(?i)(?:utc|gmt)(?: ?([-+−]) ?([01]?\d)(?::?([0-5]\d))?)?")
 _KNOWN = {*_STAMPS, *_DATES, *_CLOCKS, *_NUMBERS, *_IDS, *_VALUES} - {""}
 
 
@@ -34,7 +37,7 @@ class Layout:
     clock: int | None  # the time of day or the hour's number, beside a date
     offset: int | None
     side: str | None  # start or end, if a heading says so
-    in_utc: bool
+    zone: tzinfo | None  # if a heading states it
     id: int | None
     unit: int | None
     values: tuple[int, ...]
@@ -70,9 +73,18 @@ def series_of(heading: str, source: Source) -> tuple[int | None, str]:
 
 def _name(heading: str) -> str:
     name = squash(split_unit(heading)[0])
-    for zone in ("utc", "gmt", "local"):
-        name = name.removesuffix(zone).removeprefix(zone) if name not in (zone, "utcoffset") else name
-    return name
+    return (
+        name
+        if name in _OFFSETS
+        else squash(_ZONE.sub("", split_unit(heading)[0])).replace("local", "") or name
+    )
+
+
+def _stated_zone(heading: str) -> tzinfo | None:
+    if not (match := _ZONE.search(heading)):
+        return None
+    offset = timedelta(hours=int(match[2] or 0), minutes=int(match[3] or 0))
+    return timezone(offset if match[1] == "+" else -offset)
 
 
 class _Columns:
@@ -89,7 +101,10 @@ class _Columns:
         found = [place for place, heading in self.free.items() if heading and _name(heading) in names]
         found = [place for place in found if place not in self.series]
         # Of two columns for one thing, the one in UTC has no repeated hour.
-        return sorted(found, key=lambda place: (names.index(_name(self.free[place])), not self.in_utc(place)))
+        return sorted(
+            found,
+            key=lambda place: (names.index(_name(self.free[place])), not _stated_zone(self.free[place])),
+        )
 
     def take(self, places: Sequence[int]) -> int | None:
         if not places:
@@ -100,9 +115,9 @@ class _Columns:
     def mapped(self, name: str | None) -> list[int]:
         return [place for place, heading in self.free.items() if name and squash(heading) == squash(name)]
 
-    def in_utc(self, place: int) -> bool:
-        heading = self.sheet.header[place].lower()
-        return ("utc" in heading or "gmt" in heading) and not any(sign in heading for sign in "+-−")
+    def holds_ids(self, place: int, source: Source) -> bool:
+        cells = self.sheet.column(place).head(1000)
+        return any(source.find(cell) is not None for cell in as_text(cells.unique()).drop_nulls())
 
     def holds_dates(self, place: int, serials: bool = True) -> bool:
         cells = as_text(self.sheet.column(place).head(50)).drop_nulls()
@@ -125,10 +140,7 @@ def find_layout(sheet: Sheet, source: Source) -> Layout:
     offset = columns.take(columns.named(_OFFSETS))
     unit = columns.take(columns.named(_UNITS))
     id_ = columns.take(columns.named(_IDS)) if id_ is None else id_
-    is_wide = value is None and any(
-        series_of(heading, source)[0] is not None for heading in columns.free.values()
-    )
-    if is_wide:
+    if value is None and _is_wide(columns, source, id_ is not None):
         spare_times = columns.named(_STAMPS + _DATES + _CLOCKS + _NUMBERS)
         id_, values = None, tuple(place for place in columns.free if place not in spare_times)
     else:
@@ -139,8 +151,22 @@ def find_layout(sheet: Sheet, source: Source) -> Layout:
         clock, headings = None, headings[:1]
     sides = ["end" for name in headings if name in _ENDS + _HOUR_ENDS]
     sides += ["start" for name in headings if name in _STARTS + _HOUR_STARTS]
-    in_utc = any(columns.in_utc(place) for place in (stamp, clock) if place is not None)
-    return Layout(stamp, clock, offset, sides[0] if sides else None, in_utc, id_, unit, values)
+    zones = (_stated_zone(sheet.header[place]) for place in (stamp, clock) if place is not None)
+    return Layout(
+        stamp, clock, offset, next(iter(sides), None), next(filter(None, zones), None), id_, unit, values
+    )
+
+
+def _is_wide(columns: _Columns, source: Source, has_id: bool) -> bool:
+    if any(series_of(heading, source)[0] is not None for heading in columns.free.values()):
+        return True
+    # It may be a wide file of unknown meters only, if nothing suggests a long one with other headings.
+    looks_long = (
+        has_id
+        or columns.named(_VALUES)
+        or any(columns.holds_ids(place, source) for place in list(columns.free)[:10])
+    )
+    return bool(columns.free) and not looks_long
 
 
 def _stamp_columns(columns: _Columns) -> list[int]:
@@ -168,6 +194,7 @@ def _value_column(columns: _Columns, source: Source, id_: int | None) -> int:
         if (unit := split_unit(sheet.header[place])[1].lower()) == "" or ("var" in unit) == source.is_reactive
     ]
     found = [place for place in found if _name(sheet.header[place]) != ("p" if source.is_reactive else "q")]
+    found = [place for place in found if squash(sheet.header[place])]
     if id_ is not None and len(found) == 1:
         return found[0]
     if id_ is not None:

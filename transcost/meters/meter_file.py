@@ -154,7 +154,7 @@ def _check_rows(
         for neighbour in (np.maximum(after - 1, 0), np.minimum(after, len(good) - 1)):
             faults.add(anchors[good[neighbour]], lambda nth: problem(undated[nth], *not_a_time))
 
-    zone = stamps.zone.key
+    zone = stamps.zone
     # Exports that give every day 24 rows pad the skipped hour with zeros.
     skipped = np.flatnonzero(placed.skipped & known)
     padded = np.zeros(len(dated), bool)

@@ -40,6 +40,7 @@ def read_month(archive: Archive, month: Month) -> Outcome:
     source, index = archive.source, archive.index
     outcome = Outcome()
     for entry in index.entries:
+        outcome.issues += entry.issues
         if entry.concerns(month):
             outcome.files.add(entry.name)
             outcome.problems += entry.problems
@@ -54,7 +55,7 @@ def read_month(archive: Archive, month: Month) -> Outcome:
     outcome.problems += grid.problems
     if unreadable or outcome.late:  # what seems to be missing is probably in those files
         return outcome
-    outcome.problems += _consumers_without_series(source, grid)
+    outcome.problems += _consumers_without_series(source, grid, outcome.issues)
     outcome.problems += _out_of_service(source, grid, outcome.issues)
     if late := _lateness(archive, grid):
         outcome.late += [] if grid.problems else [late]
@@ -95,14 +96,14 @@ def _lateness(archive: Archive, grid: Grid) -> Problem | None:
     return Problem(cause, remedy, list(grid.files)[-1])
 
 
-def _consumers_without_series(source: Source, grid: Grid) -> list[Problem]:
-    if not source.is_power or not grid.files:
+def _consumers_without_series(source: Source, grid: Grid, noted: list[DataIssue]) -> list[Problem]:
+    if not source.is_power or not (grid.files or (noted and not grid.ids)):
         return []
     needs_series = (source.series["kind"] == "consumer").to_numpy() & source.active(grid.hours).any(axis=0)
     lacking = {source.ids[series] for series in np.flatnonzero(needs_series)} - set(grid.ids)
     if not lacking:
         return []
-    strangers = sorted({issue.subject for issue in grid.issues if issue.subject} - set(source.ids))
+    strangers = sorted({issue.subject for issue in (*grid.issues, *noted) if issue.subject} - set(source.ids))
     cause = f"no file of {source.setting} has a series for the consumer {{ids}}"
     remedy = "Add its readings under its id" + (
         f" (unknown ids in the files: {some(strangers)})" if strangers else ""

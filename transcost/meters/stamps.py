@@ -2,8 +2,7 @@
 
 import re
 from dataclasses import dataclass
-from datetime import time, timedelta
-from zoneinfo import ZoneInfo
+from datetime import time, timedelta, tzinfo
 
 import numpy as np
 
@@ -16,6 +15,7 @@ from transcost.meters.source import Source
 from transcost.problems import InputError, Problem
 
 _MIDNIGHT = re.compile(r"[ T]0?0:00(?::00)?$")
+_ZONE_IN_TITLE = re.compile(r"(?i)(?:time ?zone|times?(?:tamps)?(?: are)? in)\W+(?:UTC|GMT)\S*")
 _RANGE = re.compile(r"(.*\d:\d\d) ?[-–] ?((?:\S+ )?\d\d?:\d\d(?::\d\d)?)")
 
 
@@ -26,14 +26,14 @@ class Stamps:
     texts: list[str]
     moments: list[Moment | None]
     codes: Ints
-    zone: ZoneInfo
+    zone: tzinfo
     side: str | None  # start or end, if the file settles it
     minutes: int | None = None  # the interval, if the file settles it
 
 
 def read_stamps(sheet: Sheet, layout: Layout, source: Source) -> Stamps:
     parts, codes = _distinct_rows(sheet, [layout.stamp, layout.clock, layout.offset])
-    zone = ZoneInfo("UTC") if layout.in_utc else source.zone
+    zone = layout.zone or source.zone
     heading = sheet.header[layout.stamp]
 
     def refusal(cause: str, remedy: str, index: int | None = None) -> InputError:
@@ -46,12 +46,23 @@ def read_stamps(sheet: Sheet, layout: Layout, source: Source) -> Stamps:
         except UnclearDates as unclear:
             raise refusal(unclear.cause, unclear.remedy, unclear.index) from None
 
+    stated = _ZONE_IN_TITLE.search(sheet.title)
+    if stated and not (layout.zone or source.study.settings.meters.timezone or str(zone) == "UTC"):
+        cause = f"the lines above the header say {stated[0].strip(',;')!r}, but the study is in {zone}"
+        raise refusal(cause, "Set meters.timezone to the zone of the stamps")
+
     numbers = [period_number(clock) for _, clock, _ in parts]
     if sum(number is not None for number in numbers) > len(parts) / 2:
         if any(offset for _, _, offset in parts):
             raise refusal(
                 "hours are numbered, and have a time zone too", "Remove it, and set meters.timezone"
             )
+        if 0 in numbers and (layout.side or source.option("stamps")[0]) == "end":
+            cause = "hours are numbered from 0, as their starts are, but are said to be stamped at the end"
+            raise refusal(cause, f'Number them from 1, or set {source.option("stamps")[1]} = "start"')
+        if (stray := _hour_25_at_night(numbers, codes)) is not None:
+            cause = "hour 25 is listed at night, so it may be the repeated hour and not the day's last"
+            raise refusal(cause, "Number that day's hours from 1 to 25, in the order that they passed", stray)
         days = [moment and moment.wall for moment in read([date for date, _, _ in parts])]
         try:
             starts, minutes = interval_starts(days, numbers, zone, layout.side)
@@ -97,6 +108,16 @@ def _distinct_rows(sheet: Sheet, positions: list[int | None]) -> tuple[list[tupl
         pairs, codes = np.unique(codes * len(texts) + more, return_inverse=True)
         parts = [(*parts[pair // len(texts)], texts[pair % len(texts)]) for pair in pairs.tolist()]
     return parts, codes
+
+
+def _hour_25_at_night(numbers: list[int | None], codes: Ints) -> int | None:
+    """The code of an hour 25 that the rows put between two of the hours 1 to 4."""
+    if 25 not in numbers or 40 in numbers:
+        return None
+    order = codes[np.flatnonzero(np.diff(codes, prepend=-1))]
+    hours = np.array([-1 if number is None else number for number in numbers])[order]
+    at_night = (hours[1:-1] == 25) & np.isin(hours[:-2], (1, 2, 3)) & np.isin(hours[2:] - hours[:-2], (-1, 1))
+    return int(order[1:-1][at_night][0]) if at_night.any() else None
 
 
 def _joined(date: str, clock: str, offset: str) -> str:

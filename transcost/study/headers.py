@@ -26,6 +26,14 @@ _UNITS = {
     "pu": ("pu", "perunit"),
     "deg": ("deg", "degree", "degrees", ""),
 }
+# Optional columns whose absence changes a bill, by the other names that they go by.
+_OTHER_NAMES = {
+    "until": ("to", "end", "enddate", "endtime", "back"),
+    "start": ("from", "startdate", "starttime", "begin"),
+    "end": ("to", "until", "enddate", "endtime"),
+    "in_service": ("status", "active"),
+    "om_cost": ("om", "opex"),
+}
 # Units that mean a column is on another scale than its name says.
 _OTHER_UNITS = re.compile(
     r"(?i)[kmg]?(?:w|va|var|v|a)|m|mi|miles?|ft|ohms?|Ω|[µμum]?s|rad|%|min|minutes|days?"
@@ -75,7 +83,7 @@ def _near_miss(heading: str, absent: Sequence[Column]) -> str | None:
         with_suffix = column.type is Type.NUMBER and re.match(
             rf"(?i){column.name.replace('_', '.')}[ _(\[]", heading
         )
-        if without_unit or with_suffix:
+        if without_unit or with_suffix or name in _OTHER_NAMES.get(column.name, ()):
             return column.name
     by_squashed = {squash(column.name): column.name for column in absent}
     close = nearest(name, by_squashed, cutoff=0.8)

@@ -158,9 +158,6 @@ def _read_network(folder: Path, file: str, settings: Settings, findings: Finding
     path = folder / file
     if not path.exists():
         raise InputError(Problem("there is no such file", "Correct network.file", file))
-    limits.check_limit(
-        path.stat().st_size, limits.NETWORK_BYTES, "bytes", "Check that it is the right file", file
-    )
     network = read_network(path, settings.network.base_mva)
     findings.issues += network.issues
     return {

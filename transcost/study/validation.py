@@ -1,5 +1,6 @@
 """Checks across a table's cells and rows, and between tables."""
 
+import unicodedata
 from collections.abc import Mapping
 
 import polars as pl
@@ -11,6 +12,8 @@ from transcost.study.columns import BRANCHES, OUTAGES, OWNERS, TABLES, TRANSACTI
 from transcost.study.findings import MOST_OF_A_KIND, Findings
 
 _PERCENT_TOLERANCE = 0.011  # three owners of 33.33 % each
+
+_LABELS = ("zone", "customer", "owner")
 
 _CONSUMER = pl.col("kind") == "consumer"
 _SAME_BUS = (pl.col("from_bus") == pl.col("to_bus"), "to_bus", "both ends are at one bus", "Correct one end")
@@ -79,7 +82,7 @@ def validate(given: Mapping[str, pl.DataFrame], findings: Findings) -> dict[str,
     for table in TABLES:
         if table.name not in given:
             continue
-        rows = given[table.name]
+        rows = _without_decimal_points(given[table.name], table, given)
         for wrong, column_name, cause, remedy in _RULES.get(table.name, ()):
             report(findings, table, rows.filter(wrong), column_name, cause, remedy)
         for column in table.columns:
@@ -89,11 +92,40 @@ def validate(given: Mapping[str, pl.DataFrame], findings: Findings) -> dict[str,
             if column.refers_to in given:
                 _check_references(rows, column, given[column.refers_to], findings)
         sound[table.name] = _usable(rows, table, sound)
+    for label in _LABELS:
+        _check_spellings(label, given, findings)
     if TRANSACTIONS.name in given:
         _check_transactions(given, findings)
     if OWNERS.name in given:
         _check_owners(given[OWNERS.name], findings)
     return sound
+
+
+def _without_decimal_points(
+    rows: pl.DataFrame, table: Table, given: Mapping[str, pl.DataFrame]
+) -> pl.DataFrame:
+    """Data frames write a reference to the id 3 as 3.0."""
+    for column in table.columns:
+        if column.refers_to in given:
+            ids, cell = given[column.refers_to].to_series(0).implode(), pl.col(column.name)
+            whole = cell.str.replace(r"^(\d+)[.,]0$", "${1}")
+            rows = rows.with_columns(pl.when(whole.is_in(ids), ~cell.is_in(ids)).then(whole).otherwise(cell))
+    return rows
+
+
+def _check_spellings(label: str, given: Mapping[str, pl.DataFrame], findings: Findings) -> None:
+    """North and north would be two zones with two rates, or two customers with two invoices."""
+    first_spelling: dict[str, str] = {}
+    for rows in (given[table.name] for table in TABLES if label in given.get(table.name, pl.DataFrame())):
+        # A user that is its own customer is spelled as its id is.
+        named = rows.filter(pl.col(label) != pl.first()).unique(label, keep="first", maintain_order=True)
+        for text, file, row in named.select(label, FILE, ROW).iter_rows():
+            plain = " ".join(unicodedata.normalize("NFKC", text).casefold().rstrip(".").split())
+            if (first := first_spelling.setdefault(plain, text)) != text:
+                cause = f"{quoted(text)} and {quoted(first)} look like one {label}, spelled in two ways"
+                findings.add(
+                    Problem(cause, "Use one spelling, or names that differ more", file, row, label), label
+                )
 
 
 def _check_references(rows: pl.DataFrame, column: Column, target: pl.DataFrame, findings: Findings) -> None:

@@ -1,0 +1,41 @@
+"""The reference pages name every setting, column, quality and kind of data issue."""
+
+import importlib
+import pkgutil
+from pathlib import Path
+
+import pytest
+
+from transcost.data_issues import IssueKind
+from transcost.meters.readings import Quality
+from transcost.study.columns import TABLES
+from transcost.study.settings_file import known_settings
+
+DOCS = Path(__file__).parents[2] / "docs"
+STUDY, METERS = ((DOCS / name).read_text(encoding="utf-8") for name in ("study.md", "meters.md"))
+
+
+def issue_kinds():
+    kinds = set()
+    for package in ("transcost.files", "transcost.study", "transcost.meters"):
+        for module in pkgutil.iter_modules(importlib.import_module(package).__path__):
+            names = vars(importlib.import_module(f"{package}.{module.name}"))
+            kinds |= {value for value in names.values() if isinstance(value, IssueKind)}
+    return kinds
+
+
+def test_every_setting_is_documented():
+    keys = list(known_settings())
+    tables = {key[:-1] for key in keys}
+    assert [key for key in keys if key not in tables and f"\n| `{'.'.join(key)}` |" not in STUDY] == []
+
+
+@pytest.mark.parametrize("table", TABLES, ids=lambda table: table.name)
+def test_every_column_is_documented(table):
+    section = STUDY.split(f"### `{table.name}`\n")[1].split("\n#")[0]
+    assert [column.name for column in table.columns if f"\n| `{column.name}` |" not in section] == []
+
+
+def test_every_quality_and_kind_of_issue_is_documented():
+    names = [quality.name.lower() for quality in Quality] + [kind.name for kind in issue_kinds()]
+    assert [name for name in names if f"`{name}`" not in METERS] == []
