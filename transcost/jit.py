@@ -31,7 +31,8 @@ def inlined(function: Function) -> Function:
 
 def _cached(function: Function, **options: bool) -> Function:
     # numba's cache misses a change to a function that a kernel inlines from another file; a new name does not.
-    function.__qualname__ += f"_{_sources_checksum():08x}"
+    packages = {function.__module__.split(".")[1], "loadflow"}
+    function.__qualname__ += f"_{sum(map(_sources_checksum, packages)):x}"
     compiled = njit(nogil=True, error_model="numpy", no_cfunc_wrapper=True, **options)(function)
     with suppress(RuntimeError):  # no folder to write in, so each process compiles for itself
         compiled.enable_caching()
@@ -39,6 +40,9 @@ def _cached(function: Function, **options: bool) -> Function:
 
 
 @cache
-def _sources_checksum() -> int:
-    shared = ("loadflow/lanes.py", "loadflow/block_lu.py", "loadflow/equations.py", "tracing/graph.py")
-    return zlib.crc32(b"".join((Path(__file__).parent / name).read_bytes() for name in shared))
+def _sources_checksum(package: str) -> int:
+    """Of the package's files that hold compiled code."""
+    sources = (file.read_bytes() for file in sorted((Path(__file__).parent / package).glob("*.py")))
+    return zlib.crc32(
+        b"".join(source for source in sources if b"transcost.jit" in source or b"llvmlite" in source)
+    )

@@ -55,6 +55,13 @@ class Topology:
         return free
 
     @cached_property
+    def all_but_one_per_island(self) -> Bools:
+        """The free angles of a model that has no slacks, and balances each island by other means."""
+        free = np.ones(self.grid.nodes, bool)
+        free[np.unique(self.island, return_index=True)[1]] = False
+        return free
+
+    @cached_property
     def held_angle_rad(self) -> Floats:
         angle = np.zeros(self.grid.nodes)
         angle[self.grid.user_node[self.slacks]] = self.grid.angle_rad[self.slacks]

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from difflib import get_close_matches
 
 from transcost.costs import cost_problems, has_costs
-from transcost.methods import connection, delivery, demand, postage_stamp, tracing
+from transcost.methods import connection, delivery, demand, postage_stamp, reliability, tracing
 from transcost.methods.base import Method
 from transcost.problems import Problem
 from transcost.study.model import Study
@@ -12,6 +12,7 @@ from transcost.study.settings import Settings
 
 METHODS = (
     delivery.METHOD,
+    reliability.METHOD,
     tracing.METHOD,
     postage_stamp.METHOD,
     demand.METHOD,

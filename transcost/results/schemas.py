@@ -21,6 +21,8 @@ TS = INSTANT, "The start of the hour"
 METHOD = TEXT, "The charging method"
 COMPONENT = TEXT, "The part of the method's charge"
 BRANCH = TEXT, "The branch"
+ROUTE = TEXT, "The route, named after the first of its branches"
+OUTAGE = TEXT, "The route that is out"
 USER = TEXT, "The user"
 PAYER = TEXT, "The user, or for wheeling the transaction"
 AMOUNT = NUMBER, "In the study's currency, unrounded"
@@ -105,6 +107,43 @@ MONTH_TABLES = {
         injected_mwh=(NUMBER, "Energy put into the grid"),
         withdrawn_mwh=(NUMBER, "Energy taken from it"),
         peak_mw=(NUMBER, "Its largest hour, on either side"),
+    ),
+    "outage_impacts": _monthly(
+        "Each outage that raises a route's peak, and its share of that route's external margin",
+        branch_id=ROUTE,
+        outage_id=OUTAGE,
+        peak_mw=(NUMBER, "The route's largest sending-end flow, with the network intact"),
+        outage_peak_mw=(NUMBER, "The same with the outage"),
+        ts=(INSTANT, "The hour of outage_peak_mw"),
+        share=(NUMBER, "The outage's weighted part of the route's rises; 0 on a radial route"),
+    ),
+    "route_margins": _monthly(
+        "How reliability splits each route's capacity",
+        branch_id=ROUTE,
+        capacity_mw=(NUMBER, "The sum of its branches' ratings"),
+        peak_mw=(NUMBER, "Its largest sending-end flow, with the network intact"),
+        usage_mw=(NUMBER, "Charged as usage"),
+        internal_mw=(NUMBER, "Held for the loss of its own largest circuit"),
+        external_mw=(NUMBER, "The rest: held for other routes' outages, or its own margin if none needs it"),
+        radial=(FLAG, "Whether its outage splits the network"),
+        cost=(NUMBER, "Its branches' cost in the month"),
+    ),
+    "outage_loadings": _monthly(
+        "Each branch's worst flow under any outage; a loading above 1 is an N-1 overload",
+        branch_id=BRANCH,
+        outage_id=OUTAGE,
+        ts=TS,
+        flow_mw=(NUMBER, "At the sending end"),
+        rating_mw=(NUMBER, "The branch's rating"),
+        loading=(NUMBER, "flow_mw / rating_mw"),
+    ),
+    "skipped_outages": _monthly(
+        "The outage cases that are left out of the peaks",
+        ("outage_id", "ts"),
+        outage_id=OUTAGE,
+        reason=(TEXT, "splits_network or no_solution"),
+        ts=(INSTANT, "The first hour"),
+        hours=(INTEGER, "How many hours in a row"),
     ),
     "meter_readings": _monthly(
         "The hourly readings that were billed",

@@ -1,0 +1,1 @@
+"""N-1: the flows with each route out, in every hour."""
