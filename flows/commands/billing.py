@@ -2,7 +2,7 @@
 
 import gc
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -83,7 +83,7 @@ def request_of(study: Path, options: Computing) -> "Request":
 @contextmanager
 def working(path: Path, options: Computing, server: Server | None = None) -> Iterator["Session"]:
     """Loads the study while Prefect's server starts, shows progress, and sums up whatever was billed."""
-    with server or Server() as prefect_server:
+    with nullcontext(server) if server else Server() as prefect_server:
         with _importing():
             from transcost.checks import checked_study
 
