@@ -50,6 +50,7 @@ def convert_net(net: Any, base_mva: float = 100) -> NetworkTables:
         return network.finish(base_mva)
     with quietly("pandapower"):
         _check_references(net, network)
+        _check_transformers(net, network)
         _check_modelled(net, network)
         network.stop_if_refused()
         model = per_unit_model(net)
@@ -72,6 +73,27 @@ def _check_references(net: Any, network: NetworkBuilder) -> None:
             network.refuse("the net lacks the element of {ids}", "Correct or drop it", f"switch_{index}")
     for index in net.bus.index[~(net.bus.vn_kv > 0)]:
         network.refuse("bus {ids} has no vn_kv, which ohms and ratios need", "Fill it in", str(index))
+
+
+def _check_transformers(net: Any, network: NetworkBuilder) -> None:
+    """pandapower would fail on these without saying which transformer it is."""
+    for table, windings in (("trafo", [""]), ("trafo3w", ["_hv", "_mv", "_lv"])):
+        for index, row in records(net[table]):
+            sound = {name: known(row[name]) is not None for name in ("pfe_kw", "i0_percent")}
+            sound |= {
+                name: bool(positive(row[name]))
+                for name in row
+                if name.startswith("vn_") and name.endswith("v_kv")
+            }
+            for side in windings:
+                vk, vkr = (known(row[f"{name}{side}_percent"]) for name in ("vk", "vkr"))
+                sound[f"sn{side}_mva"] = bool(positive(row[f"sn{side}_mva"]))
+                sound[f"vk{side}_percent"] = bool(vk)
+                sound[f"vkr{side}_percent"] = vkr is not None and (not vk or abs(vkr) <= abs(vk))
+            for name in (name for name, is_sound in sound.items() if not is_sound):
+                network.refuse(
+                    f"the {name} of {{ids}} is blank or out of range", "Correct it", f"{table}_{index}"
+                )
 
 
 def _check_modelled(net: Any, network: NetworkBuilder) -> None:

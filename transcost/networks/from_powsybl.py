@@ -11,7 +11,6 @@ from transcost.networks.powsybl_branches import add_branches
 from transcost.networks.powsybl_grid import Grid
 from transcost.networks.quiet import quietly
 from transcost.networks.slacks import set_slacks
-from transcost.networks.tables import NetworkTables
 from transcost.problems import InputError, Problem
 
 CONTROLS_FIXED = IssueKind(
@@ -28,7 +27,8 @@ _NO_CAPACITY = 9999  # what PSS/E and UCTE write for "no limit"
 
 def load_grid(content: bytes, name: str) -> Any:
     """The pypowsybl network in `content`, whose format is told by the suffix of `name`."""
-    with quietly("powsybl") as logged, tempfile.TemporaryDirectory() as nowhere:
+    # pypowsybl imports pandapower, which logs as it loads.
+    with quietly("pandapower"), quietly("powsybl") as logged, tempfile.TemporaryDirectory() as nowhere:
         try:
             import pypowsybl
         except ImportError:
@@ -43,16 +43,12 @@ def load_grid(content: bytes, name: str) -> Any:
             return pypowsybl.network.load_from_string(name, content.decode())
         except pypowsybl.PyPowsyblError as error:
             # The error often says only that the case is invalid, and the log says why.
-            reasons = [str(error), *(record.getMessage() for record in logged[:3])]
+            messages = [record.getMessage() for record in logged]
+            reasons = [str(error), *[text for text in messages if "PSS/E Validation" not in text][-3:]]
             reason = "; ".join(text.strip().partition("\n")[0][:200].rstrip(". ") for text in reasons)
-            remedy = "Correct that, or export the whole case again"
+            whole = "the whole case with its boundary set" if name.endswith(".zip") else "the whole case"
+            remedy = f"Correct that, or export {whole} again"
             raise InputError(Problem(f"pypowsybl cannot read the file: {reason}", remedy)) from None
-
-
-def convert_grid(source: Any, base_mva: float) -> NetworkTables:
-    network = NetworkBuilder(base_mva)
-    add_grid(network, source)
-    return network.finish(base_mva)
 
 
 def add_grid(

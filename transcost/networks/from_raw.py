@@ -10,6 +10,7 @@ from transcost.data_issues import IssueKind
 from transcost.networks.builder import NetworkBuilder, label, positive
 from transcost.networks.from_powsybl import CONTROLS_FIXED, add_grid, load_grid
 from transcost.networks.raw_sections import Line, RawCase, parse_raw
+from transcost.networks.raw_vsc_lines import settle_vsc_line
 from transcost.networks.tables import NetworkTables
 from transcost.problems import Problem, refuse, some
 
@@ -29,6 +30,13 @@ _BUS_FIELDS = {
     "switching device": 2,
     "transformer": 3,
 }
+# Fields that must be numbers. pypowsybl would not say on which line one is not.
+_NUMBERS = {
+    "load": range(2, 11),
+    "fixed shunt": range(2, 5),
+    "generator": range(2, 18),
+    "branch": range(3, 6),
+}
 
 
 def convert_raw(text: str, base_mva: float) -> NetworkTables:
@@ -41,9 +49,13 @@ def convert_raw(text: str, base_mva: float) -> NetworkTables:
         return network.finish(base_mva)
     _note_simplifications(case, buses, network)
     _rewrite(case, buses)
+    vsc_lines = {record[0].text(0): settle_vsc_line(record) for record in case.sections["vsc dc"]}
     swing_angles = {id_: line.number(8) for id_, line in buses.items() if line.number(3, 1) == _SWING}
     grid = load_grid(case.text().encode(), "case.raw")
     add_grid(network, grid, _plain_id, swing_angles)
+    refuse(_dropped(case, network))
+    for name, columns in vsc_lines.items():
+        network.branches[_plain_id(f"VscDcTransmissionLine-{name}")].update(columns)
 
     zone_field = 4 if len({line.number(4, 1) for line in buses.values()}) > 1 else 5
     for id_, line in buses.items():
@@ -75,6 +87,18 @@ def _broken(case: RawCase) -> Iterator[Problem]:
         if line.bus(0) in buses:
             yield Problem(f"bus {line.bus(0)} is listed twice", "Give it its own number", row=line.row)
         buses.add(line.bus(0))
+    for section, positions in _NUMBERS.items():
+        for line in case.firsts(section):
+            for position in positions:
+                line.number(position)
+    for _, _, *windings in case.sections["transformer"]:
+        for winding in windings:
+            if winding.number(0, 1) <= 0:
+                yield Problem("the winding's ratio WINDV is not above 0", "Correct it", row=winding.row)
+    for first, *converters in (*case.sections["two-terminal dc"], *case.sections["vsc dc"]):
+        for line in (line for line in converters if line.bus(0) not in buses):
+            cause = f"the DC line {first.text(0)} is at bus {line.bus(0)}, which is not in the bus data"
+            yield Problem(cause, "Add the bus or correct its number", row=line.row)
     seen = set()
     for section, count in _BUS_FIELDS.items():
         for line in case.firsts(section):
@@ -90,6 +114,20 @@ def _broken(case: RawCase) -> Iterator[Problem]:
                     f"the {_name(section, line)} is listed twice", "Give it its own id", row=line.row
                 )
             seen.add(key)
+
+
+def _dropped(case: RawCase, network: NetworkBuilder) -> Iterator[Problem]:
+    """A last guard, for any record that pypowsybl leaves out for a reason not foreseen here."""
+    counts = {name: len(records) for name, records in case.sections.items()}
+    windings = sum(3 if line.number(2) else 1 for line in case.firsts("transformer"))
+    links = counts["branch"] + windings + counts["two-terminal dc"] + counts["vsc dc"]
+    for what, expected, found in (
+        ("loads and generators", counts["load"] + counts["generator"], len(network.users)),
+        ("branches, windings and DC lines", links, len(network.branches)),
+    ):
+        if found != expected:
+            cause = f"pypowsybl converts only {found:,} of the file's {expected:,} {what}"
+            yield Problem(cause, "Save the case again from PSS/E")
 
 
 def _unmodelled(case: RawCase) -> Iterator[Problem]:
@@ -177,6 +215,12 @@ def _rewrite(case: RawCase, buses: dict[str, Line]) -> None:
     for name, records in sections.items():
         if name not in _CONVERTED:
             records.clear()
+
+    # A swing bus holds its voltage even if its units have no reactive range.
+    for line in case.firsts("generator"):
+        if buses[line.bus(0)].number(3, 1) == _SWING and line.number(4, 9999) == line.number(5, -9999):
+            line.set(4, "9999")
+            line.set(5, "-9999")
 
     isolated = {id_ for id_, line in buses.items() if line.number(3, 1) == _ISOLATED}
     statuses = {

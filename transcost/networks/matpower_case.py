@@ -87,10 +87,19 @@ def _tokens(text: str) -> Iterator[Token]:
             comment_depth += (mark in ("%{", "#{")) - (mark in ("%}", "#}"))
             continue
         words = _TOKEN.findall(line)
+        if "," in words and _has_decimal_commas(line):
+            cause = "the line mixes blanks and commas between numbers, as decimal commas do"
+            raise InputError(Problem(cause, "Use a point as the decimal mark", row=number))
         continued = bool(words) and words[-1].startswith("...")
         yield from ((word, number) for word in words if not word.startswith(("%", "#", "...")))
         if not continued:
             yield "\n", number
+
+
+def _has_decimal_commas(line: str) -> bool:
+    """MATLAB would read 0,5 as two numbers and shift every column after it."""
+    numbers = re.split(r"""[%#'"]""", line)[0]
+    return bool(re.search(r"[0-9][ \t]+-?[0-9]+,[0-9]+(?![,.0-9])", numbers))
 
 
 def _statements(text: str) -> Iterator[list[Token]]:

@@ -56,6 +56,10 @@ def per_unit_model(net: Any) -> PerUnitModel:
             work[table] = work[table].assign(
                 **{end: net.bus.index.get_indexer(work[table][end]) for end in ends}
             )
+    # Giving one transformer these ratios leaves the others' blank.
+    work["trafo"] = work.trafo.fillna(
+        {f"leakage_{part}_ratio_hv": 0.5 for part in ("resistance", "reactance")}
+    )
     work["_pd2ppc_lookups"] = {}
     work["_options"] = {
         **options,

@@ -72,6 +72,7 @@ def _upgraded(content: dict[str, Any]) -> Any:
     from packaging.version import Version
 
     net = pandapower.create_empty_network()
+    no_controllers = net.controller
     content = {**content.pop("parameters", {}).get("parameter", {}), **content}
     if "version" not in content:
         raise InputError(Problem("the net has no version, which decides its units and signs", _SAVE_AGAIN))
@@ -86,7 +87,7 @@ def _upgraded(content: dict[str, Any]) -> Any:
         net[key] = _table(value, "columns", None) if is_table and isinstance(value, dict) else value
     refuse([*_blank_flags(net), *_lost_in_upgrade(net)])
 
-    controllers, net["controller"] = net.controller, pandapower.create_empty_network().controller
+    controllers, net["controller"] = net.controller, no_controllers
     positions = net.pop("bus_geodata", None)
     pandapower.convert_format(net, drop_invalid_geodata=True)
     if len(controllers):

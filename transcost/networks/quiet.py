@@ -12,8 +12,8 @@ from logging.handlers import BufferingHandler
 def quietly(logger_name: str) -> Iterator[list[logging.LogRecord]]:
     """Silence warnings and one library's logger for the length of the block, and collect what it warns of."""
     logger = logging.getLogger(logger_name)
-    sink, propagated = BufferingHandler(sys.maxsize), logger.propagate
-    sink.setLevel(logging.WARNING)
+    sink, propagated, level = BufferingHandler(sys.maxsize), logger.propagate, logger.level
+    logger.setLevel(logging.WARNING)
     logger.addHandler(sink)
     logger.propagate = False
     try:
@@ -22,4 +22,5 @@ def quietly(logger_name: str) -> Iterator[list[logging.LogRecord]]:
             yield sink.buffer
     finally:
         logger.removeHandler(sink)
+        logger.setLevel(level)
         logger.propagate = propagated

@@ -100,9 +100,9 @@ def _convert_text(text: str, format_name: str, base_mva: float) -> NetworkTables
 
         return convert_raw(text, base_mva)
     if format_name == "UCTE":
-        from transcost.networks.from_powsybl import convert_grid, load_grid
+        from transcost.networks.from_ucte import convert_ucte
 
-        return convert_grid(load_grid(text.lstrip().encode(), "case.uct"), base_mva)
+        return convert_ucte(text, base_mva)
     from transcost.networks.from_cgmes import ZIP_PROFILES
 
     raise InputError(Problem("one XML file is not a whole CGMES case", ZIP_PROFILES))
