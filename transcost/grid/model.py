@@ -9,7 +9,7 @@ from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
 from transcost.arrays import Bools, Complexes, Floats, Ints
-from transcost.grid.pattern import Pattern, adjacency, analyse, elimination_order, entries
+from transcost.grid.pattern import Pattern, adjacency, analyse, area_order, elimination_order, entries
 from transcost.study.model import Study
 
 
@@ -75,6 +75,11 @@ class Grid:
         """branches × (ff, ft, tf, tt): each admittance's place in the matrix's data."""
         f, t = self.from_node, self.to_node
         return entries(self.pattern, np.stack([f, f, t, t], axis=1), np.stack([f, t, f, t], axis=1))
+
+    @cached_property
+    def users_by_area(self) -> Ints:
+        """The users in an order that keeps electrical neighbours together."""
+        return np.argsort(area_order(self.nodes, self.from_node, self.to_node)[self.user_node], kind="stable")
 
     def at_nodes(self, values: np.ndarray, node: Ints | None = None) -> np.ndarray:
         """hours × users → hours × nodes, summed. `node` places columns that are not users."""

@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 from scipy import sparse
+from scipy.sparse.csgraph import depth_first_order
 from scipy.sparse.linalg import splu
 
 from transcost.arrays import Ints
@@ -43,6 +44,13 @@ def elimination_order(nodes: int, from_node: Ints, to_node: Ints) -> Ints:
     dominant = (structure + sparse.diags_array(structure.sum(axis=1))).tocsc()
     factors = splu(dominant, permc_spec="MMD_AT_PLUS_A", options={"SymmetricMode": True})
     return np.asarray(factors.perm_c, np.int64)
+
+
+def area_order(nodes: int, from_node: Ints, to_node: Ints) -> Ints:
+    """Each node's place in a walk of the elimination tree, whose subtrees are connected areas of the grid."""
+    parent = [row[0] if len(row) else nodes for row in _filled_rows(adjacency(nodes, from_node, to_node))]
+    tree = sparse.csr_array((np.ones(nodes), (parent, np.arange(nodes))), shape=(nodes + 1, nodes + 1))
+    return np.argsort(depth_first_order(tree, nodes, return_predecessors=False))[:nodes]
 
 
 def analyse(nodes: int, from_node: Ints, to_node: Ints) -> Pattern:

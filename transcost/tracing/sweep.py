@@ -1,105 +1,135 @@
-"""Carrying injections down an hour's flow graph. A sweep visits only the nodes that its power reaches."""
+"""Carrying injections down an hour's flow graph, for one user in each lane.
+
+A sweep visits only the nodes that its power reaches, so users that lie close together share lanes.
+"""
+
+from typing import NamedTuple
 
 import numpy as np
 from numba.cpython.unsafe.numbers import trailing_zeros
 from numpy.typing import NDArray
 
 from transcost.arrays import Floats, Ints
-from transcost.jit import inlined, kernel
+from transcost.jit import bare_kernel, inlined, kernel
+from transcost.loadflow.lanes import LANES, LaneArray, Lanes, double, load, store
 from transcost.tracing.graph import FlowGraph, Places
 
-Marks = NDArray[np.int64]  # a bit for each place that holds power
+
+class Sweep(NamedTuple):
+    mix: LaneArray  # at each place; empty between sweeps
+    marks: NDArray[np.int64]  # a bit for each place that holds power
+    gross: LaneArray  # of each branch; sweeps add to it
+    paid: LaneArray  # one row: Σ gross flow × toll; sweeps add to it
+
+
+@kernel
+def _new_sweep(nodes: int, branches: int) -> Sweep:
+    marks = np.zeros(nodes // 64 + 1, np.int64)
+    return Sweep(np.zeros((nodes, LANES)), marks, np.zeros((branches, LANES)), np.zeros((1, LANES)))
 
 
 @inlined
-def _mark(marks: Marks, place: int) -> None:
-    marks[place >> 6] |= 1 << (place & 63)
+def _mark(marks: NDArray[np.int64], place: int) -> None:
+    marks[np.uint64(place >> 6)] |= 1 << (place & 63)
 
 
 @inlined
-def _circulate(factors: Floats, offset: int, first: int, size: int, mix_mw: Floats) -> None:
+def _eliminated(
+    factors: Floats, row: int, first: int, start: int, end: int, mix: LaneArray, value: Lanes
+) -> Lanes:
+    for column in range(start, end):
+        value -= factors[row + column] * load(mix, first + column)
+    return value
+
+
+@bare_kernel
+def _circulate(factors: Floats, first: int, size: int, mix: LaneArray) -> None:
     """Turn what enters a loop into what passes through each of its nodes."""
     for row in range(size):
-        for column in range(row):
-            mix_mw[first + row] -= factors[offset + row * size + column] * mix_mw[first + column]
+        store(mix, first + row, _eliminated(factors, row * size, first, 0, row, mix, load(mix, first + row)))
     for row in range(size - 1, -1, -1):
-        for column in range(row + 1, size):
-            mix_mw[first + row] -= factors[offset + row * size + column] * mix_mw[first + column]
-        mix_mw[first + row] /= factors[offset + row * size + row]
+        value = _eliminated(factors, row * size, first, row + 1, size, mix, load(mix, first + row))
+        store(mix, first + row, value / factors[row * size + row])
 
 
-@inlined
-def _sweep(
-    graph: FlowGraph, hour: int, mix_mw: Floats, marks: Marks, gross_mw: Floats, toll: Floats
-) -> float:
-    """Add each branch's part of `mix_mw` to `gross_mw`, leaving `mix_mw` and `marks` empty.
-
-    Returns the sum of gross flow × `toll` over the branches.
-    """
-    paid = 0.0
+@bare_kernel
+def _sweep(graph: FlowGraph, hour: int, sweep: Sweep, toll: Floats) -> None:
+    mix, marks, gross, paid = sweep.mix, sweep.marks, sweep.gross, double(0.0)
+    edge_start, edge_ratio = graph.edge_start[hour], graph.edge_ratio[hour]
+    edge_branch, edge_target = graph.edge_branch[hour], graph.edge_target[hour]
     for word in range(len(marks)):
         while marks[word]:
             first = np.int64(graph.loop_first[hour, word * 64 + trailing_zeros(marks[word])])
             size = np.int64(graph.loop_size[hour, first])
             if size:
-                _circulate(graph.loop_factors, graph.loop_offset[hour, first], first, size, mix_mw)
+                _circulate(graph.loop_factors[graph.loop_offset[hour, first] :], first, size, mix)
             end = first + max(size, 1)
             for place in range(first, end):
-                for edge in range(graph.edge_start[hour, place], graph.edge_start[hour, place + 1]):
-                    flow_mw = mix_mw[place] * graph.edge_ratio[hour, edge]
-                    branch, target = graph.edge_branch[hour, edge], graph.edge_target[hour, edge]
-                    gross_mw[branch] += flow_mw
-                    paid += flow_mw * toll[branch]
+                here = load(mix, place)
+                for edge in range(np.uint32(edge_start[place]), np.uint32(edge_start[place + 1])):
+                    flow, branch, target = (
+                        here * edge_ratio[edge],
+                        np.uint32(edge_branch[edge]),
+                        edge_target[edge],
+                    )
+                    store(gross, branch, load(gross, branch) + flow)
+                    paid += flow * toll[branch]
                     if target >= end:
-                        mix_mw[target] += flow_mw
+                        store(mix, target, load(mix, target) + flow)
                         _mark(marks, target)
-                mix_mw[place] = 0.0
+                store(mix, place, 0.0)
                 marks[place >> 6] &= ~(1 << (place & 63))
-    return paid
+    store(sweep.paid, 0, load(sweep.paid, 0) + paid)
 
 
 @kernel
 def gross_flows(graph: FlowGraph, supply_mw: Floats) -> Floats:
     """hours × nodes → hours × branches: the gross flow of all users together."""
-    hours, nodes = supply_mw.shape
-    gross_mw = np.zeros(graph.edge_ratio.shape)
-    mix_mw, marks, no_toll = np.zeros(nodes), np.zeros(nodes // 64 + 1, np.int64), np.zeros(gross_mw.shape[1])
+    (hours, nodes), branches = supply_mw.shape, graph.edge_ratio.shape[1]
+    gross_mw, sweep, no_toll = np.zeros((hours, branches)), _new_sweep(nodes, branches), np.zeros(branches)
     for hour in range(hours):
         for node in range(nodes):
-            mix_mw[graph.place[hour, node]] = supply_mw[hour, node]
-            _mark(marks, node)
-        _sweep(graph, hour, mix_mw, marks, gross_mw[hour], no_toll)
+            sweep.mix[graph.place[hour, node], 0] = supply_mw[hour, node]
+            _mark(sweep.marks, node)
+        _sweep(graph, hour, sweep, no_toll)
+        for branch in range(branches):
+            gross_mw[hour, branch], sweep.gross[branch, 0] = sweep.gross[branch, 0], 0.0
     return gross_mw
 
 
 @kernel
 def user_flows(
     graph: FlowGraph, user_node: Ints, energy_mwh: Floats, toll: Floats
-) -> tuple[Floats, Places, Ints, Floats]:
-    """Each user's gross energy on each branch over all hours, as CSC (data, branches, starts), and its toll.
+) -> tuple[Floats, Places, Places, Floats]:
+    """Each user's gross energy on each branch over all hours, as (MWh, branch, user), and the toll it paid.
 
-    `energy_mwh` is users × hours; `toll` is hours × branches, per MWh of gross flow.
+    `energy_mwh` is hours × users; `toll` is hours × branches, per MWh of gross flow.
     """
-    (users, hours), nodes, branches = energy_mwh.shape, graph.place.shape[1], toll.shape[1]
-    mix_mwh, marks, gross_mwh = np.zeros(nodes), np.zeros(nodes // 64 + 1, np.int64), np.zeros(branches)
-    data, rows = np.zeros(branches), np.zeros(branches, np.int32)
-    start, paid = np.zeros(users + 1, np.int64), np.zeros(users)
-    count = 0
-    for user in range(users):
-        active = False
+    (hours, users), branches = energy_mwh.shape, toll.shape[1]
+    sweep, paid = _new_sweep(graph.place.shape[1], branches), np.zeros(users)
+    data, rows, columns, count = np.zeros(0), np.zeros(0, np.int32), np.zeros(0, np.int32), 0
+    for first in range(0, users, LANES):
+        group = range(first, min(first + LANES, users))
         for hour in range(hours):
-            if energy_mwh[user, hour] > 0:
-                place = graph.place[hour, user_node[user]]
-                mix_mwh[place] = energy_mwh[user, hour]
-                _mark(marks, place)
-                paid[user] += _sweep(graph, hour, mix_mwh, marks, gross_mwh, toll[hour])
-                active = True
-        if count + branches > len(data):
-            data, rows = np.concatenate((data, data)), np.concatenate((rows, rows))
-        for branch in range(branches if active else 0):
-            if gross_mwh[branch] > 0:
-                data[count], rows[count] = gross_mwh[branch], branch
-                gross_mwh[branch] = 0.0
-                count += 1
-        start[user + 1] = count
-    return data[:count].copy(), rows[:count].copy(), start, paid
+            for user in group:
+                if energy_mwh[hour, user] > 0:
+                    place = graph.place[hour, user_node[user]]
+                    sweep.mix[place, user - first] = energy_mwh[hour, user]
+                    _mark(sweep.marks, place)
+            _sweep(graph, hour, sweep, toll[hour])
+        if count + branches * LANES > len(data):
+            more = count + branches * LANES
+            data = np.concatenate((data, np.empty(more)))
+            rows, columns = (
+                np.concatenate((rows, np.empty(more, np.int32))),
+                np.concatenate((columns, np.empty(more, np.int32))),
+            )
+        for branch in range(branches):
+            for user in group:
+                if sweep.gross[branch, user - first] > 0:
+                    data[count], rows[count], columns[count] = sweep.gross[branch, user - first], branch, user
+                    sweep.gross[branch, user - first] = 0.0
+                    count += 1
+        for user in group:
+            paid[user], sweep.paid[0, user - first] = sweep.paid[0, user - first], 0.0
+    return data[:count], rows[:count], columns[:count], paid

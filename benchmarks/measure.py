@@ -1,0 +1,90 @@
+"""Timing functions and whole commands, and printing results against their targets."""
+
+import os
+import platform
+import subprocess
+import sys
+import tempfile
+import time
+from collections.abc import Callable, Iterable, Sequence
+from contextlib import suppress
+from dataclasses import dataclass
+from pathlib import Path
+
+import psutil
+
+from transcost.hours.job import available_cores
+
+TRANSCOST = str(Path(sys.executable).with_name("transcost"))
+
+
+@dataclass(frozen=True)
+class Row:
+    case: str
+    measured: str
+    target: str
+    met: bool
+
+
+@dataclass(frozen=True)
+class Cost:
+    seconds: float
+    gigabytes: float  # the peak of the process and its children together, Prefect's server among them
+
+    def __str__(self) -> str:
+        return f"{self.seconds:.1f} s, {self.gigabytes:.2f} GB"
+
+
+def fastest(work: Callable[[], object], repeats: int = 3) -> float:
+    """Seconds. The least of several runs, since whatever else the machine does only adds."""
+
+    def once() -> float:
+        start = time.perf_counter()
+        work()
+        return time.perf_counter() - start
+
+    return min(once() for _ in range(repeats))
+
+
+def run(*command: object) -> Cost:
+    with tempfile.TemporaryFile("w+") as output:
+        start, peak_bytes = time.perf_counter(), 0
+        process = psutil.Popen([str(word) for word in command], stdout=output, stderr=output)
+        while True:
+            try:
+                status = process.wait(0.05)
+                break
+            except psutil.TimeoutExpired:
+                with suppress(psutil.Error):
+                    family = [process, *process.children(recursive=True)]
+                    peak_bytes = max(peak_bytes, sum(member.memory_info().rss for member in family))
+        seconds = time.perf_counter() - start
+        if status:
+            output.seek(0)
+            raise subprocess.SubprocessError(f"{command} failed:\n{output.read()}")
+    return Cost(seconds, peak_bytes / 1e9)
+
+
+def quick(*command: object, repeats: int = 7) -> float:
+    """Seconds, for a command too short to watch its memory."""
+    return fastest(
+        lambda: subprocess.run([str(word) for word in command], check=True, capture_output=True), repeats
+    )
+
+
+def machine() -> str:
+    info = Path("/proc/cpuinfo")
+    names = [line for line in info.read_text().splitlines() if "model name" in line] if info.exists() else []
+    processor = names[0].partition(": ")[2] if names else platform.processor()
+    return f"{processor}, {available_cores()} cores, Python {platform.python_version()}, load {os.getloadavg()[0]:.1f}"
+
+
+def report(rows: Iterable[Row]) -> Sequence[Row]:
+    print(f"{machine()}\n\n| case | measured | target | met |\n|---|---|---|---|", flush=True)
+    shown = []
+    for row in rows:
+        print(
+            f"| {row.case} | {row.measured} | {row.target} | {'yes' if row.met else '**no**'} |", flush=True
+        )
+        shown.append(row)
+    return shown
