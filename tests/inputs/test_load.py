@@ -14,7 +14,7 @@ from transcost.study.settings import Settings
 
 EXTRAS = {
     "outages.csv": "branch_id,from,until\n2-3,2021-03-01,2021-03-02\n1-2,2021-07-01 08:00,\n",
-    "owners.csv": "branch_id,owner,percent\n1-2,B,37.5\n1-2,A,62.5\n",
+    "owners.csv": "branch_id,owner,percent\n1-2,B,37.5 %\n1-2,A,62.5\n",
     "transactions.csv": "transaction_id,from_bus,to_bus,mw,path\nT1,007,,5,1-2; 2-3\n",
 }
 
@@ -41,6 +41,11 @@ def test_optional_tables_and_their_dates(tmp_path):
     ]
     assert study.owners.rows() == [("1-2", "A", 62.5), ("1-2", "B", 37.5)]
     assert study.transactions.is_empty()
+
+
+def test_a_named_table_is_found_in_any_case(tmp_path):
+    write_study(tmp_path, {"Transactions.CSV": EXTRAS["transactions.csv"]}, "[wheeling]")
+    assert load_study(tmp_path).transactions["mw"].to_list() == [5]
 
 
 def test_make_study_is_idempotent(tmp_path):

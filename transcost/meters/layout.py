@@ -198,8 +198,9 @@ def _value_column(columns: _Columns, source: Source, id_: int | None) -> int:
     if id_ is not None and len(found) == 1:
         return found[0]
     if id_ is not None:
+        others = some(filter(None, columns.free.values()))
         cause = (
-            f"it is unclear which column holds the readings, of {some(filter(None, columns.free.values()))}"
+            f"it is unclear which of {others} holds the readings" if others else "no column holds readings"
         )
         remedy = "Name it value, or set meters.columns.value to its name"
     else:

@@ -1,7 +1,7 @@
 """A sheet's cells as the types that a table's columns have."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import UTC, datetime, time, timedelta
 from zoneinfo import ZoneInfo
 
@@ -132,7 +132,7 @@ class _CellReader:
 
     def numbers(self, columns: list[Column]) -> dict[str, pl.Series]:
         places = [self.positions[column.name] for column in columns]
-        numbers = read_numbers(self.sheet, places, self.settings.files.decimal)
+        numbers = read_numbers(self._without_percent_signs(), places, self.settings.files.decimal)
         series = {}
         for offset, column in enumerate(columns):
             values = numbers.values[:, offset].copy()
@@ -146,6 +146,14 @@ class _CellReader:
                 values[bad] = np.nan
             series[column.name] = pl.Series(values, nan_to_null=True)
         return series
+
+    def _without_percent_signs(self) -> Sheet:
+        """Only in the column of percentages: elsewhere 5% could be 5 or 0.05."""
+        place = self.positions.get("percent")
+        if place is None or self.sheet.column(place).dtype != pl.String:
+            return self.sheet
+        bare = self.sheet.column(place).str.replace(r"\s*%\s*$", "")
+        return replace(self.sheet, cells=self.sheet.cells.with_columns(bare))
 
     def _note_missing(self, column: Column, indices: list[int]) -> None:
         cells = self.sheet.column(self.positions[column.name])

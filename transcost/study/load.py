@@ -86,10 +86,10 @@ def _names(tables: Sequence[Table]) -> list[str]:
 def _table_file(folder: Path, table: Table, settings: Settings) -> str | None:
     """The table's path from the study's folder; None if the study does without it."""
     if table is TRANSACTIONS:
-        return settings.wheeling.transactions if settings.wheeling else None
+        return _in_any_case(folder, settings.wheeling.transactions) if settings.wheeling else None
     named = {OUTAGES.name: settings.network.outages, OWNERS.name: settings.network.owners}.get(table.name)
     if named:
-        return named
+        return _in_any_case(folder, named)
     alike = sorted(path.name for path in folder.iterdir() if path.name.lower().startswith(f"{table.name}."))
     found = [name for name in alike if name.lower().removeprefix(table.name) in SUFFIXES]
     if len(found) > 1:
@@ -108,6 +108,15 @@ def _table_file(folder: Path, table: Table, settings: Settings) -> str | None:
         remedy = f"Add {table.name}.csv, .xlsx or .parquet, or set network.file"
         raise InputError(Problem(f"the study has no {table.name} table", remedy))
     return None
+
+
+def _in_any_case(folder: Path, file: str) -> str:
+    """A path as the disk spells it, for studies made on Windows."""
+    path = Path(file.replace("\\", "/"))
+    alike = [
+        other.name for other in (folder / path.parent).glob("*") if other.name.lower() == path.name.lower()
+    ]
+    return (path.with_name(alike[0]) if len(alike) == 1 else path).as_posix()
 
 
 def _read_table(
