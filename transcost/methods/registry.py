@@ -4,7 +4,20 @@ from collections.abc import Iterator
 from difflib import get_close_matches
 
 from transcost.costs import cost_problems, has_costs
-from transcost.methods import connection, delivery, demand, postage_stamp, reliability, tracing
+from transcost.methods import (
+    benefit,
+    connection,
+    delivery,
+    demand,
+    distribution_factors,
+    hybrid,
+    losses,
+    mw_mile,
+    postage_stamp,
+    reliability,
+    tracing,
+    wheeling,
+)
 from transcost.methods.base import Method
 from transcost.problems import Problem
 from transcost.study.model import Study
@@ -13,10 +26,16 @@ from transcost.study.settings import Settings
 METHODS = (
     delivery.METHOD,
     reliability.METHOD,
+    hybrid.METHOD,
     tracing.METHOD,
     postage_stamp.METHOD,
+    mw_mile.METHOD,
+    distribution_factors.METHOD,
+    benefit.METHOD,
     demand.METHOD,
     connection.METHOD,
+    wheeling.METHOD,
+    losses.METHOD,
 )
 NETWORK_METHODS = [method.name for method in METHODS if method.applies is None]
 

@@ -28,6 +28,12 @@ PAYER = TEXT, "The user, or for wheeling the transaction"
 AMOUNT = NUMBER, "In the study's currency, unrounded"
 INVOICED = FLAG, "False for a method that is only compared"
 SIDE = TEXT, "injection or withdrawal"
+TRANSACTION = TEXT, "The transaction"
+LARGEST_FLOW: dict[str, Column] = {
+    "largest_mw": (NUMBER, "Its largest worst-case flow in any hour's market"),
+    "ts": (INSTANT, "The hour of largest_mw"),
+    "outage_id": (TEXT, "The branch that is out in that case; empty for the intact network"),
+}
 
 
 def _monthly(meaning: str, order: tuple[str, ...] = (), /, **columns: Column) -> Schema:
@@ -145,6 +151,56 @@ MONTH_TABLES = {
         ts=(INSTANT, "The first hour"),
         hours=(INTEGER, "How many hours in a row"),
     ),
+    "capacity_split": _monthly(
+        "How hybrid splits each branch's rating, in the month's mean MW",
+        branch_id=BRANCH,
+        merchant_mw=(NUMBER, "Its flow in the intact market"),
+        contingency_mw=(NUMBER, "What its worst outage adds to that"),
+        future_mw=(NUMBER, "The rest of its valid capacity"),
+        invalid_mw=(NUMBER, "Its rating less valid_mw, whose cost is not recovered"),
+        valid_mw=(NUMBER, "largest_mw with the uncertainty added, up to its rating"),
+        **LARGEST_FLOW,
+        from_forecast=(FLAG, "Whether largest_mw is the forecast's, and not the month's own"),
+    ),
+    "nodal_prices": _monthly(
+        "The market's price at each bus in each hour, with the network intact",
+        ts=TS,
+        bus_id=(TEXT, "The bus"),
+        price=(NUMBER, "In the study's currency per MWh"),
+    ),
+    "market_dispatch": _monthly(
+        "Each user's power in each hour's market, with the network intact",
+        ts=TS,
+        user_id=USER,
+        injection_mw=(NUMBER, "Negative for the demand that is served"),
+        shed_mw=(NUMBER, "Its demand that is not"),
+    ),
+    "branch_benefits": _monthly(
+        "What each user would have lost in the month's markets without each branch, for the benefit method",
+        branch_id=BRANCH,
+        user_id=USER,
+        benefit=(NUMBER, "The rise in its payments or the fall in its income, over the hours that have one"),
+    ),
+    "wheeling_prices": _monthly(
+        "What each transaction wheeled and paid",
+        transaction_id=TRANSACTION,
+        energy_mwh=(NUMBER, "Its energy, in either direction"),
+        amount=AMOUNT,
+        price_per_mwh=(NUMBER, "amount / energy_mwh; empty if it did not run"),
+    ),
+    "wheeling_usage": _monthly(
+        "Each transaction's use of each branch; a postage stamp has none",
+        branch_id=BRANCH,
+        transaction_id=TRANSACTION,
+        added_mwh=(NUMBER, "The flow that it adds, in either direction, or its energy on a contract path"),
+    ),
+    "losses": _monthly(
+        "Each user's part of the branches' losses",
+        ("user_id", "side"),
+        user_id=USER,
+        side=SIDE,
+        loss_mwh=(NUMBER, "By traced flow, with losses.generator_share on the injection side"),
+    ),
     "meter_readings": _monthly(
         "The hourly readings that were billed",
         ts=TS,
@@ -180,6 +236,11 @@ RATE_TABLES = {
         rate_index=(NUMBER, "Its part of the expansion revenue"),
         forecast_daily_kwh=(NUMBER, "Its consumers' forecast withdrawals"),
         rate=(NUMBER, "Charge a month per daily kWh"),
+    ),
+    "forecast_maxima": _rates(
+        "The forecast's largest flows, which hybrid's valid capacity allows for",
+        branch_id=BRANCH,
+        **LARGEST_FLOW,
     ),
 }
 

@@ -1,0 +1,125 @@
+"""The price of a proposed transaction, on top of a month's readings and its existing transactions."""
+
+import math
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+from difflib import get_close_matches
+from pathlib import Path
+
+import numpy as np
+import polars as pl
+
+from transcost.costs import TrueUp, cost_problems, has_costs, month_costs
+from transcost.data_issues import DataIssue
+from transcost.grid.model import build_grid
+from transcost.hours.inputs import MonthInputs
+from transcost.hours.job import Job, merged, on_threads
+from transcost.meters.readings import MonthReadings
+from transcost.problems import InputError, Problem, refuse
+from transcost.study.load import load_study
+from transcost.study.model import Study
+from transcost.study.settings_file import settings_and_problems
+from transcost.wheeling.deals import (
+    Deals,
+    by_flows,
+    path_issues,
+    path_steps,
+    wheeling_problems,
+    wheeling_settings,
+)
+from transcost.wheeling.pricing import Wheeled, Wheeling
+
+
+@dataclass(frozen=True)
+class Proposal:
+    from_bus: str
+    to_bus: str | None  # None sells to the pool
+    mw: float
+    path: str | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class Quote:
+    method: str
+    energy_mwh: float
+    amount: float
+    branches: pl.DataFrame  # branch_id, added_mw (the mean), amount and price_per_mwh; the dearest first
+    issues: Sequence[DataIssue]
+
+    @property
+    def price_per_mwh(self) -> float:
+        return self.amount / self.energy_mwh
+
+
+def study_to_quote(path: str | Path, overrides: Sequence[str] = ()) -> Study:
+    """The study. It may choose a wheeling method before it has its first transaction."""
+    folder, settings, _ = settings_and_problems(path, overrides)
+    wheeling = settings.wheeling
+    by_default = wheeling is not None and "transactions" not in wheeling.model_fields_set
+    if by_default and not (folder / wheeling_settings(settings).transactions).exists():
+        overrides = [*overrides, 'wheeling.transactions=""']
+    return load_study(path, overrides)
+
+
+def quote(study: Study, proposal: Proposal, readings: MonthReadings, true_up: TrueUp) -> Quote:
+    """What the month's bill would charge it, had it run in every hour. It is never in the meters."""
+    refuse([*_problems(study, proposal), *cost_problems(study)])
+    taken = {*study.transactions["transaction_id"], *study.users["user_id"]}
+    id_ = "proposed"
+    while id_ in taken:
+        id_ += "*"
+    row = pl.DataFrame([{**vars(proposal), "transaction_id": id_}])
+    study = replace(study, transactions=pl.concat([study.transactions, row], how="diagonal_relaxed"))
+    refuse(wheeling_problems(study))
+    grid = build_grid(study)
+    inputs, deals = MonthInputs(study, grid, readings), Deals.of(study, grid)
+    if inputs.flows_given and by_flows(study.settings):
+        remedy = 'Use --set wheeling.method="postage_stamp", or "contract_path"'
+        raise InputError(Problem("this quote needs a load flow, and the study has given flows", remedy))
+    deals = replace(deals, in_meters=np.append(deals.in_meters[:-1], False))
+    analysis = Wheeling(deals, month_costs(study, readings.month, true_up).per_hour)
+    job = Job(f"{readings.month} quote", study.settings, {"quote": analysis})
+    wheeled: Wheeled = merged(on_threads()(job, inputs.chunks()))["quote"]
+    amounts, energy_mwh = wheeled.charges()[0][:, -1], float(wheeled.energy_mwh[-1])
+    branches = study.branches.select(
+        "branch_id",
+        added_mw=wheeled.added_mwh[:, -1] / len(inputs.ts),
+        amount=amounts,
+        price_per_mwh=amounts / energy_mwh,
+    )
+    return Quote(
+        wheeling_settings(study.settings).method,
+        energy_mwh,
+        float(amounts.sum()),
+        branches.filter(pl.col("amount") != 0).sort("amount", descending=True, maintain_order=True),
+        [*study.issues, *readings.issues, *inputs.flags.issues(), *path_issues(study, grid)],
+    )
+
+
+def _problems(study: Study, proposal: Proposal) -> Iterator[Problem]:
+    steps = path_steps(proposal.path)
+    for option, what, ids, known in (
+        ("--from-bus", "bus", [proposal.from_bus], study.buses["bus_id"]),
+        ("--to-bus", "bus", [] if proposal.to_bus is None else [proposal.to_bus], study.buses["bus_id"]),
+        ("--path", "branch", steps, study.branches["branch_id"]),
+    ):
+        for id_ in (id_ for id_ in ids if id_ not in known):
+            near = get_close_matches(id_, known.to_list(), n=1)
+            remedy = f"Write {near[0]!r}, if that is meant" if near else f"Give a {what}_id of the study"
+            yield Problem(f"{option} names {id_!r}, which is no {what}", remedy)
+    if proposal.from_bus == proposal.to_bus:
+        yield Problem(
+            "--from-bus and --to-bus are the same", "Change one, or drop --to-bus to sell to the pool"
+        )
+    if not (math.isfinite(proposal.mw) and proposal.mw > 0):
+        yield Problem(
+            f"--mw is {proposal.mw:g}", "Give a power above 0; swap the buses for the other direction"
+        )
+    method = wheeling_settings(study.settings).method
+    if method == "contract_path" and not steps:
+        yield Problem("contract_path needs the transaction's path", "Give --path, such as 'A1;A2'")
+    if method != "contract_path" and steps:
+        remedy = 'Drop it, or add --set wheeling.method="contract_path"'
+        yield Problem(f"--path plays no part in the {method} method", remedy)
+    if not has_costs(study):
+        yield Problem("no branch has a cost, so there is no price", "Fill in the branches' annuity")
