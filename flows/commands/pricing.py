@@ -1,0 +1,106 @@
+"""The commands that ask what something would cost. They store nothing."""
+
+from typing import TYPE_CHECKING, Annotated
+
+from cyclopts import Parameter
+
+from flows.commands.options import Format, MonthText, Overrides, SomeMonth, SomeYear, StudyPath, WarehousePath
+from flows.commands.terminal import note, print_rows, print_sheets
+from transcost.problems import InputError, Problem
+from warehouse.sheets import shown
+
+if TYPE_CHECKING:
+    from transcost.costs import TrueUp
+    from transcost.study.model import Study
+    from warehouse.store import Warehouse
+
+FromBus = Annotated[str, Parameter(metavar="BUS", help="Where it injects.")]
+ToBus = Annotated[
+    str | None, Parameter(metavar="BUS", help="Where it withdraws; without it, it sells to all consumers.")
+]
+Power = Annotated[float, Parameter(help="Its power in every hour.")]
+ContractPath = Annotated[
+    str | None, Parameter(metavar="IDS", help="For contract_path: its branches, separated by semicolons.")
+]
+Forecast = Annotated[bool, Parameter(help="Use the forecast, such as for a month that has no readings yet.")]
+
+
+def quote(
+    study: StudyPath,
+    /,
+    *,
+    from_bus: FromBus,
+    to_bus: ToBus = None,
+    mw: Power,
+    month: MonthText,
+    path: ContractPath = None,
+    forecast: Forecast = False,
+    format: Format = "table",
+    overrides: Overrides = None,
+    warehouse: WarehousePath = None,
+) -> None:
+    """Price a proposed transaction per MWh, in total and by branch. Nothing is stored."""
+    from transcost.meters.reader import MeterReader
+    from transcost.periods import Month
+    from transcost.wheeling import quote as quotes
+    from warehouse.store import Warehouse
+
+    period, loaded = Month.parse(month), quotes.study_to_quote(study, overrides or [])
+    meters = MeterReader(loaded)
+    if forecast and not meters.has_forecast:
+        raise InputError(Problem("the study has no forecast", "Set meters.forecast, or drop --forecast"))
+    found = quotes.quote(
+        loaded,
+        quotes.Proposal(from_bus, to_bus, mw, path),
+        meters.forecast(period) if forecast else meters.actual(period),
+        _true_up(loaded, Warehouse.of_study(study, warehouse), loaded.calendar.fiscal_year(period)),
+    )
+    for issue in found.issues:
+        note(shown(": ".join(filter(None, ("Data issue", issue.subject, issue.detail)))))
+    if format == "table":
+        currency, buyer = loaded.settings.currency, "the pool" if to_bus is None else f"bus {to_bus}"
+        print(shown(f"{mw:,g} MW from bus {from_bus} to {buyer} in {period}, by {found.method}:"))
+        price, total = f"{found.price_per_mwh:,.4f} {currency}", f"{found.amount:,.2f} {currency}"
+        print(shown(f"{price} per MWh, and {total} for {found.energy_mwh:,g} MWh") + "\n")
+    rows = [("branch", *row) for row in found.branches.rows()]
+    rows.append(("total", None, None, found.amount, found.price_per_mwh))
+    print_rows(["line", *found.branches.columns], rows, format)
+
+
+def _true_up(study: "Study", warehouse: "Warehouse", fiscal_year: int) -> "TrueUp":
+    """The one that the month's bill would carry."""
+    from transcost.costs import TrueUp
+    from warehouse import true_up
+
+    if not (study.settings.tariff.true_up and warehouse.exists):
+        return TrueUp()
+    settled = true_up.billed_in(warehouse, fiscal_year)
+    return (true_up.frozen if settled else true_up.owed)(warehouse, fiscal_year)
+
+
+def compare(
+    study: StudyPath,
+    /,
+    *,
+    month: SomeMonth = None,
+    year: SomeYear = None,
+    format: Format = "table",
+    warehouse: WarehousePath = None,
+) -> None:
+    """Show each customer's charge under each computed method. By default it adds up all billed months."""
+    from transcost.periods import Month
+    from warehouse import comparison
+    from warehouse.store import Warehouse
+
+    period = None if month is None else Month.parse(month)
+    found = comparison.compare(Warehouse.of_study(study, warehouse), period, year)
+    if format == "table":
+        print_sheets(found.sheets())
+    else:
+        flat = found.flat()
+        print_rows(flat.header, flat.rows, format)
+    for recovery in found.recoveries:
+        if recovery.months < len(found.periods):
+            note(f"{recovery.method} was computed in only {recovery.months} of {len(found.periods)} months.")
+    if not found.rivals:
+        note("To set other methods beside the tariff's own, list them in tariff.compare and bill again.")
