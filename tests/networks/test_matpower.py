@@ -140,3 +140,9 @@ def test_code_and_faults_are_refused_at_their_line(tmp_path, old, new, line, wor
     problem = refusal(tmp_path, "case.m", changed(CASE_M, (old, new)))
     assert words in problem.cause
     assert problem.row == line
+
+
+def test_a_stray_byte_in_a_comment_spoils_no_name(tmp_path):
+    tables = read_text(tmp_path, "case.m", CASE_M.encode().replace(b"Made up", b"M\xe4de \x00up"))
+    has(tables.buses, "40", name="Dunmère")
+    assert "network_encoding" in issue_names(tables)

@@ -72,14 +72,21 @@ def _decode(content: bytes, file: str) -> tuple[str, tuple[DataIssue, ...]]:
     try:
         return data.decode().lstrip("\ufeff"), ()
     except UnicodeError:
-        detail = f"{file} was read as cp1252; if names look wrong, save it as UTF-8"
-        return data.decode("cp1252", "replace"), (DataIssue(NAMES_DECODED, detail),)
+        detail = f"Lines of {file} were read as cp1252; if names look wrong, save it as UTF-8"
+        return "\n".join(map(_decode_line, data.split(b"\n"))), (DataIssue(NAMES_DECODED, detail),)
+
+
+def _decode_line(line: bytes) -> str:
+    try:
+        return line.decode()
+    except UnicodeError:
+        return line.decode("cp1252", "replace")
 
 
 def _text_format(text: str, suffix: str) -> str:
     by_start = [name for name, (_, start) in _TEXT_FORMATS.items() if re.search(start, text[:20_000])]
     by_suffix = [name for name, (suffixes, _) in _TEXT_FORMATS.items() if suffix in suffixes]
-    if "\x00" in text[:2000] or not (by_start or by_suffix):
+    if not by_start and ("\x00" in text[:2000] or not by_suffix):
         raise InputError(Problem("this is not a kind of network file that can be read", _KINDS))
     return (by_start + by_suffix)[0]
 
