@@ -190,3 +190,8 @@ def test_a_broken_ucte_file_is_refused(tmp_path, text, words, row):
     problem = refusal(tmp_path, "case.uct", text)
     assert words in problem.cause
     assert problem.row == row
+
+
+def test_a_nul_does_not_cut_a_ucte_file_short(tmp_path):
+    padded = UCTE.replace("\n##T", "\x00\n##T")
+    assert read_text(tmp_path, "case.uct", padded).branches.filter(kind="transformer").height == 1

@@ -40,7 +40,8 @@ def load_grid(content: bytes, name: str) -> Any:
         try:
             if name.endswith(".zip"):
                 return pypowsybl.network.load_from_binary_buffer(io.BytesIO(content), parameters)
-            return pypowsybl.network.load_from_string(name, content.decode())
+            # pypowsybl would take a NUL for the end of the text.
+            return pypowsybl.network.load_from_string(name, content.decode().replace("\x00", " "))
         except pypowsybl.PyPowsyblError as error:
             # The error often says only that the case is invalid, and the log says why.
             messages = [record.getMessage() for record in logged]
