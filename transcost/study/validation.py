@@ -89,7 +89,7 @@ def validate(given: Mapping[str, pl.DataFrame], findings: Findings) -> dict[str,
             if column.required:
                 blank = rows.filter(pl.col(column.name).is_null(), ~pl.col(FAULTY))
                 report(findings, table, blank, column.name, f"{column.name} is blank", "Fill it in")
-            if column.refers_to in given:
+            if column.refers_to and column.refers_to in given:
                 _check_references(rows, column, given[column.refers_to], findings)
         sound[table.name] = _usable(rows, table, sound)
     for label in _LABELS:
@@ -106,7 +106,7 @@ def _without_decimal_points(
 ) -> pl.DataFrame:
     """Data frames write a reference to the id 3 as 3.0."""
     for column in table.columns:
-        if column.refers_to in given:
+        if column.refers_to and column.refers_to in given:
             ids, cell = given[column.refers_to].to_series(0).implode(), pl.col(column.name)
             whole = cell.str.replace(r"^(\d+)[.,]0$", "${1}")
             rows = rows.with_columns(pl.when(whole.is_in(ids), ~cell.is_in(ids)).then(whole).otherwise(cell))
