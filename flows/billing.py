@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 
-from prefect import flow, get_run_logger
+from prefect import flow
 from prefect.artifacts import create_markdown_artifact
 
 from flows.request import Request
@@ -12,6 +12,7 @@ from transcost.billing import Rates
 from transcost.periods import Month
 from transcost.problems import TranscostError
 from warehouse.months import Stored
+from warehouse.sheets import Sheet, markdown
 
 
 class Incomplete(TranscostError):
@@ -55,28 +56,40 @@ def bill_month(request: Request, month: str, force: bool = False) -> None:
         work.billed[period] = stored.revision
         news = "billed as" if stored.is_new else "already billed from the same inputs, as"
         work.watcher.say(f"{period}: {news} revision {stored.revision.number}.")
-        create_markdown_artifact(work.summary([period]).markdown(), key=f"bill-{period}")
+        create_markdown_artifact(markdown(work.summary([period])), key=f"bill-{period}")
 
 
 @flow(name="backfill-year", flow_run_name="Backfill {year}", persist_result=False)
 def backfill_year(request: Request, year: int, force: bool = False) -> None:
     """Bill every month of a fiscal year."""
     with session(request) as work:
-        bill_months(work, work.books.study.calendar.months(year), f"backfill-{year}", force)
+        months = work.books.study.calendar.months(year)
+        # Without its rates no month of the year can be billed, so that error is given once.
+        _settle_rates(work, months[0])
+        conclude(work, months, bill_months(work, months, force), f"backfill-{year}")
 
 
-def bill_months(work: Session, months: Sequence[Month], artifact: str, force: bool = False) -> None:
-    """A month that fails does not stop the others; Incomplete is raised at the end."""
+def bill_months(work: Session, months: Sequence[Month], force: bool = False) -> dict[Month, TranscostError]:
+    """Returns those that failed. One that fails does not stop the others."""
     failed = {}
     for month in months:
-        _settle_rates(work, month)
         try:
             work.on_workers(bill_month)(work.request, str(month), force)
         except TranscostError as error:
-            get_run_logger().error("%s is not billed: %s", month, error)
             work.watcher.say(f"{month}: not billed.")
             failed[month] = error.with_traceback(None)
-    create_markdown_artifact(work.summary(months).markdown(), key=artifact)
+    return failed
+
+
+def conclude(
+    work: Session, months: Sequence[Month], failed: dict[Month, TranscostError], artifact: str
+) -> None:
+    """Leave a summary in Prefect's UI, and fail the run if a month failed."""
+    unbilled = Sheet(
+        "Not billed", ("month", "why"), [(str(month), str(error)) for month, error in failed.items()]
+    )
+    sheets = [*([unbilled] if failed else []), *work.summary(months)]
+    create_markdown_artifact(markdown(sheets), key=artifact)
     if failed:
         raise Incomplete(failed)
 

@@ -7,7 +7,7 @@ from collections.abc import Sequence
 
 from cyclopts import App, CycloptsError, Parameter
 
-from flows.commands import billing, demo, reading, studies
+from flows.commands import billing, demo, pricing, reading, settlement, studies
 from transcost.problems import InputError, TranscostError
 
 BAD_INPUT, FAILED, INTERRUPTED = 2, 1, 130
@@ -35,7 +35,13 @@ for position, command in enumerate(
         billing.rates,
         billing.run,
         billing.backfill,
+        billing.serve,
         reading.sql,
+        pricing.compare,
+        pricing.quote,
+        settlement.invoice,
+        settlement.explain,
+        settlement.verify,
     )
 ):
     app.command(command, sort_key=position)

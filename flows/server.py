@@ -49,8 +49,10 @@ class Server:
                 *([] if port is None else [str(port)]),
             ]
             pipe = subprocess.PIPE
+            # The UI finds the API by this setting.
+            env = {**os.environ, **({"PREFECT_SERVER_API_PORT": str(port)} if port else {})}
             self._process = subprocess.Popen(
-                command, stdin=pipe, stdout=pipe, stderr=self._log, text=True, start_new_session=True
+                command, stdin=pipe, stdout=pipe, stderr=self._log, text=True, env=env, start_new_session=True
             )
 
     def __enter__(self) -> "Server":

@@ -20,8 +20,9 @@ from transcost.study.load import load_study
 from transcost.study.model import Study
 from warehouse.months import check_same_books
 from warehouse.revision import Revision
+from warehouse.sheets import Sheet
 from warehouse.store import Warehouse
-from warehouse.summary import Summary, summarise
+from warehouse.summary import summarise
 from warehouse.writer import refresh_catalog
 
 Parameters = ParamSpec("Parameters")
@@ -60,7 +61,7 @@ class Session:
         """The flow, with its chunks going where the request says."""
         return flow.with_options(task_runner=self._task_runner())
 
-    def summary(self, months: Iterable[Month]) -> Summary:
+    def summary(self, months: Iterable[Month]) -> list[Sheet]:
         """Of those months that are billed, and of the rates that this session has looked at."""
         in_force = [book.in_force() for book in self.books.rate_books.values()]
         rates = [revision for year in in_force for revision in year.revisions.values()]

@@ -5,15 +5,17 @@ from typing import Any
 from prefect.cache_policies import NO_CACHE
 from prefect.states import State
 
-from transcost.problems import TranscostError
+from transcost.meters.readings import MetersMissing
 
 
-def is_passing_fault(_task: Any, _run: Any, state: State[Any]) -> bool:
+def is_passing_fault(task: Any, run: Any, state: State[Any]) -> bool:
     """A file share or a connection may be back in a moment. Bad input and bugs will fail the same way."""
     error = state.data
-    return isinstance(error, OSError | MemoryError) and not isinstance(
-        error, TranscostError | PermissionError
-    )
+    return isinstance(error, OSError | MemoryError) and not isinstance(error, PermissionError)
+
+
+def is_late(task: Any, run: Any, state: State[Any]) -> bool:
+    return isinstance(state.data, MetersMissing) or is_passing_fault(task, run, state)
 
 
 # The warehouse is the cache and the record, so Prefect neither hashes inputs nor stores results.

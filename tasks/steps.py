@@ -2,7 +2,7 @@
 
 from prefect import runtime, task
 
-from tasks.policy import STEP
+from tasks.policy import STEP, is_late
 from transcost.billing import Biller, Rates
 from transcost.meters.reader import MeterReader
 from transcost.periods import Month
@@ -30,6 +30,16 @@ def open_rates(books: Books, year: int, replace: bool) -> RateBook:
 @task(name="publish-rates", task_run_name="Publish the rates of {book.year}", **STEP)
 def publish_rates(book: RateBook, rates: Rates) -> None:
     book.publish(rates)
+
+
+@task(
+    name="await-meters",
+    task_run_name="Wait for the meters of {month}",
+    **{**STEP, "retry_condition_fn": is_late},
+)
+def await_meters(books: Books, month: Month) -> None:
+    books.meters = MeterReader(books.study)  # a reader remembers which files there were
+    books.meters.actual(month)
 
 
 @task(name="read-meters", task_run_name="Read the meters of {month}", **STEP)

@@ -83,10 +83,7 @@ def _check_hours(study: Study, asked: list[Month], found: Findings) -> None:
 
 def _span(months: list[Month]) -> list[Month]:
     """From the first to the last, so that a missing month between them shows."""
-    if not months:
-        return []
-    first, last = min(months), max(months)
-    return [first + index for index in range((last.year - first.year) * 12 + last.number - first.number + 1)]
+    return min(months).through(max(months)) if months else []
 
 
 def _telling_months(study: Study) -> list[Month]:

@@ -34,6 +34,9 @@ class Month:
         year, index = divmod(self.year * 12 + self.number - 1 + months, 12)
         return Month(year, index + 1)
 
+    def through(self, last: "Month") -> list["Month"]:
+        return [self + index for index in range((last.year - self.year) * 12 + last.number - self.number + 1)]
+
     @property
     def days(self) -> int:
         return calendar.monthrange(self.year, self.number)[1]
@@ -55,7 +58,7 @@ class Calendar:
                 Problem(f"{fiscal_year} is not a fiscal year", "Write four digits, such as 2020")
             )
         first = Month(fiscal_year - (self.fiscal_year_starts > 1), self.fiscal_year_starts)
-        return [first + index for index in range(12)]
+        return first.through(first + 11)
 
     def start(self, month: Month) -> np.datetime64:
         """The month's first instant."""

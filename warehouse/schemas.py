@@ -1,9 +1,12 @@
 """The stored tables: those of a result, and the warehouse's own records."""
 
 from transcost.results.schemas import (
+    COMPONENT,
     FISCAL_YEAR,
     INSTANT,
     INTEGER,
+    METHOD,
+    PAYER,
     NUMBER,
     PERIOD,
     SCHEMAS,
@@ -41,4 +44,35 @@ TRUE_UPS = Schema(
     },
 )
 
-STORED = {**SCHEMAS, "runs": RUNS, "true_ups": TRUE_UPS}
+MONEY = "DECIMAL(28, 2)"  # stored with as many decimals as the currency has
+_ISSUED = {
+    "period": PERIOD,
+    "issued_at": (INSTANT, "When it was issued"),
+    "currency": (TEXT, "Of the amount"),
+    "amount": (MONEY, "Exact; after a revision, only the difference"),
+}
+_INVOICE = {
+    "invoice_number": (TEXT, "Unique, and without gaps"),
+    "kind": (TEXT, "invoice, debit_note or credit_note"),
+    "customer": (TEXT, "Who gets it"),
+}
+
+STORED = {
+    **SCHEMAS,
+    "runs": RUNS,
+    "true_ups": TRUE_UPS,
+    "invoices": Schema("Every invoice and note that has been issued", {**_INVOICE, **_ISSUED}),
+    "invoice_lines": Schema(
+        "The lines of every invoice and note",
+        {**_INVOICE, "user_id": PAYER, "method": METHOD, "component": COMPONENT, **_ISSUED},
+    ),
+    "owner_statements": Schema(
+        "What each owner is owed, by method; a month's statements add up to its invoices",
+        {
+            "statement_number": (TEXT, "Unique, and without gaps"),
+            "owner": (TEXT, "Who is owed"),
+            "method": METHOD,
+            **_ISSUED,
+        },
+    ),
+}

@@ -27,6 +27,10 @@ class Sheet:
         return "\n".join([f"### {self.title}", "", line(self.header), f"|{rule}|", *map(line, self.rows)])
 
 
+def markdown(sheets: Sequence[Sheet]) -> str:
+    return "\n\n".join(sheet.markdown() for sheet in sheets)
+
+
 def shown(value: object) -> str:
     """Floats as amounts. Control characters in users' text would reach the terminal as commands."""
     if value is None:

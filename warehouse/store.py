@@ -65,6 +65,13 @@ class Warehouse:
     def invoice_folder(self, month: Month) -> Path:
         return self.root / "invoices" / f"period={month}"
 
+    def rates_of(self, month: Revision) -> dict[str, Revision]:
+        """By method, the frozen rates that a month's revision used."""
+        year, used = month.manifest["fiscal_year"], month.manifest["rates"]
+        return {
+            method: Revision(self.rates_folder(year, method) / f"revision={n}") for method, n in used.items()
+        }
+
     def histories(self, pattern: str) -> list[list[Revision]]:
         """The revisions of each folder that matches, such as `months/*`."""
         return [history for folder in sorted(self.root.glob(pattern)) if (history := revisions(folder))]
@@ -74,6 +81,23 @@ class Warehouse:
         return {
             Month.parse(history[-1].manifest["period"]): history[-1] for history in self.histories("months/*")
         }
+
+    def months_of(self, month: str | None, fiscal_year: int | None) -> list[Month]:
+        """The billed months that a command names, or all if it names none."""
+        if month is not None and fiscal_year is not None:
+            raise InputError(Problem("both --month and --year are given", "Give one of them"))
+        if month is not None:
+            return [Month.parse(self.billed(Month.parse(month)).manifest["period"])]
+        billed = self.required().months().items()
+        months = [
+            month for month, revision in billed if fiscal_year in (None, revision.manifest["fiscal_year"])
+        ]
+        if not months:
+            cause = f"no month{f' of {fiscal_year}' if fiscal_year else ''} has been billed"
+            raise InputError(
+                Problem(cause, "Run `transcost run` or `transcost backfill` first", str(self.root))
+            )
+        return months
 
     def billed(self, month: Month, number: int | None = None) -> Revision:
         """The month's current revision, or the numbered one."""

@@ -1,7 +1,6 @@
 """What some billed months amount to: revenue, largest payers and data issues."""
 
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
 
 import polars as pl
 
@@ -13,17 +12,9 @@ from warehouse.sheets import Sheet
 LARGEST_PAYERS = 5
 
 
-@dataclass(frozen=True)
-class Summary:
-    sheets: list[Sheet]
-
-    def markdown(self) -> str:
-        return "\n\n".join(sheet.markdown() for sheet in self.sheets)
-
-
 def summarise(
     months: Sequence[Revision], others: Sequence[Revision] = (), notices: Iterable[DataIssue] = ()
-) -> Summary:
+) -> list[Sheet]:
     """`others` are the rates behind the months; `notices` are news since they were stored."""
 
     def stacked(table: str, revisions: Sequence[Revision] = months) -> pl.DataFrame:
@@ -37,7 +28,7 @@ def summarise(
     news = issue_frame(notices)
     issues = pl.concat([news, stored.filter(~pl.col("kind").is_in(news["kind"].to_list()))])
     sheets.append(issues_sheet(issues, "Data issues (all are in the view data_issues)"))
-    return Summary([sheet for sheet in sheets if sheet.rows])
+    return [sheet for sheet in sheets if sheet.rows]
 
 
 def _revenue(revenue: pl.DataFrame, currency: str) -> Sheet:

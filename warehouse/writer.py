@@ -26,10 +26,16 @@ class Writer:
     def __init__(self, warehouse: Warehouse, staging: Path) -> None:
         self.warehouse, self._staging = warehouse, staging
 
-    def publish(self, folder: Path, tables: Mapping[str, pl.DataFrame], facts: Mapping[str, Any]) -> Revision:
-        """The next revision in `folder`. `facts` go into its manifest."""
+    def publish(
+        self,
+        folder: Path,
+        tables: Mapping[str, pl.DataFrame],
+        facts: Mapping[str, Any],
+        number: int | None = None,
+    ) -> Revision:
+        """A revision in `folder`, by default its next. `facts` go into its manifest."""
         latest = current(folder)
-        number = latest.number + 1 if latest else 1
+        number = number or (latest.number + 1 if latest else 1)
         draft = Revision(self._staging / f"revision={number}")
         draft.path.mkdir()
         hashes = {}

@@ -1,0 +1,124 @@
+"""The monthly flow, and the deployment that starts it."""
+
+import asyncio
+import re
+import tempfile
+from contextlib import chdir
+from datetime import UTC, datetime
+from zoneinfo import ZoneInfo
+
+from prefect import flow, runtime
+from prefect.client.orchestration import get_client
+from prefect.deployments.runner import EntrypointType
+from prefect.runner import Runner
+from prefect.schedules import Cron, Schedule
+
+from flows.billing import bill_months, conclude
+from flows.request import Request
+from flows.session import session
+from tasks.steps import await_meters
+from transcost.periods import Month
+from transcost.problems import InputError, Problem, TranscostError
+from transcost.study.settings import Settings
+from warehouse.fingerprints import digest
+from warehouse.store import Warehouse
+
+POLL_SECONDS = 5
+
+
+def month_before(moment: datetime, timezone: str) -> Month:
+    local = moment.astimezone(ZoneInfo(timezone))
+    return Month(local.year, local.month) + -1
+
+
+def last_due(now: datetime, settings: Settings) -> Month:
+    """The latest month whose billing day has come."""
+    local, schedule = now.astimezone(ZoneInfo(settings.timezone)), settings.schedule
+    early = (local.day, local.hour, local.minute) < (schedule.day, *_clock_time(settings))
+    return month_before(now, settings.timezone) + -early
+
+
+def missed(warehouse: Warehouse, settings: Settings, through: Month) -> list[Month]:
+    """The unbilled months since schedule.first_month, or else since the first that is billed."""
+    billed = warehouse.months()
+    first = (
+        Month.parse(settings.schedule.first_month)
+        if settings.schedule.first_month
+        else min(billed, default=None)
+    )
+    return [month for month in first.through(through) if month not in billed] if first else []
+
+
+def _run_name() -> str:
+    return f"Monthly bill, {runtime.flow_run.scheduled_start_time:%Y-%m-%d %H:%M} UTC"
+
+
+@flow(name="monthly-bill", flow_run_name=_run_name, persist_result=False)
+def monthly_bill(request: Request, month: str | None = None) -> None:
+    """Bill `month`, by default the one before the run's scheduled time, and any earlier one that was missed."""
+    with session(request) as work:
+        settings, schedule = work.books.study.settings, work.books.study.settings.schedule
+        due = (
+            Month.parse(month)
+            if month
+            else month_before(runtime.flow_run.scheduled_start_time, settings.timezone)
+        )
+        if schedule.first_month and due < Month.parse(schedule.first_month):
+            return
+        earlier, failed = missed(work.books.warehouse, settings, due + -1), dict[Month, TranscostError]()
+        # The missed months first: they need not wait for this month's meters.
+        failed |= bill_months(work, earlier)
+        try:
+            await_meters.with_options(
+                retries=schedule.retries, retry_delay_seconds=60 * schedule.retry_minutes
+            )(work.books, due)
+            failed |= bill_months(work, [due])
+        except TranscostError as error:
+            failed[due] = error
+        conclude(work, [*earlier, due], failed, "monthly-bill")
+
+
+def _clock_time(settings: Settings) -> tuple[int, int]:
+    hour, minute = settings.schedule.time.split(":")
+    return int(hour), int(minute)
+
+
+def schedule_of(settings: Settings, cron: str | None) -> Schedule:
+    hour, minute = _clock_time(settings)
+    try:
+        return Cron(cron or f"{minute} {hour} {settings.schedule.day} * *", timezone=settings.timezone)
+    except ValueError:
+        raise InputError(
+            Problem(f"{cron!r} is no cron expression", 'Write five fields, such as "0 6 5 * *"')
+        ) from None
+
+
+def deployment_name(settings: Settings, warehouse: Warehouse) -> str:
+    """Two studies of one name must not take each other's runs."""
+    return f"{re.sub(r'[^a-z0-9]+', '-', settings.name.lower()).strip('-') or 'study'}-{digest([str(warehouse.root)])[:6]}"
+
+
+def serve_study(request: Request, settings: Settings, schedule: Schedule) -> None:
+    """Until interrupted. Months that fell due while nothing served are billed at once."""
+    warehouse = Warehouse.of_study(request.study, request.warehouse)
+    name, parameters = deployment_name(settings, warehouse), {"request": request.model_dump()}
+
+    async def serve() -> None:
+        runner = Runner(name=name, limit=1, query_seconds=POLL_SECONDS, prefetch_seconds=0)
+        deployment = await runner.aadd_flow(
+            monthly_bill,
+            name,
+            schedule=schedule,
+            parameters=parameters,
+            description=monthly_bill.description,
+            entrypoint_type=EntrypointType.MODULE_PATH,
+        )
+        due = last_due(datetime.now(UTC), settings)
+        if missed(warehouse, settings, due):
+            async with get_client() as client:
+                await client.create_flow_run_from_deployment(deployment, parameters={"month": str(due)})
+        await runner.start()
+
+    # Prefect imports the flow from the working directory first, where the user may have a `flows` of their own.
+    with tempfile.TemporaryDirectory() as empty, chdir(empty):
+        asyncio.run(serve())

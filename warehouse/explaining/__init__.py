@@ -1,0 +1,1 @@
+"""Why a charge is what it is, and why it changed."""

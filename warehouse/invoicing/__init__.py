@@ -1,0 +1,1 @@
+"""Numbered invoices and owners' statements, in exact decimals."""
