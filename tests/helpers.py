@@ -16,6 +16,11 @@ from transcost.meters.readings import MonthReadings, Readings
 from transcost.periods import Month
 from transcost.study.load import make_study
 from transcost.study.settings import Settings
+from warehouse.months import MonthDraft
+from warehouse.query import connected
+from warehouse.rates import YearRates
+from warehouse.store import Warehouse
+from warehouse.writer import refresh_catalog
 
 ROOT = Path(__file__).parent.parent
 DATA = ROOT / "data"
@@ -79,6 +84,20 @@ def readings_of(power=None, month=MONTH, hours=HOURS, **others):
 
 def bill_of(study, power=None, *, readings=None, true_up=None, **options):
     return Biller(study, **options).price(readings or readings_of(power), {}, true_up or TrueUp())
+
+
+def store_month(study, folder, readings=None):
+    """Bill a month into a warehouse without Prefect or a forecast."""
+    warehouse, readings = Warehouse(folder), readings or MonthReadings(MONTH)
+    draft = MonthDraft(warehouse, study, readings, YearRates({}, TrueUp()))
+    stored = draft.publish(bill_of(study, readings=readings), {}, None)
+    refresh_catalog(warehouse)
+    return stored
+
+
+def query(folder, sql):
+    with connected(Warehouse(folder), only_for=sql) as connection:
+        return connection.execute(sql).fetchall()
 
 
 def hours_of(study, readings=None):
