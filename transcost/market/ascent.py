@@ -2,12 +2,12 @@
 
     minimise Σ cost_u x_u + x_u² / (2 response_u),  0 ≤ x ≤ most,  with A x = target or A x ≥ target by row
 
-Given multipliers y, each variable's margin is (Aᵀ y)_u − cost_u and x_u = clip(margin_u × response_u, 0, most_u).
+Given multipliers y, margin = Aᵀ y − cost and x = clip(margin × response, 0, most).
 So any y is a valid start, which is what lets an outage begin from the intact solution. The dual function is
 concave and piecewise quadratic, with gradient target − A x. Each step is Newton's, or along a direction that
 moves no free variable, and goes exactly to the highest point on its line.
 
-Margins are updated and never recomputed: a flat offer's x is its margin times some 10⁸.
+Margins are updated and never recomputed: a flat offer's x is its margin times some 10⁷.
 """
 
 from typing import NamedTuple
@@ -37,7 +37,7 @@ class Program(NamedTuple):
 
 @kernel
 def ascend(program: Program, rows: int, tolerance: float, steps: int) -> tuple[int, int]:
-    """Meet every row, dropping each inequality whose multiplier reaches 0. Returns a status and the rows left."""
+    """Meet every row, but drop an inequality whose multiplier reaches 0. Returns a status and the rows."""
     for _ in range(steps):
         gradient = _gradient(program, rows)
         if _largest(gradient) <= tolerance:
@@ -66,7 +66,7 @@ def ascend(program: Program, rows: int, tolerance: float, steps: int) -> tuple[i
 
 @kernel
 def reprice(program: Program, rows: int, discount: Floats) -> None:
-    """Lower the costs by `discount`, and move the multipliers so that the free variables still meet the rows."""
+    """Lower the costs by `discount`, and move the multipliers so that the rows are still met."""
     gradient = _gradient(program, rows)
     for variable in range(len(discount)):
         if _is_free(program, variable):
@@ -157,7 +157,7 @@ def _direction(program: Program, gradient: Floats, negligible: float) -> tuple[F
         for row in range(rows):
             plain[row, column] = program.matrix[row, free[column]]
             weighted[row, column] = plain[row, column] * weight
-    # The rank is judged without the responses, which span eight orders of magnitude.
+    # The rank is judged without the responses, which span seven orders of magnitude.
     triangle, direction = _orthogonalise(plain, DEPENDENT_BELOW), np.zeros(rows)
     for row in range(rows):
         if triangle[row, row] == 0:
@@ -185,7 +185,7 @@ def _direction(program: Program, gradient: Floats, negligible: float) -> tuple[F
 
 @kernel
 def _orthogonalise(vectors: Floats, dependent_below: float) -> Floats:
-    """Gram-Schmidt in place, twice over for accuracy. Returns R of QR, with 0 on a dependent row's diagonal."""
+    """Gram-Schmidt in place, twice for accuracy. Returns R of QR, with 0 on a dependent row's diagonal."""
     rows, columns = vectors.shape
     triangle = np.zeros((rows, rows))
     for row in range(rows):
@@ -219,8 +219,8 @@ def _substitute_back(triangle: Floats, values: Floats) -> None:
 def _highest_point(program: Program, change: Floats, slope: float, level: float, longest: float) -> float:
     """The step, up to `longest`, at which the dual's slope has fallen to 0. Infinite if it never does.
 
-    Each variable takes its part off the slope evenly between the steps at which it leaves one bound and reaches
-    the other. The search bisects those corners, and stops at the first where the slope is below `level`.
+    Each variable takes its part off the slope evenly between the steps at which it leaves one bound and
+    reaches the other. The search bisects those corners for the first where the slope is below `level`.
     """
     size, moving = len(change), 0
     starts, ends, parts, corners = np.empty(size), np.empty(size), np.empty(size), np.empty(2 * size + 1)

@@ -6,9 +6,9 @@ import numpy as np
 
 from transcost.arrays import Floats, Instants, Ints, ratio
 from transcost.hours.job import Hours
-from transcost.market.cases import INTACT
 from transcost.market.clearing import Cleared, Market, MarketRecord
 from transcost.market.factors import Factors
+from transcost.market.model import INTACT
 from transcost.market.offers import Terms
 from transcost.study.settings import HybridSettings
 
@@ -103,7 +103,7 @@ class SplitCapacity:
 def _weights(
     cleared: Cleared, case: Ints, worst_mw: Floats, factors: Factors, settings: HybridSettings
 ) -> list[Floats]:
-    """For each part, what its users pay in proportion to: branches × users, or users for all branches alike."""
+    """What each part is shared by: branches × users, or just users where all branches are alike."""
     p_mw, intact_mw = cleared.p_mw, cleared.flow_mw[INTACT]
     by_mw = contingency = np.abs(p_mw)
     if settings.merchant_sharing == "benefit":

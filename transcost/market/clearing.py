@@ -10,8 +10,9 @@ from transcost.data_issues import IssueKind
 from transcost.hours.flags import Flags, HourlyIssue
 from transcost.hours.job import Hours
 from transcost.hours.summaries import Series
-from transcost.market.cases import FAILED, INTACT, RATING_SLACK_MW, RELAXED, Cases, Network, clear_cases
+from transcost.market.cases import FAILED, RELAXED, clear_cases
 from transcost.market.factors import Factors
+from transcost.market.model import INTACT, RATING_SLACK_MW, Cases, Network
 from transcost.market.offers import OrderBook, Terms
 from transcost.periods import Calendar
 from transcost.problems import ComputationError
@@ -44,7 +45,7 @@ UNDETERMINED = HourlyIssue(
 
 @dataclass(frozen=True, eq=False)
 class Cleared:
-    """One hour. A matrix has a row for each branch's outage, and row INTACT. A case left out repeats INTACT."""
+    """One hour. A matrix has a row for each branch's outage, and INTACT, which a case left out repeats."""
 
     status: Ints
     demand_mw: Floats  # of each user, shed or not
@@ -60,14 +61,14 @@ class Cleared:
         return np.where(np.abs(p_mw) > NO_FLOW_MW, p_mw, 0.0)
 
     def worst(self) -> tuple[Ints, Floats]:
-        """Each branch's worst case and its flow f*. Of those near the largest: INTACT, then the smallest id."""
+        """Each branch's worst case and its flow f*. Among near equals: INTACT, then the smallest id."""
         size_mw = np.abs(self.flow_mw)
         near = size_mw >= size_mw.max(axis=0) - SAME_FLOW_MW
         case = np.where(near[INTACT], INTACT, near.argmax(axis=0))
         return case, self.flow_mw[case, np.arange(len(case))]
 
     def losses(self) -> Floats:
-        """branches × users: the rise in demand × price, or the fall in output × price, when a branch is out."""
+        """branches × users: the rise in demand × price, or the fall in output × price, with a branch out."""
         income = np.where(self.demand_mw > 0, -self.demand_mw, self.taken_mw) * self.price[:, self.user_node]
         loss = income[INTACT] - income[:INTACT]
         return loss * (loss > NO_LOSS)
@@ -126,8 +127,8 @@ class Market:
             when = Calendar(self._hours.settings.timezone).label(chunk.ts[row])
             case = "the network intact" if failed[0] == branches else f"{grid.branch_ids[failed[0]]} out"
             raise ComputationError(
-                f"The market of {when}, with {case}, reached no verified optimum within {MOST_STEPS:,} steps. "
-                "Nothing was published. Check for extreme reactances and offers; else report it with the study."
+                f"The market of {when}, with {case}, reached no verified optimum in {MOST_STEPS:,} steps. "
+                "Nothing was published. Look for extreme reactances or offers, or report it with the study."
             )
         links = grid.links.branch
         curtailed = ratio(cases.taken_mw[:, bids.is_link], bids.size_mw[bids.is_link])

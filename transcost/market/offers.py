@@ -11,14 +11,14 @@ from transcost.data_issues import DataIssue, IssueKind
 from transcost.grid.checks import IS_AC
 from transcost.grid.model import numbers
 from transcost.hours.job import Hours
-from transcost.market.cases import Bids
 from transcost.market.factors import factor_problems
+from transcost.market.model import Bids
 from transcost.problems import Problem, some
 from transcost.study.columns import USERS
 from transcost.study.model import Study
 
 # A flat offer rises by this part of its price from its first MW to its last, which settles ties.
-TIE_RISE = 1e-8
+TIE_RISE = 1e-7
 LEAST_PRICE_SCALE = 100.0
 NOTHING_MW = 1e-9
 
@@ -69,8 +69,8 @@ class Terms:
 class OrderBook:
     """A chunk's bids: one for each user, then for each node with a shunt that draws MW, then for each link.
 
-    A unit with an offer sells up to its capacity, unless its meter shows it pumping. Whoever else injects sells
-    up to that power at price 0. Whoever withdraws is demand, and its bid is to be shed.
+    A unit with an offer sells up to its capacity, unless its meter shows it pumping. Whoever else injects
+    sells up to that power at price 0. Whoever withdraws is demand, and its bid is to be shed.
     """
 
     def __init__(self, terms: Terms, hours: Hours) -> None:

@@ -1,4 +1,4 @@
-"""`benefit`: each branch's cost in proportion to what users would have lost in the month's markets without it."""
+"""`benefit`: each branch's cost in proportion to what users would have lost that month without it."""
 
 from dataclasses import dataclass
 

@@ -1,4 +1,4 @@
-"""`distribution_factors`: each branch's cost in proportion to the users' parts of its flow, over the month."""
+"""`distribution_factors`: each branch's cost in proportion to the users' parts of its flow that month."""
 
 from dataclasses import dataclass
 

@@ -1,4 +1,4 @@
-"""`hybrid`: a branch's capacity is merchant, contingency, future or invalid, and each part has its own payers.
+"""`hybrid`: a branch's capacity is merchant, contingency, future or invalid, and each part has its payers.
 
 valid = min(rating, (1 + uncertainty) × the largest |f*| over the horizon)
 charged = cost × valid / rating
@@ -15,7 +15,7 @@ from transcost.data_issues import DataIssue, IssueKind
 from transcost.grid.model import numbers
 from transcost.hours.job import Hours
 from transcost.market.capacity import PARTS, FindLargestFlows, LargestFlows, Split, SplitCapacity
-from transcost.market.cases import INTACT
+from transcost.market.model import INTACT
 from transcost.market.offers import Terms, market_issues, market_problems
 from transcost.market.tables import market_tables
 from transcost.methods.base import (
@@ -110,7 +110,7 @@ def charge(billing: Billing) -> Allocation:
         )
         shares = in_proportion(1.0, weights, Side.WITHDRAWAL, billing)
         amounts["future"] = amounts["future"] + np.outer(split.unpaid, shares)
-        detail = f"{split.unpaid.sum():,.2f} for {named(billing, split.unpaid != 0)} is shared by the month's energy"
+        detail = f"{split.unpaid.sum():,.2f} for {named(billing, split.unpaid != 0)} is shared by energy"
         issues.append(DataIssue(NO_PAYER, detail))
     table = capacity.largest.with_columns(
         **{f"{part}_mw": mwh / len(billing.ts) for part, mwh in zip(PARTS, split.part_mwh, strict=True)},

@@ -1,4 +1,4 @@
-"""`losses`: each hour's loss on each branch, shared by traced flow. Always in MWh, and charged if it has a price."""
+"""`losses`: each branch's hourly loss, shared by traced flow. Always in MWh, and charged if it is priced."""
 
 import numpy as np
 import polars as pl

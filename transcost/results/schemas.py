@@ -1,4 +1,4 @@
-"""The tables of a result: their columns, SQL types and meanings. The warehouse's views and comments follow it."""
+"""The tables of a result: their columns, SQL types and meanings. The warehouse's views follow it."""
 
 from dataclasses import dataclass
 

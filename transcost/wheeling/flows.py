@@ -95,7 +95,7 @@ class TransactionFlows:
         for row in np.flatnonzero(self._mw.any(axis=1)).tolist():
             which = np.flatnonzero(self._mw[row])
             to_pool = deals.to_pool[which]
-            # A column for each bus that is named and for each island's pool, however many transactions share it.
+            # One column for each bus and each island's pool, however many transactions share it.
             nodes, column = np.unique([deals.from_node[which], deals.to_node[which]], return_inverse=True)
             seller, buyer = column.reshape(2, -1)
             pools, pool = np.unique(island[deals.from_node[which][to_pool]], return_inverse=True)
@@ -108,7 +108,7 @@ class TransactionFlows:
                     np.hstack([every == nodes, shares]),
                 )
             except RuntimeError:
-                cause = f"at {self._when(row)} the flows do not respond to the angles, so they have no sensitivities"
+                cause = f"at {self._when(row)} the flows do not respond to the angles"
                 raise InputError(Problem(cause, 'Check x_pu, or use wheeling.method = "modulus"')) from None
             bought = np.where(to_pool, ratio(q[seller], q[buyer]), 1)
             yield row, which, self._mw[row, which] * (flows[:, seller] - flows[:, buyer] * bought)

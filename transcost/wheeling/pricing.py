@@ -56,7 +56,7 @@ class Wheeling:
         return Wheeled(energy_mwh, *self._by_flows(hours, cost, method == "modulus"))
 
     def _peak_mw(self, hours: Hours) -> float:
-        """The peak demand without the transactions, but no less than they are, or they would pay more than all."""
+        """The peak demand without the transactions. At least their own, or they would pay more than all."""
         mw = np.abs(hours.chunk.transactions_mw)
         demand_mw = np.maximum(-hours.chunk.schedule.p_mw, 0).sum(axis=1)
         return float(np.maximum(demand_mw - (mw * self.deals.in_meters).sum(axis=1), mw.sum(axis=1)).max())

@@ -17,7 +17,7 @@ class Linearisation:
         self._places = np.concatenate([f, f, t, t]), np.concatenate([f, t, f, t])
 
     def _slopes_pu(self, voltage: Complexes | None) -> tuple[Floats, Floats]:
-        """∂p_from/∂δ and ∂p_to/∂δ of each branch, with δ = θ_from − θ_to. Without voltages, the DC model's."""
+        """∂p_from/∂δ and ∂p_to/∂δ of each branch, with δ = θ_from − θ_to. Without voltages, by DC."""
         grid = self._topology.grid
         if voltage is None:
             return grid.susceptance_pu * self._on, -grid.susceptance_pu * self._on
