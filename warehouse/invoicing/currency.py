@@ -15,6 +15,5 @@ def decimals_of(settings: Mapping[str, Any]) -> int:
     """From a revision's stored settings."""
     if (chosen := settings["invoice"]["decimals"]) is not None:
         return int(chosen)
-    return next(
-        (count for count, codes in _DECIMALS.items() if settings["currency"].upper() in codes.split()), 2
-    )
+    code = settings["currency"].strip(" .").upper()
+    return next((count for count, codes in _DECIMALS.items() if code in codes.split()), 2)
