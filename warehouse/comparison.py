@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import polars as pl
 
 from transcost.periods import Month
-from transcost.problems import InputError, Problem, some
+from transcost.problems import InputError, Problem
 from transcost.results.frames import conformed
 from warehouse.revision import Revision
 from warehouse.sheets import Sheet
@@ -91,9 +91,6 @@ class Comparison:
 def compare(warehouse: Warehouse, month: Month | None = None, fiscal_year: int | None = None) -> Comparison:
     """Of one month, of a fiscal year's billed months, or by default of all that are billed."""
     months = _chosen(warehouse, month, fiscal_year)
-    if len(currencies := sorted({revision.manifest["settings"]["currency"] for revision in months})) > 1:
-        cause = f"these months were billed in different currencies, {some(currencies)}"
-        raise InputError(Problem(cause, "Choose some with --month or --year, or bill them again"))
     charges, revenue = (
         conformed(table, (revision.read(table) for revision in months)) for table in ("charges", "revenue")
     )
@@ -118,7 +115,7 @@ def compare(warehouse: Warehouse, month: Month | None = None, fiscal_year: int |
     complete = [r.method for r in recoveries if r.method in network and r.months == len(months)]
     rivals = complete[1:] if own in complete else []
     periods = [revision.manifest["period"] for revision in months]
-    return Comparison(periods, currencies[0], recoveries, amounts, own, rivals)
+    return Comparison(periods, months[-1].manifest["settings"]["currency"], recoveries, amounts, own, rivals)
 
 
 def _chosen(warehouse: Warehouse, month: Month | None, fiscal_year: int | None) -> Sequence[Revision]:

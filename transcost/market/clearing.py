@@ -22,6 +22,7 @@ NO_FLOW_MW = 1e-5
 SHED_ABOVE_MW = 1e-4
 SAME_FLOW_MW = 0.01
 NO_LOSS = 0.01
+NO_LOSS_MW = 1e-6  # the worth of this is no loss either, which matters in a currency with very small units
 
 SHED = HourlyIssue(
     IssueKind("load_shed", "The market cannot serve a user's demand, even with the network intact"),
@@ -69,9 +70,10 @@ class Cleared:
 
     def losses(self) -> Floats:
         """branches × users: the rise in demand × price, or the fall in output × price, with a branch out."""
-        income = np.where(self.demand_mw > 0, -self.demand_mw, self.taken_mw) * self.price[:, self.user_node]
+        price = self.price[:, self.user_node]
+        income = np.where(self.demand_mw > 0, -self.demand_mw, self.taken_mw) * price
         loss = income[INTACT] - income[:INTACT]
-        return loss * (loss > NO_LOSS)
+        return loss * (loss > np.maximum(NO_LOSS, NO_LOSS_MW * np.abs(price[INTACT])))
 
 
 @dataclass(frozen=True, eq=False)

@@ -54,7 +54,7 @@ def clear_case(
     demand_mw, tolerance_mw = program.target[:islands].copy(), 2e-10
     for mw in fixed_mw:
         tolerance_mw += 2e-14 * abs(mw)
-    exact_mw, fixed_mw = fixed_mw, _lowered(island, fixed_mw, demand_mw, program)
+    exact_mw, fixed_mw = fixed_mw, _lowered(bids, island, fixed_mw, demand_mw, program)
     fixed_flow_mw = np.empty(len(flow_mw))
     set_flows(network, outage, fixed_mw, fixed_flow_mw)
     for row in range(len(start.label)):
@@ -155,11 +155,16 @@ def _set_balances(bids: Bids, island: Ints, fixed_mw: Floats, program: Program) 
 
 
 @kernel
-def _lowered(island: Ints, fixed_mw: Floats, demand_mw: Floats, program: Program) -> Floats:
+def _lowered(bids: Bids, island: Ints, fixed_mw: Floats, demand_mw: Floats, program: Program) -> Floats:
     """The fixed injections with the last bit of demand taken off, in the islands that have any."""
     lowered_mw, last_mw = fixed_mw.copy(), min(LAST_MW, LAST_IN_ALL_MW / len(island))
+    firm_mw = demand_mw.copy()  # an export that may be curtailed is no demand
+    for bid in range(len(bids.price)):
+        if bids.is_link[bid]:
+            for row in range(len(firm_mw)):
+                firm_mw[row] -= program.matrix[row, bid] * program.most[bid]
     for node in range(len(island)):
-        if demand_mw[island[node]] > 2 * LAST_IN_ALL_MW:
+        if firm_mw[island[node]] > 2 * LAST_IN_ALL_MW:
             # Slightly uneven, so that a symmetric grid has one answer too.
             mw = last_mw * (1 + 0.05 * (node * 0.618034 % 1))
             lowered_mw[node] += mw

@@ -1,5 +1,6 @@
 """`distribution_factors`: each branch's cost in proportion to the users' parts of its flow that month."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -14,7 +15,11 @@ from transcost.tracing.graph import CARRIES_ABOVE_MW
 from transcost.tracing.trace import Side
 
 # What a part counts for, when it is negative against the hour's flow.
-_COUNTED = {"ignore": lambda mw: np.maximum(mw, 0), "absolute": np.abs, "credit": lambda mw: mw}
+_COUNTED: dict[str, Callable[[Floats], Floats]] = {
+    "ignore": lambda mw: np.maximum(mw, 0),
+    "absolute": np.abs,
+    "credit": lambda mw: mw,
+}
 
 
 @dataclass(frozen=True, eq=False)

@@ -74,7 +74,7 @@ class TransactionFlows:
         blocks = min(rows, 1 + rows * branches * len(running) // BLOCK_ENTRIES)
         for block in np.array_split(np.arange(rows), blocks):
             added_mw = np.zeros((len(block), branches, len(running)))
-            for column, deal in enumerate(running):
+            for column, deal in enumerate(running.tolist()):
                 if (active := self._mw[block, deal] != 0).any():
                     added_mw[active, :, column] = self._added_mw(deal, block[active])
             for row, of_row_mw in zip(block.tolist(), added_mw, strict=True):

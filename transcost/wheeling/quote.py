@@ -16,9 +16,8 @@ from transcost.hours.inputs import MonthInputs
 from transcost.hours.job import Job, merged, on_threads
 from transcost.meters.readings import MonthReadings
 from transcost.problems import InputError, Problem, refuse
-from transcost.study.load import load_study
+from transcost.study.load import read_study
 from transcost.study.model import Study
-from transcost.study.settings_file import settings_and_problems
 from transcost.wheeling.deals import (
     Deals,
     by_flows,
@@ -53,12 +52,13 @@ class Quote:
 
 def study_to_quote(path: str | Path, overrides: Sequence[str] = ()) -> Study:
     """The study. It may choose a wheeling method before it has its first transaction."""
-    folder, settings, _ = settings_and_problems(path, overrides)
-    wheeling = settings.wheeling
-    by_default = wheeling is not None and "transactions" not in wheeling.model_fields_set
-    if by_default and not (folder / wheeling_settings(settings).transactions).exists():
-        overrides = [*overrides, 'wheeling.transactions=""']
-    return load_study(path, overrides)
+    study, problems = read_study(path, overrides)
+    if study and (wheeling := study.settings.wheeling) and "transactions" not in wheeling.model_fields_set:
+        absent = not (study.folder / wheeling.transactions).exists()
+        problems = [problem for problem in problems if not (absent and problem.file == wheeling.transactions)]
+    refuse(problems)
+    assert study
+    return study
 
 
 def quote(study: Study, proposal: Proposal, readings: MonthReadings, true_up: TrueUp) -> Quote:
