@@ -1,0 +1,80 @@
+import resource
+import signal
+import subprocess
+import sys
+
+from tests.commands.processes import all_tables, finish, start
+from tests.grids import change_readings, write_metered_study
+from tests.helpers import query
+
+# The command line, killed on the given call of a function. A write is cut off halfway.
+KILLED = """
+import importlib, os, signal, sys
+module, name, call = sys.argv[1:4]
+owner = importlib.import_module(module)
+*classes, name = name.split(".")
+for part in classes:
+    owner = getattr(owner, part)
+sound, calls = getattr(owner, name), []
+
+def fatal(*arguments):
+    calls.append(1)
+    if len(calls) < int(call):
+        return sound(*arguments)
+    if name == "_write":
+        sound(arguments[0], arguments[1][: len(arguments[1]) // 2])
+    os.kill(os.getpid(), signal.SIGKILL)
+
+setattr(owner, name, fatal)
+from flows.cli import run
+run(sys.argv[4:])
+"""
+# Each with the months that are billed by then.
+KILLS = [
+    ("warehouse.writer", "_write", 4, 0),  # one method's rates are stored, the other's half written
+    ("transcost.hours.job", "Job.__call__", 96 + 12, 1),  # in February's load flows
+    ("warehouse.writer", "_write", 20, 2),  # halfway through one of March's files
+    ("warehouse.writer", "Writer._move", 3, 4),  # May is written, but not moved into place
+    ("warehouse.writer", "write_catalog", 1, 12),
+]
+
+
+def test_a_backfill_killed_at_several_points_resumes_and_ends_like_an_unbroken_one(transcost, tmp_path):
+    study, broken, unbroken = (
+        write_metered_study(tmp_path / "study"),
+        tmp_path / "broken",
+        tmp_path / "unbroken",
+    )
+    backfill = ["backfill", str(study), "--year", "2024", "--warehouse"]
+    finished = []
+    for module, name, call, months in KILLS:
+        done = subprocess.run(
+            [sys.executable, "-c", KILLED, module, name, str(call), *backfill, broken], capture_output=True
+        )
+        assert done.returncode == -signal.SIGKILL, done.stderr
+        runs = query(broken, "select period, published_at from runs order by 1")
+        assert (len(runs), runs[: len(finished)]) == (months, finished)
+        assert query(broken, "select count(distinct period) from branch_flows") == [(months,)]
+        finished = runs
+    assert transcost(*backfill, broken).err.count("already billed") == 12
+    transcost(*backfill, unbroken)
+    assert all_tables(broken) == all_tables(unbroken)
+    assert sorted(path.name for path in broken.iterdir()) == sorted(path.name for path in unbroken.iterdir())
+
+
+def test_a_write_that_fails_for_want_of_space_loses_nothing(transcost, tmp_path):
+    study = write_metered_study(tmp_path)
+    transcost("run", study, "--month", "2024-01")
+    before = all_tables(study / "warehouse")
+    change_readings(study, "2024-01", "mill", lambda mw: mw + 1)
+
+    def small_disk():
+        resource.setrlimit(resource.RLIMIT_FSIZE, (20_000, 20_000))
+
+    status, _, err = finish(start("run", study, "--month", "2024-01", preexec_fn=small_disk))
+    assert (status, err) == (
+        1,
+        "File too large. Nothing stored was lost. Free some space, and run the command again.\n",
+    )
+    assert all_tables(study / "warehouse") == before
+    assert "billed as revision 2" in transcost("run", study, "--month", "2024-01").err
