@@ -72,11 +72,19 @@ class Server:
         """Points Prefect at the server once it is up, and gives its address."""
         from prefect.events.worker import EventsWorker
         from prefect.logging.handlers import APILogWorker
-        from prefect.settings import PREFECT_API_URL, get_current_settings, temporary_settings
+        from prefect.settings import (
+            PREFECT_API_URL,
+            PREFECT_CLIENT_MAX_RETRIES,
+            get_current_settings,
+            temporary_settings,
+        )
 
-        url = get_current_settings().api.url or self._own_url()
+        configured = get_current_settings().api.url
+        url = configured or self._own_url()
+        # Our server asks for quick retries, so there must be more of them.
+        defaults = {} if configured else {PREFECT_CLIENT_MAX_RETRIES: 12}
         _check_reachable(url)
-        with temporary_settings({PREFECT_API_URL: url}):
+        with temporary_settings({PREFECT_API_URL: url}, set_defaults=defaults):
             try:
                 yield url
             finally:

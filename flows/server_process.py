@@ -6,14 +6,17 @@ import socket
 import sys
 import threading
 import time
+from typing import Any
+
+from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
 from flows.server import READY
 
 
 def serve(port: int | None) -> None:
-    # Start-up only builds objects that stay, so collecting among them is a third of its time wasted.
+    # Start-up only builds objects that stay, so collecting among them is wasted time.
     gc.disable()
-    running: list = []
+    running: list[Any] = []
     threading.Thread(target=_stop_when_orphaned, args=(running,), daemon=True).start()
     from prefect.settings import get_current_settings
 
@@ -25,8 +28,9 @@ def serve(port: int | None) -> None:
     from prefect.server.api.server import create_app
 
     listener = socket.create_server(("127.0.0.1", port or 0))
+    listener.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)  # or every answer waits 40 ms
     url = f"http://127.0.0.1:{listener.getsockname()[1]}/api"
-    app = create_app(ephemeral=port is None, final=True)
+    app = _retried_soon(create_app(ephemeral=port is None, final=True))
     settings.home.mkdir(parents=True, exist_ok=True)
     # Two first runs would otherwise both create the database's tables.
     migrating = FileLock(settings.home / "transcost-start.lock")
@@ -46,7 +50,21 @@ def serve(port: int | None) -> None:
     )
 
 
-def _stop_when_orphaned(running: list) -> None:
+def _retried_soon(app: ASGIApp) -> ASGIApp:
+    """SQLite is often busy for a moment. Prefect then answers 503, and its client waits seconds unless told."""
+
+    async def wrapped(scope: Scope, receive: Receive, send: Send) -> None:
+        async def with_advice(message: Message) -> None:
+            if message.get("status") == 503:
+                message["headers"] = [*message["headers"], (b"retry-after", b"0.05")]
+            await send(message)
+
+        await app(scope, receive, with_advice)
+
+    return wrapped
+
+
+def _stop_when_orphaned(running: list[Any]) -> None:
     sys.stdin.read()
     for server in running:  # it may be writing its database, so it gets time to finish
         server.should_exit = True
