@@ -1,0 +1,44 @@
+"""The command that writes reports. It only reads the warehouse."""
+
+from pathlib import Path
+from typing import Annotated, Literal
+
+from cyclopts import Parameter
+
+from flows.commands.options import SomeMonth, SomeYear, StudyPath, WarehousePath
+from transcost.problems import InputError, Problem
+
+Output = Annotated[
+    Path | None, Parameter(metavar="PATH", help="A file or a folder; by default `reports` in the warehouse.")
+]
+Customer = Annotated[
+    str | None, Parameter(metavar="NAME", help="Write this customer's statement, with only its own data.")
+]
+FileFormat = Annotated[
+    Literal["html", "xlsx"] | None, Parameter(help="By default html, or what --output ends in.")
+]
+
+
+def report(
+    study: StudyPath,
+    /,
+    *,
+    month: SomeMonth = None,
+    year: SomeYear = None,
+    customer: Customer = None,
+    statements: Annotated[bool, Parameter(help="Write a statement for every customer.")] = False,
+    format: FileFormat = None,
+    output: Output = None,
+    warehouse: WarehousePath = None,
+) -> None:
+    """Write a report with a map, or customers' statements; by default of the latest fiscal year."""
+    from warehouse.reports.files import write_report, write_statements
+    from warehouse.store import Warehouse
+
+    if statements and customer is not None:
+        raise InputError(Problem("both --customer and --statements are given", "Give one of them"))
+    books = Warehouse.of_study(study, warehouse)
+    if statements or customer is not None:
+        print(*write_statements(books, month, year, output, format, customer), sep="\n")
+    else:
+        print(write_report(books, month, year, output, format))

@@ -1,0 +1,95 @@
+"""The heading and the kind of figure of every column in a report."""
+
+from dataclasses import dataclass
+from datetime import datetime
+from decimal import Decimal
+from enum import StrEnum
+from typing import Any
+
+
+class Kind(StrEnum):
+    TEXT = "text"
+    MONEY = "money"  # with the currency's decimals
+    POWER = "power"  # MW or MWh, with one decimal
+    COUNT = "count"
+    PERCENT = "percent"  # held as a fraction
+    PRECISE = "precise"  # enough digits for quantity × rate to give the amount
+    INDEX = "index"  # with four decimals
+    TIME = "time"
+
+
+@dataclass(frozen=True)
+class Column:
+    name: str
+    heading: str
+    kind: Kind
+
+    @property
+    def is_numeric(self) -> bool:
+        return self.kind not in (Kind.TEXT, Kind.TIME)
+
+
+_KINDS = {
+    Kind.TEXT: "period customer user_id branch_id outage_id bus_id meter_id zone owner method component "
+    "requirement kind meaning subject detail reason item unit set_from invoice_number code_version invoiced",
+    Kind.POWER: "merchant_mw contingency_mw future_mw invalid_mw rating_mw usage_mw internal_mw external_mw "
+    "flow_mw peak_mw injected_mwh withdrawn_mwh",
+    Kind.COUNT: "revision months invoiced_months months_overloaded hours count daily_kwh forecast_daily_kwh",
+    Kind.PERCENT: "congestion_factor rate_index recovered loading",
+    Kind.PRECISE: "quantity rate mean_reading",
+    Kind.INDEX: "delivery_index",
+    Kind.TIME: "ts first_hour published_at issued_at",
+}
+_KIND_OF = {name: kind for kind, names in _KINDS.items() for name in names.split()}
+_HEADINGS = {
+    "carried": "Of which true-up",
+    "code_version": "Version of transcost",
+    "daily_kwh": "Output, kWh a day",
+    "external_mw": "External margin, MW",
+    "forecast_daily_kwh": "Forecast, kWh a day",
+    "from_wheeling": "Wheeling",
+    "internal_mw": "Internal margin, MW",
+    "invoice_number": "Number",
+    "item": "Branch or zone",
+    "mw_mile": "MW-mile",
+    "period": "Month",
+    "published_at": "Billed at",
+    "ts": "Hour",
+    "unrecovered": "Left out on purpose",
+}
+_SUFFIXES = {"_id": "", "_mw": ", MW", "_mwh": ", MWh"}
+
+
+def heading(name: str) -> str:
+    """Of a column, a method or a component."""
+    suffix = next((suffix for suffix in _SUFFIXES if name.endswith(suffix)), "")
+    plain = name.removesuffix(suffix).replace("_", " ").capitalize() + _SUFFIXES.get(suffix, "")
+    return _HEADINGS.get(name, plain)
+
+
+def column(name: str) -> Column:
+    """What is not listed is money, as are the columns that are named after methods."""
+    return Column(name, heading(name), _KIND_OF.get(name, Kind.MONEY))
+
+
+def places(kind: Kind, decimals: int) -> int:
+    """Decimals shown, for the kinds that have a fixed number; `decimals` are the currency's."""
+    return {Kind.MONEY: decimals, Kind.POWER: 1, Kind.PERCENT: 1, Kind.INDEX: 4}.get(kind, 0)
+
+
+def written(value: Any, kind: Kind, decimals: int) -> str:
+    if value is None:
+        return ""
+    if isinstance(value, datetime):
+        return value.isoformat(sep=" ", timespec="minutes")
+    if kind is Kind.TEXT:
+        return str(value)
+    if isinstance(value, Decimal):  # as issued, whatever the study's decimals are now
+        text = f"{value:,f}"
+    elif kind is Kind.PRECISE:
+        text = f"{Decimal(f'{value:.10g}'):,f}"
+    elif kind is Kind.PERCENT:
+        text = f"{100 * value:z,.1f} %"
+    else:
+        text = f"{value:z,.{places(kind, decimals)}f}"
+    return text.replace("-", "−")

@@ -1,0 +1,18 @@
+-- Estimated or flagged readings
+-- Hours in a row are one line.
+with flagged as (
+    select
+        customer, meter_id, quantity, quality, ts, value,
+        epoch(ts) - 3600 * row_number() over (partition by customer, meter_id, quantity, quality order by ts) as run
+    from meter_readings join payers on payers.period = meter_readings.period and user_id = meter_id
+    where quality not in ('measured', 'out_of_service') and quantity <> 'flows'
+)
+select
+    customer,
+    meter_id,
+    min(ts) as first_hour,
+    count(*) as hours,
+    avg(value) as mean_reading,
+    if(quantity = 'power', 'MW', 'Mvar') as unit,
+    replace(quality, '_', ' ') as reason
+from flagged group by customer, meter_id, quantity, quality, run order by all

@@ -1,0 +1,2 @@
+-- By month
+select customer, period, method, sum(amount) as amount from charges where invoiced group by all order by all

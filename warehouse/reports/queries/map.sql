@@ -1,0 +1,41 @@
+-- The map's tables, numbered from 0 as the page's arrays are.
+create table map_buses as
+select row_number() over (order by bus_id) - 1 as position, * from buses;
+
+create table map_branches as
+select
+    row_number() over (order by branch_id) - 1 as position,
+    branch_id,
+    branches.name,
+    one.position as start,
+    other.position as "end",
+    rating_mw as rating
+from branches
+join map_buses as one on one.bus_id = from_bus
+join map_buses as other on other.bus_id = to_bus;
+
+-- Whom a reader can choose: everyone, each customer that is more than one user of the same name, and each user.
+create table choices as
+with latest as (
+    from payers qualify row_number() over (partition by user_id order by period desc) = 1
+), every as (
+    select 0 as rank, 'everyone' as kind, 'All users' as id, null as name, null as customer, []::bigint[] as buses
+    union all
+    select 1, 'customer', customer, null, null, list_sort(list(distinct position))
+    from payers join map_buses using (bus_id)
+    group by customer having bool_or(user_id <> customer)
+    union all
+    select 2, kind, user_id, latest.name, nullif(customer, user_id), list_filter([one.position, other.position], lambda bus: bus is not null)
+    from latest
+    left join map_buses as one using (bus_id)
+    left join map_buses as other on other.bus_id = to_bus
+)
+select row_number() over (order by rank, id) - 1 as position, * exclude (rank) from every;
+
+create table members as
+select period, user_id, 0 as choice from payers
+union all
+select period, user_id, position from payers join choices on choices.kind = 'customer' and id = payers.customer
+union all
+select period, user_id, position
+from payers join choices on choices.kind not in ('everyone', 'customer') and id = user_id

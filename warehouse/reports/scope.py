@@ -1,0 +1,95 @@
+"""The months that a report covers, and the warehouse's views narrowed to them."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from datetime import datetime
+from pathlib import Path
+from typing import Any
+
+import duckdb
+import polars as pl
+
+from warehouse.catalog import OFFLINE, Snapshot, literal
+from warehouse.invoicing.currency import decimals_of
+from warehouse.revision import Revision, WarehouseError
+from warehouse.store import Warehouse, revisions
+
+QUERIES = Path(__file__).parent / "queries"
+
+
+@dataclass(frozen=True)
+class Scope:
+    months: list[Revision]
+    fiscal_year: int | None  # None for a single month
+    connection: duckdb.DuckDBPyConnection
+
+    def frame(self, sql: str) -> pl.DataFrame:
+        return self.connection.sql(sql).pl()
+
+    @property
+    def settings(self) -> dict[str, Any]:
+        """As the last month was billed."""
+        return dict(self.months[-1].manifest["settings"])
+
+    @property
+    def decimals(self) -> int:
+        return decimals_of(self.settings)
+
+    @property
+    def periods(self) -> list[str]:
+        return [month.manifest["period"] for month in self.months]
+
+    @property
+    def name(self) -> str:
+        return self.periods[0] if self.fiscal_year is None else str(self.fiscal_year)
+
+    @property
+    def title(self) -> str:
+        if self.fiscal_year is None:
+            return f"{datetime.strptime(self.periods[0], '%Y-%m'):%B %Y}"
+        billed = f", {len(self.months)} of 12 months billed" if len(self.months) < 12 else ""
+        return f"Fiscal year {self.fiscal_year}{billed}"
+
+    @property
+    def billed_at(self) -> datetime:
+        """Stands in for today's date, so that the same warehouse gives the same file."""
+        return max(datetime.fromisoformat(month.manifest["published_at"]) for month in self.months)
+
+
+@contextmanager
+def scoped(warehouse: Warehouse, month: str | None, fiscal_year: int | None) -> Iterator[Scope]:
+    """One month, a fiscal year's billed months, or by default those of the latest fiscal year."""
+    periods = warehouse.months_of(month, fiscal_year)
+    months = [warehouse.billed(period) for period in periods]
+    year = months[-1].manifest["fiscal_year"]
+    chosen = {
+        p: billed for p, billed in zip(periods, months, strict=True) if billed.manifest["fiscal_year"] == year
+    }
+    months = list(chosen.values())
+    rates = [used for billed in months for used in warehouse.rates_of(billed).values()]
+    invoices = [batch for period in chosen for batch in revisions(warehouse.invoice_folder(period))]
+    # On one thread, sums are added in the same order every time.
+    with duckdb.connect(config={**OFFLINE, "temp_directory": "", "threads": 1}) as connection:
+        scope = Scope(months, year if month is None else None, connection)
+        statements = [
+            f"set timezone = {literal(scope.settings['timezone'])}",
+            "set enable_progress_bar = false",
+            *_views(warehouse, [*months, *rates, *invoices]),
+            (QUERIES / "payers.sql").read_text(encoding="utf-8"),
+        ]
+        try:
+            connection.execute(";\n".join(statements))
+            yield scope
+        except (duckdb.IOException, duckdb.InvalidInputException) as error:
+            raise WarehouseError(
+                f"A stored file is missing or damaged. Restore it from a backup. {error}"
+            ) from None
+
+
+def _views(warehouse: Warehouse, wanted: list[Revision]) -> list[str]:
+    """The catalog's own views, as if nothing else had been stored."""
+    snapshot, folders = Snapshot(warehouse), {revision.path for revision in wanted}
+    for table, files in snapshot.every.items():
+        snapshot.every[table] = snapshot.current[table] = [file for file in files if file.parent in folders]
+    return [*snapshot.preamble(), *(view[0] for view in snapshot.statements().values())]

@@ -1,0 +1,68 @@
+// Tables that sort and filter. Only the rows in view become elements, so thousands cost nothing.
+"use strict";
+
+function showTable(holder, name) {
+  const PAGE = 15;
+  const ON_MAP = ["branch_id", "outage_id", "user_id", "customer"];
+  const TOTALLED = ["requirements", "revenue_by_month", "by_customer", "by_zone", "by_month", "by_method"];
+  const { columns, rows } = DATA.tables[name];
+  const writers = columns.map(writerOf);
+  const isNumber = columns.map(({ kind }) => !["text", "time"].includes(kind));
+  const collator = new Intl.Collator("en", { numeric: true });
+  const state = { filter: "", sortedBy: null, descending: false, shown: PAGE };
+  const body = element("tbody");
+  const pager = element("div", { class: "pager" });
+
+  function cell(value, place) {
+    const column = columns[place];
+    const text = writers[place](value);
+    const classes = [
+      isNumber[place] ? "number" : column.kind,
+      text.length < 28 && "short",
+      value === 0 && "zero",
+      column.name === "loading" && value > 1 && "over",
+    ];
+    const click = () => gridMap.reveal(column.name, value);
+    const content = ON_MAP.includes(column.name) && value !== null
+      ? element("button", { class: "link", title: "Show on the map", click }, text)
+      : text;
+    return element("td", { class: classes.filter(Boolean).join(" ") }, content);
+  }
+
+  function totalOf(matching) {
+    const sums = columns.slice(1).map((_, place) => sum(matching.map((row) => row[place + 1] ?? 0)));
+    const label = element("td", {}, state.filter ? "Total of the matches" : "Total");
+    return element("tr", { class: "total" }, label, ...sums.map((total) => element("td", { class: "number" }, money(total))));
+  }
+
+  function update(change) {
+    Object.assign(state, change);
+    const { filter, sortedBy, descending, shown } = state;
+    const matching = rows.filter((row) => !filter || row.some((value) => typeof value === "string" && Search.plain(value).includes(filter)));
+    if (sortedBy !== null) {
+      const order = isNumber[sortedBy] ? (a, b) => a - b : (a, b) => collator.compare(a ?? "", b ?? "");
+      matching.sort((a, b) => (descending ? -1 : 1) * order(a[sortedBy], b[sortedBy]));
+    }
+    headings.forEach((heading, place) =>
+      heading.setAttribute("aria-sort", place !== sortedBy ? "none" : descending ? "descending" : "ascending"));
+    body.replaceChildren(...matching.slice(0, shown).map((row) => element("tr", {}, ...row.map(cell))));
+    if (TOTALLED.includes(name) && matching.length > 1) body.append(totalOf(matching));
+    const more = element("button", { class: "link", click: () => update({ shown: shown * 4 }) }, "Show more");
+    pager.hidden = !filter && matching.length <= shown;
+    pager.replaceChildren(`${whole(Math.min(shown, matching.length))} of ${whole(matching.length)} shown`, matching.length > shown ? more : "");
+  }
+
+  const headings = columns.map(({ heading }, place) => {
+    const click = () => update({ sortedBy: place, descending: state.sortedBy === place ? !state.descending : isNumber[place] });
+    return element("th", { class: isNumber[place] ? "number" : "" }, element("button", { click }, heading));
+  });
+  const input = (event) => update({ filter: Search.plain(event.target.value.trim()), shown: PAGE });
+  holder.append(
+    rows.length > PAGE ? element("input", { type: "search", placeholder: "Filter", "aria-label": "Filter the rows", input }) : "",
+    element("div", { class: "scroll" }, element("table", {}, element("thead", {}, element("tr", {}, ...headings)), body)),
+    pager,
+  );
+  update({});
+}
+
+for (const holder of document.querySelectorAll("[data-table]")) showTable(holder, holder.dataset.table);
