@@ -132,6 +132,20 @@ def test_valid_capacity_follows_the_horizon_and_the_uncertainty():
     assert bill.revenue["unrecovered"].sum() == approx(5_600 + 4_000)
 
 
+def test_a_relaxed_market_of_the_forecast_is_reported_if_it_sets_the_valid_capacity():
+    link = line("DC", "1", "2", kind="dc_link", flow_mw=30)
+    users = [unit("A", "1", 90, 20), unit("B", "3", 90, 35, slack=True), consumer("D", "3")]
+    biller = Biller(market_study([link, line("L", "2", "3")], users))
+
+    def forecast(month):
+        return readings_of({"D": [25]}, month, month.days * 24)
+
+    rates = biller.set_rates(2026, ["hybrid"], forecast, TrueUp()).tables
+    bill = biller.price(readings_of({"D": [10]}), rates, TrueUp())
+    assert bill.capacity_split["largest_mw"].to_list() == approx([25, 25])
+    assert "the forecast's largest flow on DC, L comes from a relaxed market" in bill.data_issues["detail"]
+
+
 @pytest.mark.parametrize("network", [{}, {"load_flow": "dc"}, {"balance": "shared"}])
 def test_charges_and_the_unrecovered_part_add_up_to_the_cost_through_outages_and_service_dates(network):
     study = meshed_study(

@@ -4,8 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from transcost.arrays import Floats, Instants, Ints, ratio
+from transcost.arrays import Bools, Floats, Instants, Ints, ratio
 from transcost.hours.job import Hours
+from transcost.market.cases import RELAXED
 from transcost.market.clearing import Cleared, Market, MarketRecord
 from transcost.market.factors import Factors
 from transcost.market.model import INTACT
@@ -22,13 +23,15 @@ class LargestFlows:
     mw: Floats
     ts: Instants
     case: Ints
+    relaxed: Bools  # whether that case needed its links or limits relaxed
 
     def merge(self, other: "LargestFlows") -> "LargestFlows":
         # Rounded, so that the solver's last digits do not choose between equal hours.
         own, others = self.mw.round(6), other.mw.round(6)
         keep = (own > others) | ((own == others) & (self.ts <= other.ts))
         ts, case = np.where(keep, self.ts, other.ts), np.where(keep, self.case, other.case)
-        return LargestFlows(np.maximum(self.mw, other.mw), ts, case)
+        relaxed = np.where(keep, self.relaxed, other.relaxed)
+        return LargestFlows(np.maximum(self.mw, other.mw), ts, case, relaxed)
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,8 +43,10 @@ class FindLargestFlows:
         market = Market(self.terms, hours, self.screen)
 
         def of_row(row: int) -> LargestFlows:
-            case, worst_mw = market.clear(row).worst()
-            return LargestFlows(np.abs(worst_mw), np.full(len(case), hours.chunk.ts[row]), case)
+            cleared = market.clear(row)
+            case, worst_mw = cleared.worst()
+            ts = np.full(len(case), hours.chunk.ts[row])
+            return LargestFlows(np.abs(worst_mw), ts, case, cleared.status[case] == RELAXED)
 
         largest = of_row(0)
         for row in range(1, len(hours.chunk.ts)):

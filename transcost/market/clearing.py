@@ -32,12 +32,12 @@ SHED_IN_OUTAGE = HourlyIssue(
     IssueKind("outage_sheds_load", "With this branch out, the market sheds demand at the value of lost load"),
     "its outage sheds up to {size:,.3f} MW more than the intact market",
 )
-_RELAXED = IssueKind(
+MARKET_RELAXED = IssueKind(
     "market_relaxed", "No dispatch fits the DC links' schedules and the phase shifters' loop flows"
 )
 _HOW = "links may be curtailed, and limits are raised to the loop flows"
-RELAXED_INTACT = HourlyIssue(_RELAXED, f"with the network intact, {_HOW}")
-RELAXED_IN_OUTAGE = HourlyIssue(_RELAXED, f"with this branch out, {_HOW}")
+RELAXED_INTACT = HourlyIssue(MARKET_RELAXED, f"with the network intact, {_HOW}")
+RELAXED_IN_OUTAGE = HourlyIssue(MARKET_RELAXED, f"with this branch out, {_HOW}")
 UNDETERMINED = HourlyIssue(
     IssueKind("market_outage_skipped", "An outage leaves only paths whose reactances cancel"),
     "its flows are undetermined, so the market leaves this outage out",

@@ -12,9 +12,10 @@ import polars as pl
 
 from transcost.arrays import Floats, ratio
 from transcost.data_issues import DataIssue, IssueKind
-from transcost.grid.model import numbers
+from transcost.grid.model import flags, numbers
 from transcost.hours.job import Hours
 from transcost.market.capacity import PARTS, FindLargestFlows, LargestFlows, Split, SplitCapacity
+from transcost.market.clearing import MARKET_RELAXED
 from transcost.market.model import INTACT
 from transcost.market.offers import Terms, market_issues, market_problems
 from transcost.market.tables import market_tables
@@ -43,7 +44,7 @@ NO_PAYER = IssueKind("no_payer", "No payer has any power in an hour's market, so
 class Capacity:
     """Of each branch."""
 
-    largest: pl.DataFrame  # largest_mw, ts and outage_id, over the horizon
+    largest: pl.DataFrame  # its largest flow over the horizon, and where that comes from
     valid_mw: Floats
     valid_share: Floats  # of its rating
 
@@ -70,7 +71,11 @@ def _largest_table(study: Study, largest: LargestFlows) -> pl.DataFrame:
     ids = study.branches["branch_id"]
     outage = pl.Series(largest.case).replace(INTACT, None)
     return study.branches.select(
-        "branch_id", largest_mw=largest.mw, ts=instants(largest.ts), outage_id=ids.gather(outage)
+        "branch_id",
+        largest_mw=largest.mw,
+        ts=instants(largest.ts),
+        outage_id=ids.gather(outage),
+        relaxed=largest.relaxed,
     )
 
 
@@ -103,6 +108,9 @@ def charge(billing: Billing) -> Allocation:
     study, capacity, split = billing.study, summary.capacity, summary.split
     amounts = dict(zip(PARTS, split.amounts, strict=True))
     issues = [*market_issues(study), *split.market.flags.issues()]
+    if (relaxed := flags(capacity.largest, pl.col("from_forecast") & pl.col("relaxed"))).any():
+        detail = f"the forecast's largest flow on {named(billing, relaxed)} comes from a relaxed market"
+        issues.append(DataIssue(MARKET_RELAXED, detail))
     if split.unpaid.any():
         energy_mwh = billing.totals.energy_mwh
         weights = energy_mwh[Side.WITHDRAWAL] + energy_mwh[Side.INJECTION] * (

@@ -33,6 +33,7 @@ LARGEST_FLOW: dict[str, Column] = {
     "largest_mw": (NUMBER, "Its largest worst-case flow in any hour's market"),
     "ts": (INSTANT, "The hour of largest_mw"),
     "outage_id": (TEXT, "The branch that is out in that case; empty for the intact network"),
+    "relaxed": (FLAG, "Whether that case needed DC links curtailed or limits raised"),
 }
 
 
