@@ -70,6 +70,7 @@ class Server:
     @contextmanager
     def connected(self) -> Iterator[str]:
         """Points Prefect at the server once it is up, and gives its address."""
+        import httpx
         from prefect.events.worker import EventsWorker
         from prefect.logging.handlers import APILogWorker
         from prefect.settings import (
@@ -79,14 +80,16 @@ class Server:
             temporary_settings,
         )
 
-        configured = get_current_settings().api.url
-        url = configured or self._own_url()
-        # Our server asks for quick retries, so there must be more of them.
-        defaults = {} if configured else {PREFECT_CLIENT_MAX_RETRIES: 12}
+        url = get_current_settings().api.url or self._own_url()
         _check_reachable(url)
-        with temporary_settings({PREFECT_API_URL: url}, set_defaults=defaults):
+        with temporary_settings({PREFECT_API_URL: url}):
             try:
                 yield url
+            except httpx.HTTPError as error:
+                reason = str(error).partition("\n")[0]
+                raise TranscostError(
+                    f"The Prefect server at {url} failed: {reason}. The months that were finished are stored; run again."
+                ) from None
             finally:
                 for worker in (EventsWorker, APILogWorker):
                     worker.drain_all(timeout=STOP_SECONDS)

@@ -8,8 +8,7 @@ import threading
 import time
 from typing import Any
 
-from starlette.types import ASGIApp, Message, Receive, Scope, Send
-
+from flows.patient_app import PatientApp
 from flows.server import READY
 
 
@@ -30,7 +29,7 @@ def serve(port: int | None) -> None:
     listener = socket.create_server(("127.0.0.1", port or 0))
     listener.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)  # or every answer waits 40 ms
     url = f"http://127.0.0.1:{listener.getsockname()[1]}/api"
-    app = _retried_soon(create_app(ephemeral=port is None, final=True))
+    app = PatientApp(create_app(ephemeral=port is None, final=True))
     settings.home.mkdir(parents=True, exist_ok=True)
     # Two first runs would otherwise both create the database's tables.
     migrating = FileLock(settings.home / "transcost-start.lock")
@@ -48,20 +47,6 @@ def serve(port: int | None) -> None:
     Announcing(uvicorn.Config(app, log_level="error", lifespan="on", timeout_graceful_shutdown=2)).run(
         [listener]
     )
-
-
-def _retried_soon(app: ASGIApp) -> ASGIApp:
-    """SQLite is often busy for a moment. Prefect then answers 503, and its client waits seconds unless told."""
-
-    async def wrapped(scope: Scope, receive: Receive, send: Send) -> None:
-        async def with_advice(message: Message) -> None:
-            if message.get("status") == 503:
-                message["headers"] = [*message["headers"], (b"retry-after", b"0.05")]
-            await send(message)
-
-        await app(scope, receive, with_advice)
-
-    return wrapped
 
 
 def _stop_when_orphaned(running: list[Any]) -> None:

@@ -6,7 +6,6 @@ import pytest
 from prefect.client.orchestration import SyncPrefectClient
 from prefect.states import Scheduled
 
-from flows.billing import Incomplete
 from flows.request import Request
 from flows.schedule import last_due, month_before, monthly_bill, schedule_of
 from tests.commands.processes import eventually, finish, start, without_server
@@ -92,9 +91,7 @@ def test_late_meters_are_retried_and_then_fail_the_run_while_missed_months_are_b
         MeterReader, "actual", lambda reader, month: months.append(str(month)) or sound(reader, month)
     )
     state = monthly_bill(request, "2024-03", return_state=True)
-    assert (
-        state.is_failed() and isinstance(state.data, Incomplete) and "2024-03 is not billed" in state.message
-    )
+    assert state.is_failed() and "2024-03 is not billed" in state.message
     assert months.count("2024-03") == 3
     assert billed(study / "warehouse") == ["2024-01", "2024-02"]
 

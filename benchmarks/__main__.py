@@ -1,0 +1,49 @@
+"""Prints the table of docs/performance.md. Run it on a machine that does nothing else."""
+
+import argparse
+import os
+import sys
+import tempfile
+from collections.abc import Callable, Iterable
+from pathlib import Path
+
+from benchmarks import hybrid, infrafair, load_flow, n_minus_1, overheads, scale
+from benchmarks.measure import TRANSCOST, Row, report, run
+
+
+def main() -> int:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument(
+        "--studies",
+        type=Path,
+        help="a folder with the studies rts-gmlc and europe, which are not ours to ship",
+    )
+    parser.add_argument("names", nargs="*", help="only these cases")
+    given = parser.parse_args()
+    cases: dict[str, Callable[[], Iterable[Row]]] = {
+        "load-flow": load_flow.rows,
+        "n-1": n_minus_1.rows,
+        "simbench": scale.simbench_rows,
+        "pegase": scale.pegase_rows,
+        "decade": overheads.decade_rows,
+        "start": overheads.start_rows,
+    }
+    if given.studies:
+        cases["rts"] = lambda: scale.year_rows(given.studies / "rts-gmlc", 2020)
+        cases["hybrid"] = lambda: hybrid.rows(given.studies / "rts-gmlc", "2020-07", 40)
+        cases["europe"] = lambda: infrafair.rows(given.studies / "europe")
+    else:
+        print("Without --studies, the cases rts, hybrid and europe are left out.", file=sys.stderr)
+    if unknown := set(given.names) - set(cases):
+        parser.error(f"no case {', '.join(sorted(unknown))}; choose from {', '.join(cases)}")
+    with tempfile.TemporaryDirectory() as scratch:
+        os.environ["PREFECT_HOME"] = scratch
+        os.environ.pop("PREFECT_API_URL", None)
+        # Once unmeasured, to compile the kernels and create Prefect's database.
+        run(TRANSCOST, "demo", Path(scratch, "warm-up"), "--example", "four-bus")
+        rows = report(row for name in given.names or cases for row in cases[name]())
+    return 0 if all(row.met for row in rows) else 1
+
+
+if __name__ == "__main__":
+    sys.exit(main())
