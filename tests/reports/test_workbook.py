@@ -25,9 +25,9 @@ def values(sheet, heading):
 
 
 def test_ids_stay_text(book):
-    sheet = book["Charges by branch"]
+    sheet = book["All charges"]
     assert set(values(sheet, "User")) == set(CUSTOMERS)
-    assert {"1-2", "1e3", "2026-01", RICH_TEXT} <= set(values(sheet, "Branch"))
+    assert {"1-2", "1e3", "2026-01", RICH_TEXT} <= set(values(book["Charges by branch"], "Branch"))
     assert {(cell.data_type, cell.number_format) for cell in cells(sheet, "User")} == {("s", "@")}
     assert not [cell for sheet in book for row in sheet.rows for cell in row if cell.data_type == "f"]
 

@@ -55,7 +55,7 @@ def _layer(scope: Scope, name: str, choices: int) -> dict[str, Any]:
     amounts = scope.frame(
         f"select choice, position as branch, sum(amount) as amount from ({lines}) "
         "join members using (period, user_id) join map_branches using (branch_id) "
-        "group by all order by choice, abs(sum(amount)) desc, branch"
+        "group by all order by choice, round(abs(sum(amount)), 6) desc, branch"
     )
     totals = scope.frame(
         f"select choice, sum(amount) as amount from ({whole}) join members using (period, user_id) group by 1"

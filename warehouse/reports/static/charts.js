@@ -27,7 +27,7 @@ const CHARTS = (() => {
     return bars(width, rows, (row) => row.zone, [seriesOf(table, key, colour)], { most: 30, axis, unit: `${unit}, set from ${latest}` });
   };
 
-  /** Every branch is one column, so the chart is also the grid's duration curve. */
+  /** A column for each branch, as parts of its rating. */
   const split = (name, colours) => (width) => {
     const table = records(name);
     const rows = table.rows.filter((row) => row.rating_mw > 0);
@@ -40,7 +40,7 @@ const CHARTS = (() => {
     const plot = bars(width, rows, (row) => row.branch_id, series, { most: 250, upright: true, axis: PERCENT_AXIS });
     const isCrowded = rows.length > width / 16;
     Object.assign(plot.layout, { height: 330, bargap: isCrowded ? 0 : 0.2 });
-    if (isCrowded) plot.layout.xaxis = { showticklabels: false, title: { text: "A column for each branch" } };
+    if (isCrowded) plot.layout.xaxis = { showticklabels: false, showgrid: false, zeroline: false, title: { text: "A column for each branch" } };
     return plot;
   };
 

@@ -11,14 +11,24 @@ class Drawing {
     this.everyBus = buses.id.map((_, bus) => bus);
     this.curves = this.curvesOf(branches);
     this.paths = this.curves.map((points) => `M${points.map(([x, y]) => `${Math.round(x)} ${Math.round(y)}`).join("L")}`);
-    byId("wires").setAttribute("d", this.paths.join(""));
-    byId("dots").setAttribute("d", this.everyBus.map((bus) => `M${buses.x[bus]} ${buses.y[bus]}h0`).join(""));
+    byId("wires").append(...this.inTiles(this.paths, branches.start));
+    byId("dots").append(...this.inTiles(this.everyBus.map((bus) => `M${this.at(bus)}h0`), this.everyBus));
     this.listen(onPoint, onClick);
     this.frame(null);
     new ResizeObserver(() => this.frame(this.framed)).observe(this.svg.parentNode);
   }
 
   at = (bus) => [this.buses.x[bus], this.buses.y[bus]];
+
+  /** One path for each square of the map, so that the browser can skip those that are out of view. */
+  inTiles(paths, buses) {
+    const tiles = new Map();
+    paths.forEach((path, place) => {
+      const tile = this.at(buses[place]).map((axis) => Math.floor((20 * axis) / Drawing.SPAN)).join();
+      tiles.set(tile, (tiles.get(tile) ?? "") + path);
+    });
+    return [...tiles.values()].map((d) => shape("path", { d }));
+  }
 
   /** Each branch as points. Parallel branches bow apart, and one within a substation is a small loop. */
   curvesOf({ start, end }) {
@@ -37,7 +47,7 @@ class Drawing {
       }
       if (!before) return [[x, y], [toX, toY]];
       const bow = (0.5 * Math.ceil(before / 2) * (before % 2 ? 1 : -1)) / Math.max(1, Math.hypot(dx, dy) / (12 * radius));
-      return steps(8, (t) => [x + dx * t - dy * bow * t * (1 - t), y + dy * t + dx * bow * t * (1 - t)]);
+      return steps(6, (t) => [x + dx * t - dy * bow * t * (1 - t), y + dy * t + dx * bow * t * (1 - t)]);
     });
   }
 
@@ -71,8 +81,8 @@ class Drawing {
       return { x: (left + right) / 2, y: (top + bottom) / 2 - 12 / scale, scale };
     };
     const all = fit(this.everyBus);
-    const closest = (all.scale * Math.sqrt(this.everyBus.length * 1e6 / (width * height || 1))) / 10;
-    const part = buses?.length && closest > 1.5 * all.scale ? fit(buses) : all;
+    const closest = (all.scale * Math.sqrt(this.everyBus.length * 1e6 / (width * height || 1))) / 8;
+    const part = buses?.length && closest > 1.4 * all.scale ? fit(buses) : all;
     Object.assign(this, { width, height, wholeScale: all.scale });
     this.show({ ...part, scale: Math.max(all.scale, Math.min(part.scale, closest)) });
   }
@@ -82,11 +92,11 @@ class Drawing {
     const [x, y] = this.onScreen([0, 0]);
     // Strokes thin out where buses crowd. In steps, because each change restyles every lit branch.
     this.pixelsPerBus = (view.scale * Drawing.SPAN) / Math.sqrt(this.everyBus.length);
-    const weight = Math.round(8 * Math.min(1, Math.max(0.3, this.pixelsPerBus / 80))) / 8;
+    const weight = Math.round(8 * Math.min(1, Math.max(0.125, this.pixelsPerBus / 80))) / 8;
     byId("world").setAttribute("transform", `translate(${x} ${y}) scale(${view.scale})`);
     byId("world").style.setProperty("--weight", weight);
-    byId("wires").style.strokeWidth = 0.4 + weight;
     byId("dots").style.strokeWidth = 4.5 * weight;
+    byId("dots").style.display = weight < 0.3 ? "none" : "";
     this.label();
   }
 

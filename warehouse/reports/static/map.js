@@ -53,7 +53,7 @@ const gridMap = (() => {
     const channel = (colour, at) => parseInt(colour.slice(at, at + 2), 16);
     const part = strength * (ramp.length - 1) - step;
     const mixed = [1, 3, 5].map((at) => Math.round(channel(ramp[step], at) * (1 - part) + channel(ramp[step + 1], at) * part));
-    return { colour: amount < 0 ? CREDIT : `rgb(${mixed})`, width: 0.8 + 7 * strength, credit: amount < 0 };
+    return { colour: amount < 0 ? CREDIT : `rgb(${mixed})`, width: 0.6 + 7 * strength, credit: amount < 0 };
   }
 
   function bar(name, remark, text, fraction, colour, attributes) {

@@ -43,7 +43,7 @@ function bars(width, all, nameOf, series, { most = 20, mode = "relative", axis =
     marker: { color: typeof colour === "function" ? rows.map(colour) : colour ?? COLOURS.grey },
     ...hover(rows.map((row) => [nameOf(row), `${name}: ${text(row)}`])),
   }));
-  const rowHeight = mode === "group" ? 40 : rows.length > 14 ? 24 : 32;
+  const rowHeight = mode === "group" ? 52 : rows.length > 14 ? 24 : 32;
   const layout = {
     barmode: mode,
     height: upright ? 250 : rows.length * rowHeight + 40,
@@ -55,7 +55,7 @@ function bars(width, all, nameOf, series, { most = 20, mode = "relative", axis =
 }
 
 function draw(holder, { traces, layout, note }) {
-  const axis = { automargin: true, fixedrange: true, ticklabelstandoff: 6, gridcolor: "#edf0f5", zerolinecolor: "#aab2c4", exponentformat: "B" };
+  const axis = { automargin: true, fixedrange: true, ticklabelstandoff: 8, gridcolor: "#edf0f5", zerolinecolor: "#aab2c4", exponentformat: "B" };
   const font = { family: getComputedStyle(document.body).fontFamily, size: 12, color: "#4a556e" };
   // The page's own key wraps on a phone, where Plotly's legend would cover the plot.
   const key = traces.length < 2 ? [] : traces.map(({ name, marker }) =>
@@ -67,6 +67,7 @@ function draw(holder, { traces, layout, note }) {
     margin: { l: 10, r: 14, t: 6, b: 28 },
     bargap: 0.3,
     hovermode: "closest",
+    dragmode: false,
     hoverlabel: { bgcolor: COLOURS.ink, bordercolor: COLOURS.ink, font: { ...font, color: "#fff" }, align: "left" },
     showlegend: false,
   };
