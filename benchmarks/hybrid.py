@@ -34,17 +34,13 @@ def rows(path: Path, month: str = "2020-07", sample: int = 40) -> Iterator[Row]:
     ours = fastest(lambda: biller.price(readings, {}, TrueUp()), 2)
 
     chunks, terms = MonthInputs(study, biller.grid, readings).chunks(), Terms.of(study)
-    cases = sum(
-        int(chunk.duration_h.sum()) * (1 + int(chunk.schedule.topology.branch_on.sum())) for chunk in chunks
-    )
+    cases = sum(int(chunk.duration_h.sum()) * (1 + int(chunk.schedule.topology.branch_on.sum())) for chunk in chunks)
     rng, seconds, off = np.random.default_rng(0), [], 0.0
     for _ in range(sample + 1):
         chunk = chunks[rng.integers(len(chunks))]
         hours, row = Hours(chunk, study.settings), int(rng.integers(len(chunk.ts)))
         market = Market(terms, hours)
-        outage = int(
-            rng.choice(np.flatnonzero(chunk.schedule.topology.ac_on & ~market.factors.outages.splits))
-        )
+        outage = int(rng.choice(np.flatnonzero(chunk.schedule.topology.ac_on & ~market.factors.outages.splits)))
         case = MarketNet(terms, hours, row, outage)
         start = time.perf_counter()
         try:

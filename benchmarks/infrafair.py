@@ -48,9 +48,7 @@ def _write_case(study: Any, folder: Path) -> None:
         **{"Generation sn1": power("generator"), "Demand sn1": power("consumer")},
     )
     lines = study.branches.with_columns(Line=pl.format("{}-{}", "from_bus", "to_bus"))
-    lines = lines.with_columns(
-        ID=pl.int_range(1, pl.len() + 1).over("Line"), Capacity=pl.col("flow_mw").abs() + 1
-    )
+    lines = lines.with_columns(ID=pl.int_range(1, pl.len() + 1).over("Line"), Capacity=pl.col("flow_mw").abs() + 1)
     sheets = {
         "Network": nodes,
         "Flows": lines.select("Line", "ID", pl.col("flow_mw").alias("Flow sn1")),
@@ -69,9 +67,7 @@ def _run_infrafair(folder: Path) -> None:
 
     def noting(name: str) -> Any:
         function = getattr(module, name)
-        return lambda *args, **named: (
-            first_call.setdefault(name, time.perf_counter()) and function(*args, **named)
-        )
+        return lambda *args, **named: first_call.setdefault(name, time.perf_counter()) and function(*args, **named)
 
     start, end = "get_input_matrices", "get_contribution_per_asset"
     for name in (start, end):

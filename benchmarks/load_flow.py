@@ -38,7 +38,8 @@ def rows() -> Iterator[Row]:
     off_mw = np.abs(first - [expected[id_] for id_ in study.branches["branch_id"]]).max()
     yield Row(
         "SimBench: an hour's AC load flow and both tracings",
-        f"{ours * 1e3:.2f} ms; `runpp` alone {theirs * 1e3:.1f} ms: {theirs / ours:.0f} times; flows within {off_mw:.0e} MW",
+        f"{ours * 1e3:.2f} ms; `runpp` alone {theirs * 1e3:.1f} ms: {theirs / ours:.0f} times; "
+        f"flows within {off_mw:.0e} MW",
         "30 times",
         theirs / ours >= 30 and off_mw < 0.01,
     )

@@ -32,16 +32,12 @@ class MarketNet:
             max_loading_percent=100.0,
         )
         pandapower.create_loads(net, np.arange(grid.nodes), -bids.fixed_mw, controllable=False)
-        self.sellers = sellers = np.flatnonzero(
-            (bids.size_mw > 0) & (book.demand_mw[row] == 0) & ~bids.is_link
-        )
+        self.sellers = sellers = np.flatnonzero((bids.size_mw > 0) & (book.demand_mw[row] == 0) & ~bids.is_link)
         units = pandapower.create_gens(
             net, bids.node[sellers, 0], 0.0, min_p_mw=0.0, max_p_mw=bids.size_mw[sellers], controllable=True
         )
         net.gen.loc[units[0], "slack"] = True
-        pandapower.create_poly_costs(
-            net, units, "gen", bids.price[sellers], cp2_eur_per_mw2=bids.slope[sellers] / 2
-        )
+        pandapower.create_poly_costs(net, units, "gen", bids.price[sellers], cp2_eur_per_mw2=bids.slope[sellers] / 2)
 
     def prices(self) -> Floats:
         return self.net.res_bus.lam_p.to_numpy()

@@ -67,9 +67,7 @@ def run(*command: object) -> Cost:
 
 def quick(*command: object, repeats: int = 7) -> float:
     """Seconds, for a command too short to watch its memory."""
-    return fastest(
-        lambda: subprocess.run([str(word) for word in command], check=True, capture_output=True), repeats
-    )
+    return fastest(lambda: subprocess.run([str(word) for word in command], check=True, capture_output=True), repeats)
 
 
 def machine() -> str:
@@ -83,8 +81,6 @@ def report(rows: Iterable[Row]) -> Sequence[Row]:
     print(f"{machine()}\n\n| case | measured | target | met |\n|---|---|---|---|", flush=True)
     shown = []
     for row in rows:
-        print(
-            f"| {row.case} | {row.measured} | {row.target} | {'yes' if row.met else '**no**'} |", flush=True
-        )
+        print(f"| {row.case} | {row.measured} | {row.target} | {'yes' if row.met else '**no**'} |", flush=True)
         shown.append(row)
     return shown

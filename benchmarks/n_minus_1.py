@@ -51,9 +51,7 @@ def _single_slack(case: Case) -> Case:
     pandapower.create_gens(net, others.bus, p_mw=0, vm_pu=others.vm_pu.to_numpy())
     net.ext_grid = net.ext_grid.iloc[:1]
     output_mw = first.point.p_mw[:, [user[f"ext_grid_{index}"] for index in others.index]]
-    profiles = {
-        key: np.resize(values[:HOURS], (744, values.shape[1])) for key, values in case.profiles.items()
-    }
+    profiles = {key: np.resize(values[:HOURS], (744, values.shape[1])) for key, values in case.profiles.items()}
     profiles["gen", "p_mw"] = np.hstack([profiles["gen", "p_mw"], np.resize(output_mw, (744, len(others)))])
     pandapower.toolbox.create_continuous_bus_index(net)
     for element in ("gen", "sgen"):  # its importer cannot read limits that are blank
@@ -86,9 +84,7 @@ def _lightsim(case: Case, algorithm: str, hour: int, outages: list[list[int]]) -
     if not all(analysis.converged_mask()):
         return np.inf, None
     row = {frozenset(branches): index for index, branches in enumerate(analysis.my_defaults())}
-    return seconds, analysis.compute_branch_results()[[row[frozenset(branches)] for branches in outages]][
-        ..., ::2
-    ]
+    return seconds, analysis.compute_branch_results()[[row[frozenset(branches)] for branches in outages]][..., ::2]
 
 
 def _their_branches(case: Case, ids: pl.Series) -> Ints:

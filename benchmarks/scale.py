@@ -45,9 +45,7 @@ def simbench_rows() -> Iterator[Row]:
             "3 times, 3 GB",
             peer_s / ours.seconds >= 3 and ours.gigabytes < 3,
         )
-        month = run(
-            TRANSCOST, "run", study, "--month", JANUARY, "--warehouse", study / "month", *WITH_OUTAGES
-        )
+        month = run(TRANSCOST, "run", study, "--month", JANUARY, "--warehouse", study / "month", *WITH_OUTAGES)
         yield Row("one month of that, with its year's rates", str(month), "2 GB", month.gigabytes < 2)
 
 
@@ -83,9 +81,7 @@ def pegase_rows() -> Iterator[Row]:
         _write_pegase(Path(scratch))
         ours = run(TRANSCOST, "run", scratch, "--month", JANUARY)
         study = load_study(scratch)
-        large_s, large = _hour_and_size(
-            MonthInputs(study, build_grid(study), MeterReader(study).actual(JANUARY))
-        )
+        large_s, large = _hour_and_size(MonthInputs(study, build_grid(study), MeterReader(study).actual(JANUARY)))
     small_s, small = _hour_and_size(load_case().january(load_case().study()))
     yield Row(
         "case9241pegase: a month of delivery, whole command",

@@ -66,9 +66,7 @@ class Case:
             matrix = np.stack(values, axis=1)[:744]
             return Readings(ids, matrix, np.zeros(matrix.shape, np.uint8))
 
-        return MonthInputs(
-            study, build_grid(study), MonthReadings(JANUARY, readings("p_mw"), readings("q_mvar"))
-        )
+        return MonthInputs(study, build_grid(study), MonthReadings(JANUARY, readings("p_mw"), readings("q_mvar")))
 
     def write(self, folder: Path) -> None:
         """As a study whose forecast is the actual year, a week late."""
@@ -95,9 +93,7 @@ def load_case() -> Case:
     net = simbench.get_simbench_net(CODE)
     quarter_hours = simbench.get_absolute_values(net, profiles_instead_of_study_cases=True)
     hourly = {
-        key: table.to_numpy().reshape(HOURS, 4, -1).mean(axis=1)
-        for key, table in quarter_hours.items()
-        if table.size
+        key: table.to_numpy().reshape(HOURS, 4, -1).mean(axis=1) for key, table in quarter_hours.items() if table.size
     }
     del net["profiles"]
     return Case(net, hourly)

@@ -81,13 +81,9 @@ def bill_months(work: Session, months: Sequence[Month], force: bool = False) -> 
     return failed
 
 
-def conclude(
-    work: Session, months: Sequence[Month], failed: dict[Month, TranscostError], artifact: str
-) -> None:
+def conclude(work: Session, months: Sequence[Month], failed: dict[Month, TranscostError], artifact: str) -> None:
     """Leave a summary in Prefect's UI, and fail the run if a month failed."""
-    unbilled = Sheet(
-        "Not billed", ("month", "why"), [(str(month), str(error)) for month, error in failed.items()]
-    )
+    unbilled = Sheet("Not billed", ("month", "why"), [(str(month), str(error)) for month, error in failed.items()])
     sheets = [*([unbilled] if failed else []), *work.summary(months)]
     create_markdown_artifact(markdown(sheets), key=artifact)
     if failed:

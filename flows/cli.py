@@ -3,11 +3,11 @@
 import errno
 import os
 import sys
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 from cyclopts import App, CycloptsError, Parameter
 
-from flows.commands import billing, demo, pricing, reading, settlement, studies
+from flows.commands import billing, demo, pricing, reading, reports, settlement, studies
 from transcost.problems import InputError, TranscostError
 
 BAD_INPUT, FAILED, INTERRUPTED = 2, 1, 130
@@ -27,23 +27,23 @@ app = App(
     help_format="plaintext",
     result_action="return_value",
 )
-for position, command in enumerate(
-    (
-        demo.demo,
-        studies.init,
-        studies.check,
-        billing.rates,
-        billing.run,
-        billing.backfill,
-        billing.serve,
-        reading.sql,
-        pricing.compare,
-        pricing.quote,
-        settlement.invoice,
-        settlement.explain,
-        settlement.verify,
-    )
-):
+COMMANDS: tuple[Callable[..., None], ...] = (
+    demo.demo,
+    studies.init,
+    studies.check,
+    billing.rates,
+    billing.run,
+    billing.backfill,
+    billing.serve,
+    reading.sql,
+    pricing.compare,
+    pricing.quote,
+    settlement.invoice,
+    settlement.explain,
+    settlement.verify,
+    reports.report,
+)
+for position, command in enumerate(COMMANDS):
     app.command(command, sort_key=position)
 
 

@@ -49,9 +49,7 @@ def dask_cluster(scheduler: str | None, local_workers: int) -> Iterator[Cluster]
             client = cleanup.enter_context(Client(scheduler, timeout=CONNECT_SECONDS, set_as_default=False))
             client.wait_for_workers(1, timeout=WORKER_SECONDS)
         except ValueError:
-            raise InputError(
-                Problem(f"{scheduler!r} is no scheduler address", "Write it as tcp://HOST:8786")
-            ) from None
+            raise InputError(Problem(f"{scheduler!r} is no scheduler address", "Write it as tcp://HOST:8786")) from None
         except OSError as error:
             raise TranscostError(f"No Dask scheduler with workers answers at {scheduler}: {error}") from None
         _check_workers(client)

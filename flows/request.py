@@ -10,10 +10,6 @@ class Request(BaseModel, frozen=True):
     warehouse: str | None = Field(default=None, description="By default, the folder `warehouse` in the study")
     settings: list[str] = Field(default=[], description="Overrides, each as table.key=TOML_VALUE")
     runner: Literal["threads", "dask"] = "threads"
-    scheduler: str | None = Field(
-        default=None, description="A Dask scheduler; by default a local cluster starts"
-    )
-    workers: int | None = Field(
-        default=None, ge=1, description="Local threads or processes; by default one per core"
-    )
+    scheduler: str | None = Field(default=None, description="A Dask scheduler; by default a local cluster starts")
+    workers: int | None = Field(default=None, ge=1, description="Local threads or processes; by default one per core")
     chunk_hours: int | None = Field(default=None, ge=1, description="Hours in each parallel task")

@@ -41,11 +41,7 @@ def last_due(now: datetime, settings: Settings) -> Month:
 def missed(warehouse: Warehouse, settings: Settings, through: Month) -> list[Month]:
     """The unbilled months since schedule.first_month, or else since the first that is billed."""
     billed = warehouse.months()
-    first = (
-        Month.parse(settings.schedule.first_month)
-        if settings.schedule.first_month
-        else min(billed, default=None)
-    )
+    first = Month.parse(settings.schedule.first_month) if settings.schedule.first_month else min(billed, default=None)
     return [month for month in first.through(through) if month not in billed] if first else []
 
 
@@ -58,20 +54,16 @@ def monthly_bill(request: Request, month: str | None = None) -> None:
     """Bill `month`, by default the one before the run's scheduled time, and any earlier one that was missed."""
     with session(request) as work:
         settings, schedule = work.books.study.settings, work.books.study.settings.schedule
-        due = (
-            Month.parse(month)
-            if month
-            else month_before(runtime.flow_run.scheduled_start_time, settings.timezone)
-        )
+        due = Month.parse(month) if month else month_before(runtime.flow_run.scheduled_start_time, settings.timezone)
         if schedule.first_month and due < Month.parse(schedule.first_month):
             return
         earlier, failed = missed(work.books.warehouse, settings, due + -1), dict[Month, TranscostError]()
         # The missed months first: they need not wait for this month's meters.
         failed |= bill_months(work, earlier)
         try:
-            await_meters.with_options(
-                retries=schedule.retries, retry_delay_seconds=60 * schedule.retry_minutes
-            )(work.books, due)
+            await_meters.with_options(retries=schedule.retries, retry_delay_seconds=60 * schedule.retry_minutes)(
+                work.books, due
+            )
             failed |= bill_months(work, [due])
         except TranscostError as error:
             failed[due] = error
@@ -88,14 +80,14 @@ def schedule_of(settings: Settings, cron: str | None) -> Schedule:
     try:
         return Cron(cron or f"{minute} {hour} {settings.schedule.day} * *", timezone=settings.timezone)
     except ValueError:
-        raise InputError(
-            Problem(f"{cron!r} is no cron expression", 'Write five fields, such as "0 6 5 * *"')
-        ) from None
+        raise InputError(Problem(f"{cron!r} is no cron expression", 'Write five fields, such as "0 6 5 * *"')) from None
 
 
 def deployment_name(settings: Settings, warehouse: Warehouse) -> str:
     """Two studies of one name must not take each other's runs."""
-    return f"{re.sub(r'[^a-z0-9]+', '-', settings.name.lower()).strip('-') or 'study'}-{digest([str(warehouse.root)])[:6]}"
+    return (
+        f"{re.sub(r'[^a-z0-9]+', '-', settings.name.lower()).strip('-') or 'study'}-{digest([str(warehouse.root)])[:6]}"
+    )
 
 
 def serve_study(request: Request, settings: Settings, schedule: Schedule) -> None:

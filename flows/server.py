@@ -75,7 +75,6 @@ class Server:
         from prefect.logging.handlers import APILogWorker
         from prefect.settings import (
             PREFECT_API_URL,
-            PREFECT_CLIENT_MAX_RETRIES,
             get_current_settings,
             temporary_settings,
         )
@@ -88,7 +87,7 @@ class Server:
             except httpx.HTTPError as error:
                 reason = str(error).partition("\n")[0]
                 raise TranscostError(
-                    f"The Prefect server at {url} failed: {reason}. The months that were finished are stored; run again."
+                    f"The Prefect server at {url} failed: {reason}. Finished months are stored; run again."
                 ) from None
             finally:
                 for worker in (EventsWorker, APILogWorker):

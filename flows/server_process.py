@@ -44,9 +44,7 @@ def serve(port: int | None) -> None:
             if self.started:
                 print(READY, url, flush=True)
 
-    Announcing(uvicorn.Config(app, log_level="error", lifespan="on", timeout_graceful_shutdown=2)).run(
-        [listener]
-    )
+    Announcing(uvicorn.Config(app, log_level="error", lifespan="on", timeout_graceful_shutdown=2)).run([listener])
 
 
 def _stop_when_orphaned(running: list[Any]) -> None:

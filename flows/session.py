@@ -70,18 +70,14 @@ class Session:
 
 
 @contextmanager
-def session(
-    request: Request, study: Study | None = None, watcher: Watcher | None = None
-) -> Iterator[Session]:
+def session(request: Request, study: Study | None = None, watcher: Watcher | None = None) -> Iterator[Session]:
     """The session that a caller has opened for this request, or a new one."""
     outer = _current.get()
     if outer and outer.request == request:
         yield outer
         return
     with ExitStack() as cleanup:
-        opened = Session(
-            request, study or load_study(request.study, request.settings), watcher or Watcher(), cleanup
-        )
+        opened = Session(request, study or load_study(request.study, request.settings), watcher or Watcher(), cleanup)
         cleanup.callback(refresh_catalog, opened.books.warehouse)
         cleanup.callback(_current.reset, _current.set(opened))
         yield opened

@@ -25,9 +25,7 @@ from warehouse.writer import refresh_catalog
 ROOT = Path(__file__).parent.parent
 DATA = ROOT / "data"
 SHARED = ROOT.parent / "shared"
-needs_shared = pytest.mark.skipif(
-    not SHARED.is_dir(), reason="the reference studies are not beside the checkout"
-)
+needs_shared = pytest.mark.skipif(not SHARED.is_dir(), reason="the reference studies are not beside the checkout")
 MONTH = Month(2026, 1)
 HOURS = 744
 
@@ -35,14 +33,10 @@ HOURS = 744
 def study_of(branches, users, buses=None, tables=None, **settings):
     """A study from lists of rows. The buses default to those that the rows name."""
     if buses is None:
-        named = {
-            row[key] for row in [*branches, *users] for key in ("from_bus", "to_bus", "bus_id") if key in row
-        }
+        named = {row[key] for row in [*branches, *users] for key in ("from_bus", "to_bus", "bus_id") if key in row}
         buses = [{"bus_id": bus} for bus in sorted(named)]
     rows = {"buses": buses, "branches": branches, "users": users, **(tables or {})}
-    frames = {
-        name: pl.DataFrame(table, infer_schema_length=None, strict=False) for name, table in rows.items()
-    }
+    frames = {name: pl.DataFrame(table, infer_schema_length=None, strict=False) for name, table in rows.items()}
     return make_study(Settings.model_validate(settings), **frames)
 
 

@@ -10,6 +10,11 @@ Bools = NDArray[np.bool_]
 Instants = NDArray[np.datetime64]  # UTC, in microseconds
 
 
+def sums_by(index: Ints, values: Floats | Bools, length: int = 0) -> Floats:
+    """The sum of the values at each index."""
+    return np.bincount(index, values, length).astype(np.float64, copy=False)
+
+
 def ratio(numerator: Floats | float, denominator: Floats | float) -> Floats:
     """numerator / denominator, and 0 where the denominator is 0."""
     top, bottom = np.broadcast_arrays(numerator, denominator)

@@ -25,12 +25,8 @@ from transcost.results.readings import readings_table
 from transcost.study.model import Study
 from transcost.tracing.trace import Side
 
-NO_COSTS = IssueKind(
-    "no_costs", "No branch has a cost, so the month has flows and usage but no network charge"
-)
-IN_FORECAST = IssueKind(
-    "forecast", "An estimate, flag or fallback in the forecast that the rates were set from"
-)
+NO_COSTS = IssueKind("no_costs", "No branch has a cost, so the month has flows and usage but no network charge")
+IN_FORECAST = IssueKind("forecast", "An estimate, flag or fallback in the forecast that the rates were set from")
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,9 +39,7 @@ class Rates:
 
 def solvable_inputs(study: Study, grid: Grid, readings: MonthReadings) -> MonthInputs:
     inputs = MonthInputs(study, grid, readings)
-    if inputs.flows_given and (
-        names := [m.name for m in methods_of(study) if m.needs_load_flow(study.settings)]
-    ):
+    if inputs.flows_given and (names := [m.name for m in methods_of(study) if m.needs_load_flow(study.settings)]):
         cause = f"{' and '.join(names)} needs a load flow, and this study has given flows"
         raise InputError(Problem(cause, "Remove flow_mw and meters.flows, or that method", "study.toml"))
     return inputs
@@ -88,14 +82,10 @@ class Biller:
         found = merged(map(swept, months))
         issues += found["totals"].flags.issues()
         tables = {
-            name: self._rates(
-                rating, Horizon(self.study, months, true_up, found["totals"], found.get(name)), None
-            )
+            name: self._rates(rating, Horizon(self.study, months, true_up, found["totals"], found.get(name)), None)
             for name, rating in ratings.items()
         }
-        return Rates(
-            tables, [replace(i, kind=IN_FORECAST, detail=f"{i.kind.name}: {i.detail}") for i in issues]
-        )
+        return Rates(tables, [replace(i, kind=IN_FORECAST, detail=f"{i.kind.name}: {i.detail}") for i in issues])
 
     def price(
         self,
@@ -141,9 +131,7 @@ class Biller:
         parts["data_issues"].append(issue_frame(issues))
         return Bill({name: conformed(name, frames, period=str(month)) for name, frames in parts.items()})
 
-    def _charged(
-        self, method: Method, billing: Billing, issues: list[DataIssue]
-    ) -> Iterator[tuple[str, pl.DataFrame]]:
+    def _charged(self, method: Method, billing: Billing, issues: list[DataIssue]) -> Iterator[tuple[str, pl.DataFrame]]:
         if billing.rates is None and method.rating and not method.rating.analysis:
             horizon = Horizon(self.study, [billing.month], billing.true_up, billing.totals, None)
             own_rates = self._rates(method.rating, horizon, str(billing.month))

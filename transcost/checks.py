@@ -35,9 +35,7 @@ def checked_study(path: str | Path, overrides: Sequence[str] = ()) -> Study:
     return study
 
 
-def check_study(
-    path: str | Path, overrides: Sequence[str], month: Month | None, fiscal_year: int | None
-) -> Findings:
+def check_study(path: str | Path, overrides: Sequence[str], month: Month | None, fiscal_year: int | None) -> Findings:
     study, problems = read_study(path, overrides)
     found = Findings(list(problems))
     if study is None:
@@ -45,9 +43,7 @@ def check_study(
     found.problems += method_problems(study)
     found.issues += study.issues
     found.to_fill_in += _to_fill_in(study)
-    found.scope = (
-        f"{study.buses.height:,} buses, {study.branches.height:,} branches and {study.users.height:,} users"
-    )
+    found.scope = f"{study.buses.height:,} buses, {study.branches.height:,} branches and {study.users.height:,} users"
     if study.buses.height and study.branches.height and study.users.height:
         asked = [month] if month else study.calendar.months(fiscal_year) if fiscal_year else []
         try:
@@ -75,9 +71,7 @@ def _check_hours(study: Study, asked: list[Month], found: Findings) -> None:
     if months:
         found.scope += f", with readings of {months[0]}" + (f" to {months[-1]}" if len(months) > 1 else "")
     if meters.has_forecast:
-        years = sorted(
-            {calendar.fiscal_year(month) for month in months or meters.forecast_months() or [_ANY_MONTH]}
-        )
+        years = sorted({calendar.fiscal_year(month) for month in months or meters.forecast_months() or [_ANY_MONTH]})
         check(meters.forecast, (month for year in years for month in calendar.months(year)))
 
 
@@ -90,13 +84,9 @@ def _telling_months(study: Study) -> list[Month]:
     """Without meters, months differ only where something enters or leaves service."""
     dates = [study.outages["from"], study.outages["until"], study.transactions["start"]]
     dates += [
-        rows[column]
-        for rows in (study.branches, study.users)
-        for column in ("in_service_from", "in_service_until")
+        rows[column] for rows in (study.branches, study.users) for column in ("in_service_from", "in_service_until")
     ]
-    instants = [
-        instant for column in dates for instant in column.drop_nulls().dt.replace_time_zone(None).to_numpy()
-    ]
+    instants = [instant for column in dates for instant in column.drop_nulls().dt.replace_time_zone(None).to_numpy()]
     return sorted({study.calendar.month_of(instant) for instant in instants}) or [_ANY_MONTH]
 
 

@@ -54,18 +54,14 @@ def service_share(study: Study, rows: pl.DataFrame, month: Month) -> Floats:
 
 
 def yearly_service_share(study: Study, rows: pl.DataFrame, fiscal_year: int) -> Floats:
-    return np.mean(
-        [service_share(study, rows, month) for month in study.calendar.months(fiscal_year)], axis=0
-    )
+    return np.mean([service_share(study, rows, month) for month in study.calendar.months(fiscal_year)], axis=0)
 
 
 def month_costs(study: Study, month: Month, true_up: TrueUp) -> Costs:
     """(annuity + om_cost) / 12. The true-up raises every branch's cost by the same factor."""
     branches = study.branches
     annuity, om_cost = numbers(branches, "annuity", 0), numbers(branches, "om_cost")
-    yearly = (
-        (annuity + om_cost) * yearly_service_share(study, branches, study.calendar.fiscal_year(month))
-    ).sum()
+    yearly = ((annuity + om_cost) * yearly_service_share(study, branches, study.calendar.fiscal_year(month))).sum()
     factor = 1 + true_up.network / yearly if yearly else 1.0
     share = service_share(study, branches, month)
     return Costs(

@@ -43,6 +43,4 @@ def _cached(function: Function, **options: bool) -> Function:
 def _sources_checksum(package: str) -> int:
     """Of the package's files that hold compiled code."""
     sources = (file.read_bytes() for file in sorted((Path(__file__).parent / package).glob("*.py")))
-    return zlib.crc32(
-        b"".join(source for source in sources if b"transcost.jit" in source or b"llvmlite" in source)
-    )
+    return zlib.crc32(b"".join(source for source in sources if b"transcost.jit" in source or b"llvmlite" in source))

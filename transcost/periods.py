@@ -54,9 +54,7 @@ class Calendar:
 
     def months(self, fiscal_year: int) -> list[Month]:
         if fiscal_year not in YEARS:
-            raise InputError(
-                Problem(f"{fiscal_year} is not a fiscal year", "Write four digits, such as 2020")
-            )
+            raise InputError(Problem(f"{fiscal_year} is not a fiscal year", "Write four digits, such as 2020"))
         first = Month(fiscal_year - (self.fiscal_year_starts > 1), self.fiscal_year_starts)
         return first.through(first + 11)
 

@@ -52,9 +52,7 @@ class Snapshot:
         """By view: the statement that makes it, then those that comment on it. A view follows those it reads."""
         views = {}
         for name, schema in STORED.items():
-            views[f"history.{name}"] = self._stored(
-                f"history.{name}", schema, self.every[name], "every revision"
-            )
+            views[f"history.{name}"] = self._stored(f"history.{name}", schema, self.every[name], "every revision")
             if name not in _OWN_VIEW:
                 views[name] = self._stored(name, schema, self.current[name], "current")
         for name in ("buses", "branches", "users"):
@@ -66,9 +64,7 @@ class Snapshot:
             )
         for file in sorted(VIEWS.glob("*.sql")):
             name = file.stem.partition("_")[2]
-            own = [
-                statement for statement in file.read_text(encoding="utf-8").split(";\n") if statement.strip()
-            ]
+            own = [statement for statement in file.read_text(encoding="utf-8").split(";\n") if statement.strip()]
             views[name] = [own[0], *(_comments(name, STORED[name], "") if name in STORED else ()), *own[1:]]
         return views
 
@@ -112,25 +108,17 @@ def _comments(view: str, schema: Schema, scope: str) -> Iterator[str]:
 def write_catalog(warehouse: Warehouse, draft: Path) -> bool:
     """Write the catalog to `draft`, unless the warehouse's own is up to date."""
     snapshot = Snapshot(warehouse)
-    script = ";\n".join(
-        [*snapshot.preamble(), *(line for view in snapshot.statements().values() for line in view)]
-    )
+    script = ";\n".join([*snapshot.preamble(), *(line for view in snapshot.statements().values() for line in view)])
     stamp = hashlib.sha256(script.encode()).hexdigest()
     if _stamp_of(warehouse.root / CATALOG_FILE) == stamp:
         return False
     try:
         with duckdb.connect(config=OFFLINE) as connection:
             # The oldest storage format, so that whichever DuckDB an analyst has can open it.
-            connection.execute(
-                f"attach {literal(draft)} as transcost (storage_version 'v1.0.0'); use transcost"
-            )
-            connection.execute(
-                f"begin; {script}; create macro catalog_stamp() as '{stamp}'; commit; checkpoint"
-            )
+            connection.execute(f"attach {literal(draft)} as transcost (storage_version 'v1.0.0'); use transcost")
+            connection.execute(f"begin; {script}; create macro catalog_stamp() as '{stamp}'; commit; checkpoint")
     except duckdb.IOException as error:
-        raise WarehouseError(
-            f"{CATALOG_FILE} could not be written; the billed months are safe. {error}"
-        ) from None
+        raise WarehouseError(f"{CATALOG_FILE} could not be written; the billed months are safe. {error}") from None
     return True
 
 

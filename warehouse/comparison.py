@@ -61,8 +61,7 @@ class Comparison:
             if amounts.keys() & {self.tariff, *self.rivals}
         ]
         recovered = [
-            (r.method, r.status, r.months, r.required, r.billed, r.unrecovered, r.percent)
-            for r in self.recoveries
+            (r.method, r.status, r.months, r.required, r.billed, r.unrecovered, r.percent) for r in self.recoveries
         ]
         header = (
             "method",

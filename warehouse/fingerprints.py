@@ -32,7 +32,7 @@ def digest(parts: Iterable[object]) -> str:
         if isinstance(part, pl.DataFrame):
             hashed.update(part.write_csv().encode())
         elif isinstance(part, np.ndarray):
-            hashed.update(np.ascontiguousarray(part + 0))  # −0 is 0
+            hashed.update((part + 0).tobytes())  # −0 is 0
         else:
             plain = part.model_dump(exclude_defaults=True) if isinstance(part, BaseModel) else part
             hashed.update(json.dumps(plain, sort_keys=True).encode())
@@ -47,9 +47,7 @@ def readings_digest(readings: MonthReadings) -> str:
 
 def month_hashes(study: Study, readings: MonthReadings) -> dict[str, str]:
     settings = study.settings.model_dump(exclude=_NOT_BILLED, exclude_defaults=True)  # type: ignore[arg-type]
-    hashes = {
-        "settings": digest([{name: value for name, value in settings.items() if value or name == "wheeling"}])
-    }
+    hashes = {"settings": digest([{name: value for name, value in settings.items() if value or name == "wheeling"}])}
     for table in TABLES:
         hashes[table.name] = digest([_given(table, _during(study, table, [readings.month]))])
     return {**hashes, "readings": readings_digest(readings)}
@@ -59,8 +57,7 @@ def network_digest(study: Study, fiscal_year: int) -> str:
     """Of everything but the readings that decides a year's flows. Outages are left out: they are news, not a model."""
     months, settings = study.calendar.months(fiscal_year), study.settings
     tables = [
-        _given(t, _during(study, t, months).drop(_NOT_ELECTRICAL, strict=False))
-        for t in (BUSES, BRANCHES, USERS)
+        _given(t, _during(study, t, months).drop(_NOT_ELECTRICAL, strict=False)) for t in (BUSES, BRANCHES, USERS)
     ]
     network = settings.network.model_dump(exclude={"file", "outages", "owners"}, exclude_defaults=True)
     return digest([*tables, network, settings.dispatch, settings.timezone])

@@ -45,9 +45,7 @@ class MonthDraft:
         latest = current(self.warehouse.month_folder(self.month))
         return latest if latest and latest.manifest["input_hashes"] == self.hashes else None
 
-    def publish(
-        self, bill: Bill, meter_files: dict[str, str], flow_run_id: str | None, force: bool = False
-    ) -> Stored:
+    def publish(self, bill: Bill, meter_files: dict[str, str], flow_run_id: str | None, force: bool = False) -> Stored:
         study, period = self.study, str(self.month)
         facts = {
             "period": period,
@@ -72,9 +70,7 @@ class MonthDraft:
     def _run_row(self, facts: dict[str, Any]) -> pl.DataFrame:
         settings = self.study.settings
         row = {
-            **{
-                name: json.dumps(value) if isinstance(value, dict) else value for name, value in facts.items()
-            },
+            **{name: json.dumps(value) if isinstance(value, dict) else value for name, value in facts.items()},
             "hours": len(self.study.calendar.hours(self.month)),
             "days": self.month.days,
             "study": settings.name,
@@ -94,6 +90,4 @@ def check_same_books(warehouse: Warehouse, study: Study) -> None:
             stored, given = revision.manifest["settings"][name], getattr(study.settings, name)
             if stored != given:
                 cause = f"{name} is {given!r}, but the warehouse holds months billed with {stored!r}"
-                raise InputError(
-                    Problem(cause, "Change it back, or bill into another --warehouse", "study.toml")
-                )
+                raise InputError(Problem(cause, "Change it back, or bill into another --warehouse", "study.toml"))

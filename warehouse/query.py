@@ -12,14 +12,12 @@ from warehouse.revision import WarehouseError
 from warehouse.store import Warehouse
 
 # A query with one of these words may be asking about the views themselves.
-_ABOUT_THE_CATALOG = re.compile(
-    r"\b(show|describe|pragma\w*|information_schema|(duckdb|sqlite|pg)_\w+|query\w*)\b"
-)
+_ABOUT_THE_CATALOG = re.compile(r"\b(show|describe|pragma\w*|information_schema|(duckdb|sqlite|pg)_\w+|query\w*)\b")
 
 
 @contextmanager
 def connected(warehouse: Warehouse, only_for: str | None = None) -> Iterator[duckdb.DuckDBPyConnection]:
-    """A connection that can read the stored files and nothing else. `only_for` spares views that a query cannot need."""
+    """It can read the stored files and nothing else. `only_for` spares the views that a query cannot need."""
     snapshot = Snapshot(warehouse.required())
     views = snapshot.statements()
     if only_for is not None and _ABOUT_THE_CATALOG.search(only_for.lower()):
@@ -32,9 +30,7 @@ def connected(warehouse: Warehouse, only_for: str | None = None) -> Iterator[duc
         try:
             connection.execute(";\n".join([*snapshot.preamble(), *statements]))
         except (duckdb.IOException, duckdb.InvalidInputException) as error:
-            raise WarehouseError(
-                f"A stored file is missing or damaged. Restore it from a backup. {error}"
-            ) from None
+            raise WarehouseError(f"A stored file is missing or damaged. Restore it from a backup. {error}") from None
         folder = connection.execute("select warehouse_folder()").fetchall()[0][0]
         connection.execute(
             f"set timezone = {literal(timezone)}; set enable_progress_bar = false; "

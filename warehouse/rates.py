@@ -16,12 +16,8 @@ from warehouse.revision import Revision
 from warehouse.store import Warehouse, current
 from warehouse.writer import writing
 
-STALE_RATES = IssueKind(
-    "stale_rates", "The frozen rates were set from other inputs than today's, and still apply"
-)
-STALE_TRUE_UP = IssueKind(
-    "stale_true_up", "The year before no longer leaves the true-up that this year carries"
-)
+STALE_RATES = IssueKind("stale_rates", "The frozen rates were set from other inputs than today's, and still apply")
+STALE_TRUE_UP = IssueKind("stale_true_up", "The year before no longer leaves the true-up that this year carries")
 _CHANGES = {
     "forecast": "the forecast",
     "network": "the network",
@@ -49,9 +45,7 @@ class RateBook:
     and only until the year's first month is billed.
     """
 
-    def __init__(
-        self, warehouse: Warehouse, biller: Biller, meters: MeterReader, year: int, replace: bool
-    ) -> None:
+    def __init__(self, warehouse: Warehouse, biller: Biller, meters: MeterReader, year: int, replace: bool) -> None:
         self._warehouse, self._biller, self.year, self._replace = warehouse, biller, year, replace
         study = biller.study
         self._open = replace or not true_ups.billed_in(warehouse, year)
@@ -67,9 +61,7 @@ class RateBook:
                 "forecast": forecast,
                 "network": network,
                 "costs": digest(rating.basis(study)),
-                "true_up": digest(
-                    [round(getattr(self.true_up, rating.carries), 2) if rating.carries else None]
-                ),
+                "true_up": digest([round(getattr(self.true_up, rating.carries), 2) if rating.carries else None]),
             }
             for method, rating in biller.ratings.items()
         }
@@ -79,9 +71,7 @@ class RateBook:
         if not meters.has_forecast:
             return None
         try:
-            return digest(
-                readings_digest(meters.forecast(m)) for m in self._biller.study.calendar.months(self.year)
-            )
+            return digest(readings_digest(meters.forecast(m)) for m in self._biller.study.calendar.months(self.year))
         except InputError:
             if may_fail:
                 return None
@@ -100,9 +90,7 @@ class RateBook:
         def due(method: str) -> bool:
             changed = self.changed(method)
             return (
-                not self._stored(method)
-                or (self._replace and bool(changed))
-                or (self._open and changed == ["true_up"])
+                not self._stored(method) or (self._replace and bool(changed)) or (self._open and changed == ["true_up"])
             )
 
         return [method for method in self._hashes if self._has_forecast and due(method)]

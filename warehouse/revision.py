@@ -31,9 +31,7 @@ class Revision:
         try:
             manifest: dict[str, Any] = json.loads((self.path / MANIFEST).read_bytes())
         except (FileNotFoundError, ValueError):
-            raise WarehouseError(
-                f"{self.path / MANIFEST} is missing or damaged. Restore it from a backup."
-            ) from None
+            raise WarehouseError(f"{self.path / MANIFEST} is missing or damaged. Restore it from a backup.") from None
         return manifest
 
     @property
@@ -57,6 +55,4 @@ class Revision:
             with self.file(table).open("rb") as stream:
                 return pl.read_parquet(stream).drop("revision")
         except (FileNotFoundError, pl.exceptions.PolarsError):
-            raise WarehouseError(
-                f"{self.file(table)} is missing or damaged. Restore it from a backup."
-            ) from None
+            raise WarehouseError(f"{self.file(table)} is missing or damaged. Restore it from a backup.") from None

@@ -17,11 +17,7 @@ class Sheet:
 
     def markdown(self) -> str:
         def line(cells: Sequence[object]) -> str:
-            return (
-                "| "
-                + " | ".join(re.sub(r"([\\`*_\[\]<>|!&~])", r"\\\1", shown(cell)) for cell in cells)
-                + " |"
-            )
+            return "| " + " | ".join(re.sub(r"([\\`*_\[\]<>|!&~])", r"\\\1", shown(cell)) for cell in cells) + " |"
 
         rule = "|".join("--:" if self.is_numeric(column) else "---" for column in range(len(self.header)))
         return "\n".join([f"### {self.title}", "", line(self.header), f"|{rule}|", *map(line, self.rows)])

@@ -27,9 +27,7 @@ class Warehouse:
         """The warehouse at `folder`, or by default the one inside the study."""
         path = Path(study)
         if folder is None and not path.exists():
-            raise InputError(
-                Problem("there is no such study", "Give its folder or its TOML file", str(study))
-            )
+            raise InputError(Problem("there is no such study", "Give its folder or its TOML file", str(study)))
         return cls(Path(folder) if folder else (path.parent if path.is_file() else path) / "warehouse")
 
     @property
@@ -47,13 +45,9 @@ class Warehouse:
         try:
             version = int(json.loads(file.read_bytes())["format_version"])
         except (ValueError, KeyError, TypeError):
-            raise InputError(
-                Problem("it names no format_version", "Restore it from a backup", str(file))
-            ) from None
+            raise InputError(Problem("it names no format_version", "Restore it from a backup", str(file))) from None
         if version > FORMAT_VERSION:
-            cause = (
-                f"the warehouse has format version {version}, and this transcost knows only {FORMAT_VERSION}"
-            )
+            cause = f"the warehouse has format version {version}, and this transcost knows only {FORMAT_VERSION}"
             raise InputError(Problem(cause, "Upgrade transcost", str(file)))
 
     def month_folder(self, month: Month) -> Path:
@@ -68,9 +62,7 @@ class Warehouse:
     def rates_of(self, month: Revision) -> dict[str, Revision]:
         """By method, the frozen rates that a month's revision used."""
         year, used = month.manifest["fiscal_year"], month.manifest["rates"]
-        return {
-            method: Revision(self.rates_folder(year, method) / f"revision={n}") for method, n in used.items()
-        }
+        return {method: Revision(self.rates_folder(year, method) / f"revision={n}") for method, n in used.items()}
 
     def histories(self, pattern: str) -> list[list[Revision]]:
         """The revisions of each folder that matches, such as `months/*`."""
@@ -78,9 +70,7 @@ class Warehouse:
 
     def months(self) -> dict[Month, Revision]:
         """Each billed month's current revision, in order."""
-        return {
-            Month.parse(history[-1].manifest["period"]): history[-1] for history in self.histories("months/*")
-        }
+        return {Month.parse(history[-1].manifest["period"]): history[-1] for history in self.histories("months/*")}
 
     def months_of(self, month: str | None, fiscal_year: int | None) -> list[Month]:
         """The billed months that a command names, or all if it names none."""
@@ -89,14 +79,10 @@ class Warehouse:
         if month is not None:
             return [Month.parse(self.billed(Month.parse(month)).manifest["period"])]
         billed = self.required().months().items()
-        months = [
-            month for month, revision in billed if fiscal_year in (None, revision.manifest["fiscal_year"])
-        ]
+        months = [month for month, revision in billed if fiscal_year in (None, revision.manifest["fiscal_year"])]
         if not months:
             cause = f"no month{f' of {fiscal_year}' if fiscal_year else ''} has been billed"
-            raise InputError(
-                Problem(cause, "Run `transcost run` or `transcost backfill` first", str(self.root))
-            )
+            raise InputError(Problem(cause, "Run `transcost run` or `transcost backfill` first", str(self.root)))
         return months
 
     def billed(self, month: Month, number: int | None = None) -> Revision:
@@ -108,16 +94,12 @@ class Warehouse:
         for revision in reversed(history):
             if number in (None, revision.number):
                 return revision
-        raise InputError(
-            Problem(f"{month} has no revision {number}", f"Choose from 1 to {history[-1].number}")
-        )
+        raise InputError(Problem(f"{month} has no revision {number}", f"Choose from 1 to {history[-1].number}"))
 
 
 def revisions(folder: Path) -> list[Revision]:
     """Oldest first."""
-    found = [
-        Revision(path) for path in folder.glob("revision=*") if path.name.removeprefix("revision=").isdigit()
-    ]
+    found = [Revision(path) for path in folder.glob("revision=*") if path.name.removeprefix("revision=").isdigit()]
     return sorted(found, key=lambda revision: revision.number)
 
 

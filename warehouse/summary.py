@@ -33,11 +33,7 @@ def summarise(
 
 def _revenue(revenue: pl.DataFrame, currency: str) -> Sheet:
     amounts = pl.col("required", "billed").sum()
-    methods = (
-        revenue.group_by("invoiced", "method")
-        .agg(amounts)
-        .sort("invoiced", "method", descending=[True, False])
-    )
+    methods = revenue.group_by("invoiced", "method").agg(amounts).sort("invoiced", "method", descending=[True, False])
     invoiced = methods.filter("invoiced")
     total = invoiced.select(amounts).rows() if invoiced.height > 1 else []
     rows = [

@@ -26,9 +26,7 @@ COMPARED = ("charges", "revenue", "branch_charges", "branch_usage", "branch_flow
 def faults(warehouse: Warehouse, revision: Revision, runner: Runner | None = None) -> list[str]:
     """What is wrong with a month's revision. It needs nothing but the warehouse."""
     rates = warehouse.rates_of(revision)
-    invoices = Revision(
-        warehouse.invoice_folder(Month.parse(revision.manifest["period"])) / revision.path.name
-    )
+    invoices = Revision(warehouse.invoice_folder(Month.parse(revision.manifest["period"])) / revision.path.name)
     behind = [revision, *rates.values(), *([invoices] if invoices.path.exists() else [])]
     if altered := [fault for stored in behind for fault in _altered_files(stored)]:
         return altered

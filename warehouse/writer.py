@@ -42,9 +42,7 @@ class Writer:
         for name, table in tables.items():
             if table.height:
                 content = io.BytesIO()
-                table.with_columns(revision=pl.lit(number, pl.Int64)).write_parquet(
-                    content, compression_level=1
-                )
+                table.with_columns(revision=pl.lit(number, pl.Int64)).write_parquet(content, compression_level=1)
                 _write(draft.file(name), content.getbuffer())
                 hashes[name] = hashlib.sha256(content.getbuffer()).hexdigest()
         manifest = {

@@ -17,15 +17,11 @@ if TYPE_CHECKING:
     from flows.request import Request
     from flows.session import Session
 
-Force = Annotated[
-    bool, Parameter(help="Make a new revision even from the same inputs, such as after an upgrade.")
-]
+Force = Annotated[bool, Parameter(help="Make a new revision even from the same inputs, such as after an upgrade.")]
 Replace = Annotated[bool, Parameter(help="Set frozen rates and the true-up again, from today's inputs.")]
 
 
-def rates(
-    study: StudyPath, /, *, year: Year, replace: Replace = False, options: Computing = DEFAULTS
-) -> None:
+def rates(study: StudyPath, /, *, year: Year, replace: Replace = False, options: Computing = DEFAULTS) -> None:
     """Set a fiscal year's rates from its forecast, and freeze them."""
     with working(study, options) as work:
         from flows.billing import set_rates
@@ -35,11 +31,7 @@ def rates(
     if in_force.notices:
         raise InputError(Problem(notice.detail, "Nothing was changed") for notice in in_force.notices)
     if not in_force.revisions:
-        why = (
-            "uses no rates"
-            if work.books.meters.has_forecast
-            else "has no forecast, so each month sets its own rates"
-        )
+        why = "uses no rates" if work.books.meters.has_forecast else "has no forecast, so each month sets its own rates"
         print(f"The study {why}.")
     for method, revision in in_force.revisions.items():
         print(
@@ -47,9 +39,7 @@ def rates(
         )
 
 
-def run(
-    study: StudyPath, /, *, month: MonthText, force: Force = False, options: Computing = DEFAULTS
-) -> None:
+def run(study: StudyPath, /, *, month: MonthText, force: Force = False, options: Computing = DEFAULTS) -> None:
     """Bill one month."""
     with working(study, options) as work:
         from flows.billing import bill_month
@@ -71,9 +61,7 @@ def serve(
     /,
     *,
     port: Annotated[int, Parameter(help="Of the Prefect server on 127.0.0.1, if none is configured.")] = 4200,
-    cron: Annotated[
-        str | None, Parameter(help="When to run, in place of schedule.day and schedule.time.")
-    ] = None,
+    cron: Annotated[str | None, Parameter(help="When to run, in place of schedule.day and schedule.time.")] = None,
     options: Computing = DEFAULTS,
 ) -> None:
     """Bill the previous month on a set day, until stopped. Starts a Prefect server if none is configured."""

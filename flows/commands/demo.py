@@ -1,6 +1,8 @@
 """The first command that a new user runs."""
 
 import shlex
+import shutil
+import sys
 from pathlib import Path
 from typing import Annotated
 
@@ -11,9 +13,7 @@ from flows.commands.options import DEFAULTS, Computing
 from flows.commands.terminal import note
 from flows.server import Server
 
-Folder = Annotated[
-    Path | None, Parameter(help="Where to write it; by default `demo`, or the example's name.")
-]
+Folder = Annotated[Path | None, Parameter(help="Where to write it; by default `demo`, or the example's name.")]
 Example = Annotated[str | None, Parameter(metavar="NAME", help="One of the papers' cases, such as six-bus.")]
 _QUERY = "select customer, sum(amount) as amount from charges where invoiced group by all order by 2 desc"
 
@@ -34,5 +34,14 @@ def demo(folder: Folder = None, /, *, example: Example = None, options: Computin
                 work.on_workers(bill_month)(work.request, EXAMPLE_MONTH)
             else:
                 backfill_year(work.request, YEAR)
+    from warehouse.reports.files import write_report
+
     place = shlex.join([str(folder), *(["--warehouse", str(options.warehouse)] if options.warehouse else [])])
-    print(f'\nTry next:\n  transcost sql {place} "{_QUERY}"')
+    month, charges = max(work.billed), work.billed[max(work.billed)].read("charges")
+    payer = charges.filter("invoiced").sort("amount", "user_id")["user_id"].last()
+    command = sys.argv[0] if Path(sys.argv[0]).name == "transcost" and not shutil.which("transcost") else "transcost"
+    print("\nTry next:")
+    print(f'  {command} sql {place} "{_QUERY}"')
+    print(f"  {command} compare {place}")
+    print(f"  {command} explain {place} --month {month} --user {shlex.quote(str(payer))}")
+    print(f"\nThe report, to open in a browser: {write_report(work.books.warehouse)}")

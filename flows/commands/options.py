@@ -15,9 +15,7 @@ WarehousePath = Annotated[
 ]
 Overrides = Annotated[
     list[str] | None,
-    Parameter(
-        name="--set", metavar="KEY=VALUE", json_list=False, help="Override a setting: table.key=TOML_VALUE."
-    ),
+    Parameter(name="--set", metavar="KEY=VALUE", json_list=False, help="Override a setting: table.key=TOML_VALUE."),
 ]
 MonthText = Annotated[str, Parameter(metavar="YYYY-MM", help="The month, such as 2020-01.")]
 Year = Annotated[int, Parameter(help="The fiscal year, named after the year it ends in.")]
@@ -36,16 +34,12 @@ class Computing:
     warehouse: WarehousePath = None
     overrides: Overrides = None
     workers: Workers = None
-    runner: Annotated[Literal["threads", "dask"], Parameter(help="Where the chunks of hours run.")] = (
-        "threads"
-    )
+    runner: Annotated[Literal["threads", "dask"], Parameter(help="Where the chunks of hours run.")] = "threads"
     scheduler: Annotated[
         str | None,
         Parameter(metavar="ADDRESS", help="The Dask scheduler; by default a local cluster starts."),
     ] = None
-    chunk_hours: Annotated[
-        int | None, Parameter(validator=_POSITIVE, help="Hours in each parallel task.")
-    ] = None
+    chunk_hours: Annotated[int | None, Parameter(validator=_POSITIVE, help="Hours in each parallel task.")] = None
 
 
 DEFAULTS = Computing()

@@ -8,14 +8,10 @@ from cyclopts import Parameter
 from flows.commands.options import Format, StudyPath, WarehousePath
 from flows.commands.terminal import print_rows
 
-Query = Annotated[
-    str, Parameter(allow_leading_hyphen=True, help="One select. `show tables` lists the views.")
-]
+Query = Annotated[str, Parameter(allow_leading_hyphen=True, help="One select. `show tables` lists the views.")]
 
 
-def sql(
-    study: StudyPath, query: Query, /, *, format: Format = "table", warehouse: WarehousePath = None
-) -> None:
+def sql(study: StudyPath, query: Query, /, *, format: Format = "table", warehouse: WarehousePath = None) -> None:
     """Query the warehouse. It cannot change what is stored."""
     from warehouse.query import queried
     from warehouse.store import Warehouse

@@ -14,9 +14,7 @@ Output = Annotated[
 Customer = Annotated[
     str | None, Parameter(metavar="NAME", help="Write this customer's statement, with only its own data.")
 ]
-FileFormat = Annotated[
-    Literal["html", "xlsx"] | None, Parameter(help="By default html, or what --output ends in.")
-]
+FileFormat = Annotated[Literal["html", "xlsx"] | None, Parameter(help="By default html, or what --output ends in.")]
 
 
 def report(

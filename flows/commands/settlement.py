@@ -29,15 +29,8 @@ def invoice(
     books = Warehouse.of_study(study, warehouse)
     months = books.months_of(month, year)
     settings = read_settings(study)[1]
-    batches = issue(
-        books, months, settings.invoice.model_dump() if "invoice" in settings.model_fields_set else None
-    )
-    rows = [
-        row
-        for batch in batches
-        if "invoices" in batch.tables
-        for row in batch.read("invoices")[_DOCUMENT].rows()
-    ]
+    batches = issue(books, months, settings.invoice.model_dump() if "invoice" in settings.model_fields_set else None)
+    rows = [row for batch in batches if "invoices" in batch.tables for row in batch.read("invoices")[_DOCUMENT].rows()]
     if rows or format != "table":
         print_rows(_DOCUMENT, rows, format)
     if rows:
@@ -58,12 +51,8 @@ def explain(
         str | None,
         Parameter(help="Split the change from a month (2020-01), a revision (1), or both (2020-01@1)."),
     ] = None,
-    method: Annotated[
-        str | None, Parameter(help="One method, also a compared one; by default the invoiced.")
-    ] = None,
-    top: Annotated[
-        int, Parameter(validator=validators.Number(gte=0), help="Lines in each list; 0 for all.")
-    ] = 10,
+    method: Annotated[str | None, Parameter(help="One method, also a compared one; by default the invoiced.")] = None,
+    top: Annotated[int, Parameter(validator=validators.Number(gte=0), help="Lines in each list; 0 for all.")] = 10,
     warehouse: WarehousePath = None,
 ) -> None:
     """Walk from a payer's total to its components, branches, rate × quantity and estimated readings."""
@@ -79,9 +68,7 @@ def explain(
     books = Warehouse.of_study(study, warehouse)
     billed = books.billed(Month.parse(month), revision)
     if method and method not in (computed := billed.read("revenue")["method"].unique().sort().to_list()):
-        raise InputError(
-            Problem(f"{month} was not priced by {method!r}", f"Choose from {', '.join(computed)}")
-        )
+        raise InputError(Problem(f"{month} was not priced by {method!r}", f"Choose from {', '.join(computed)}"))
     if against is None:
         print_sheets(walk(billed, payer, method, top))
         return
@@ -110,9 +97,7 @@ def verify(
 
     books, failed = Warehouse.of_study(study, warehouse), 0
     for period in books.months_of(month, year):
-        history = (
-            revisions(books.month_folder(period)) if revision is None else [books.billed(period, revision)]
-        )
+        history = revisions(books.month_folder(period)) if revision is None else [books.billed(period, revision)]
         for stored in history:
             found = faults(books, stored, on_threads(workers))
             print(f"{label(stored)}: {'DIFFERS' if found else 'the same'}", *found, sep="\n  ", flush=True)

@@ -21,9 +21,7 @@ def init(folder: Folder, /, *, network: NetworkFile) -> None:
     print(f"Next, `transcost check {folder}` says what is still to fill in.")
 
 
-def check(
-    study: StudyPath, /, *, month: SomeMonth = None, year: SomeYear = None, overrides: Overrides = None
-) -> None:
+def check(study: StudyPath, /, *, month: SomeMonth = None, year: SomeYear = None, overrides: Overrides = None) -> None:
     """Report every input problem at once, without billing. By default it checks all months that have readings."""
     from transcost.checks import check_study
     from transcost.periods import Month

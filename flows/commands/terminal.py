@@ -24,15 +24,11 @@ def print_rows(header: Sequence[str], rows: Iterable[Sequence[object]], format: 
     if format == "csv":
         writer = csv.writer(sys.stdout, lineterminator="\n")
         writer.writerow(header)
-        writer.writerows(
-            [str(cell).lower() if isinstance(cell, bool) else cell for cell in row] for row in rows
-        )
+        writer.writerows([str(cell).lower() if isinstance(cell, bool) else cell for cell in row] for row in rows)
     elif format == "json":
         print("[", end="")
         for number, row in enumerate(rows):
-            fields = ", ".join(
-                f"{json.dumps(name)}: {_json(cell)}" for name, cell in zip(header, row, strict=True)
-            )
+            fields = ", ".join(f"{json.dumps(name)}: {_json(cell)}" for name, cell in zip(header, row, strict=True))
             print(f"{',' if number else ''}\n{{{fields}}}", end="")
         print("\n]")
     else:
@@ -63,13 +59,7 @@ def _table(sheet: Sheet, cells: list[list[str]]) -> str:
 
     def line(texts: Sequence[str]) -> str:
         pads = (" " * (width - cell_len(text)) for text, width in zip(texts, widths, strict=True))
-        return "  ".join(
-            p + t if right else t + p for t, p, right in zip(texts, pads, numeric, strict=True)
-        ).rstrip()
+        return "  ".join(p + t if right else t + p for t, p, right in zip(texts, pads, numeric, strict=True)).rstrip()
 
-    rule = [
-        "-" * min(width, 40 if column == len(widths) - 1 else width) for column, width in enumerate(widths)
-    ]
-    return "\n".join(
-        [*([shown(sheet.title)] if sheet.title else []), line(header), line(rule), *map(line, cells)]
-    )
+    rule = ["-" * min(width, 40 if column == len(widths) - 1 else width) for column, width in enumerate(widths)]
+    return "\n".join([*([shown(sheet.title)] if sheet.title else []), line(header), line(rule), *map(line, cells)])

@@ -6,10 +6,11 @@ import sys
 import time
 from pathlib import Path
 
-from tests.helpers import query
+from warehouse.query import connected
+from warehouse.schemas import STORED
+from warehouse.store import Warehouse
 
 COMMAND = str(Path(sys.executable).with_name("transcost"))
-_TIMES = {"runs": "published_at, flow_run_id"}
 
 
 def start(*arguments, **options):
@@ -38,18 +39,8 @@ def eventually(found, seconds=180):
 
 
 def all_tables(folder):
-    """Each view's row count and checksum, without what differs between two runs by nature."""
-    views = [name for (name,) in query(folder, "show tables")]
-    # Derived views sum in an order of DuckDB's choosing, so their last bits vary.
-    stored = [
-        name
-        for (name,) in query(folder, "select view_name from duckdb_views() where schema_name = 'history'")
-    ]
-    return {
-        name: query(
-            folder,
-            f"select count(*), sum(hash(t)) from (select * {f'exclude ({_TIMES[name]})' if name in _TIMES else ''} from history.{name}) t",
-        )
-        for name in views
-        if name in stored
-    }
+    """Each stored table's row count and checksum, without what differs between two runs by nature."""
+    columns = dict.fromkeys(STORED, "*") | {"runs": "* exclude (published_at, flow_run_id)"}
+    with connected(Warehouse(folder)) as connection:
+        checksum = "select count(*), sum(hash(t)) from (select {} from history.{}) t"
+        return {name: connection.execute(checksum.format(kept, name)).fetchall() for name, kept in columns.items()}

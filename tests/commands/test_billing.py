@@ -42,16 +42,12 @@ def test_a_month_is_billed_in_named_tasks_and_equals_the_python_api(transcost, s
     stored = json.loads(transcost("sql", study, sql, "--format", "json").out)
     assert stored == price_month(study, "2024-03").charges.select(list(stored[0])).to_dicts()
     assert list(
-        csv.reader(
-            transcost("sql", study, "select hours, is_current from runs", "--format", "csv").out.splitlines()
-        )
+        csv.reader(transcost("sql", study, "select hours, is_current from runs", "--format", "csv").out.splitlines())
     ) == [
         ["hours", "is_current"],
         ["743", "true"],
     ]
-    flow_run, _ = task_runs(
-        study / "warehouse", lambda runs: {"2024-03, part 8 of 8", "Publish 2024-03"} <= set(runs)
-    )
+    flow_run, _ = task_runs(study / "warehouse", lambda runs: {"2024-03, part 8 of 8", "Publish 2024-03"} <= set(runs))
     assert flow_run.name == "Bill 2024-03"
     with get_client(sync_client=True) as client:
         (summary,) = [artifact for artifact in client.read_artifacts() if artifact.flow_run_id == flow_run.id]
@@ -71,16 +67,15 @@ def test_a_correction_revises_one_month_and_its_notes_add_up_to_the_change(trans
     assert transcost("backfill", study, "--year", 2024).err.count("already billed") == 11
     assert [period for period, revision in query(warehouse, REVISIONS) if revision > 1] == ["2024-05"]
     notes = list(csv.DictReader(transcost("invoice", study, "--format", "csv").out.splitlines()))
-    totals = "select round(sum(amount), 2)::decimal(18, 2) from history.charges where period = '2024-05' group by revision order by revision"
+    totals = "select round(sum(amount), 2)::decimal(18, 2) from history.charges "
+    totals += "where period = '2024-05' group by revision order by revision"
     (before,), (after,) = query(warehouse, totals)
     assert sum(Decimal(note["amount"]) for note in notes) == after - before > 0
     assert {note["kind"] for note in notes} <= {"debit_note", "credit_note"}
     assert query(warehouse, "from invoice_lines where revision = 1 order by all") == first
     assert "Nothing to issue" in transcost("invoice", study).err
 
-    explained = transcost(
-        "explain", study, "--month", "2024-05", "--customer", "Paper Co", "--against", "1"
-    ).out
+    explained = transcost("explain", study, "--month", "2024-05", "--customer", "Paper Co", "--against", "1").out
     assert "its own use" in explained and "mill by +600.000 MWh in 24 h" in explained
     assert transcost("verify", study, "--month", "2024-05").out.count("the same") == 2
 
@@ -128,19 +123,17 @@ def test_a_years_shortfall_is_in_the_next_years_rates(transcost, tmp_path):
     transcost("rates", study, "--year", 2023)
     transcost("backfill", study, "--year", 2022)
     transcost("run", study, "--month", "2022-04")
-    short = dict(
-        query(warehouse, "select requirement, to_carry from reconciliation where fiscal_year = 2022")
-    )
+    short = dict(query(warehouse, "select requirement, to_carry from reconciliation where fiscal_year = 2022"))
     network = short["embedded"] + short["maintenance"]
     assert (network, short["expansion"]) == pytest.approx((0.05 * NETWORK_COST, 0.05 * EXPANSION), rel=0.06)
     rated = "select 12 * sum({} * forecast_daily_kwh) from {} where fiscal_year = 2023"
     assert query(warehouse, rated.format("(em_rate + om_rate)", "branch_rates")) == [
         (pytest.approx(NETWORK_COST + network),)
     ]
-    assert query(warehouse, rated.format("rate", "zone_rates")) == [
-        (pytest.approx(EXPANSION + short["expansion"]),)
-    ]
-    unexplained = "select max(abs(difference - volume - calendar - cost_change - wheeling - unrecovered)) from reconciliation"
+    assert query(warehouse, rated.format("rate", "zone_rates")) == [(pytest.approx(EXPANSION + short["expansion"]),)]
+    unexplained = (
+        "select max(abs(difference - volume - calendar - cost_change - wheeling - unrecovered)) from reconciliation"
+    )
     assert query(warehouse, unexplained)[0][0] < 1e-6
 
     transcost("run", study, "--month", "2022-05", "--set", "tariff.method='tracing'")

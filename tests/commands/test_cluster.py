@@ -32,16 +32,12 @@ def cluster(prefect_url, free_port, tmp_path):
                 "--dashboard-address",
                 "127.0.0.1:0",
             ]
-            process = cleanup.enter_context(
-                subprocess.Popen(command, cwd=tmp_path / name, stderr=subprocess.DEVNULL)
-            )
+            process = cleanup.enter_context(subprocess.Popen(command, cwd=tmp_path / name, stderr=subprocess.DEVNULL))
             cleanup.callback(process.kill)
             return process
 
         dask("scheduler", "scheduler", "--port", address.rpartition(":")[2])
-        workers = [
-            dask(f"worker{number}", "worker", address, "--nthreads", "1", "--no-nanny") for number in range(2)
-        ]
+        workers = [dask(f"worker{number}", "worker", address, "--nthreads", "1", "--no-nanny") for number in range(2)]
         client = cleanup.enter_context(Client(address, timeout=120, set_as_default=False))
         client.wait_for_workers(2, timeout=120)
         yield address, client, workers

@@ -64,9 +64,7 @@ def test_serve_starts_a_server_fires_catches_up_and_bills_across_a_years_end(tmp
 
 def test_serve_bills_at_once_what_fell_due_while_it_was_down(prefect_url, tmp_path):
     due = last_due(datetime.now(UTC), Settings())
-    serve = start(
-        "serve", DATA / "four-bus", "--warehouse", tmp_path, "--set", f"schedule.first_month='{due + -1}'"
-    )
+    serve = start("serve", DATA / "four-bus", "--warehouse", tmp_path, "--set", f"schedule.first_month='{due + -1}'")
     try:
         eventually(lambda: serve.poll() is not None or len(billed(tmp_path)) == 2)
         assert billed(tmp_path) == [str(due + -1), str(due)]
@@ -87,9 +85,7 @@ def late(tmp_path, prefect_url):
 
 def test_late_meters_are_retried_and_then_fail_the_run_while_missed_months_are_billed(late, monkeypatch):
     (study, request), sound, months = late, MeterReader.actual, []
-    monkeypatch.setattr(
-        MeterReader, "actual", lambda reader, month: months.append(str(month)) or sound(reader, month)
-    )
+    monkeypatch.setattr(MeterReader, "actual", lambda reader, month: months.append(str(month)) or sound(reader, month))
     state = monthly_bill(request, "2024-03", return_state=True)
     assert state.is_failed() and "2024-03 is not billed" in state.message
     assert months.count("2024-03") == 3

@@ -23,9 +23,7 @@ def test_check_reports_the_problems_of_settings_tables_meters_and_methods_at_onc
     assert run(["check", str(study)]) == 2
     problems = capsys.readouterr().err.splitlines()
     expected = ["currency", "branches.csv, row 3, column annuity", "buses.csv, row 5, column zone", "2024-06"]
-    assert len(problems) == 4 and all(
-        text in problem for text, problem in zip(expected, problems, strict=True)
-    )
+    assert len(problems) == 4 and all(text in problem for text, problem in zip(expected, problems, strict=True))
 
 
 @pytest.mark.parametrize(
@@ -51,9 +49,7 @@ def test_bad_input_exits_with_2_and_says_why(transcost, arguments, message):
 
 def test_a_configured_server_that_is_down_is_said_plainly(tmp_path, free_port):
     env = {**without_server(), "PREFECT_API_URL": f"http://127.0.0.1:{free_port()}/api"}
-    status, _, err = finish(
-        start("run", DATA / "four-bus", "--month", "2026-01", "--warehouse", tmp_path, env=env)
-    )
+    status, _, err = finish(start("run", DATA / "four-bus", "--month", "2026-01", "--warehouse", tmp_path, env=env))
     assert (status, err.count("\n")) == (1, 1) and "No Prefect server answers" in err
 
 
@@ -64,14 +60,13 @@ def test_help_and_sql_load_neither_prefect_nor_the_numerics(tmp_path):
         f"run(['--help']); run(['sql', '.', 'select count(*) as n from users', '--warehouse', {str(tmp_path)!r}]); "
         "print({'prefect', 'pandapower', 'numba', 'polars', 'scipy'} & set(sys.modules))"
     )
-    lines = subprocess.run(
-        [sys.executable, "-c", code], capture_output=True, text=True, check=True
-    ).stdout.split()
+    lines = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=True).stdout.split()
     assert lines[-2:] == ["6", "set()"]
 
 
 def test_the_library_loads_neither_prefect_nor_duckdb():
-    code = f"import sys, transcost; transcost.price_month({str(DATA / 'four-bus')!r}, '2026-01'); print({{'prefect', 'duckdb'}} & set(sys.modules))"
+    code = f"import sys, transcost; transcost.price_month({str(DATA / 'four-bus')!r}, '2026-01'); "
+    code += "print({'prefect', 'duckdb'} & set(sys.modules))"
     done = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=True)
     assert (done.stdout, done.stderr) == ("set()\n", "")
 

@@ -17,10 +17,7 @@ def bill(example, *overrides):
 
 
 def flows(example):
-    return {
-        id_: [mwh / HOURS]
-        for id_, mwh in sums(bill(example).branch_flows, "branch_id", value="p_from_mw").items()
-    }
+    return {id_: [mwh / HOURS] for id_, mwh in sums(bill(example).branch_flows, "branch_id", value="p_from_mw").items()}
 
 
 def millions_a_year(table, key):
@@ -63,9 +60,7 @@ def wheeling_prices():
 
 def per_mw(example):
     peak_mw = sums(bill(example).user_energy, "user_id", value="peak_mw")
-    return {
-        id_: [12 * amount / peak_mw[id_]] for id_, amount in sums(bill(example).charges, "user_id").items()
-    }
+    return {id_: [12 * amount / peak_mw[id_]] for id_, amount in sums(bill(example).charges, "user_id").items()}
 
 
 def traced_shares(side):

@@ -54,7 +54,5 @@ def test_the_figures_in_the_pages_text():
 def test_each_example_is_on_the_page_and_accounts_for_its_cost(example):
     study = load_study(DATA / example)
     charged = sums(bill(example).charges, "method")[study.settings.tariff.method]
-    assert charged + bill(example).revenue["unrecovered"].sum() == approx(
-        study.branches["annuity"].sum() / 12
-    )
+    assert charged + bill(example).revenue["unrecovered"].sum() == approx(study.branches["annuity"].sum() / 12)
     assert f"| `{example}` |" in PAGE

@@ -69,10 +69,8 @@ def test_make_study_takes_numbers_as_ids_and_validates():
 
 def test_reports_everything_at_once_and_keeps_what_is_sound(tmp_path):
     files = {
-        "branches.csv": "branch_id,from_bus,to_bus,x_pu,circuits\n"
-        "a,7,2,0.1,\nb,2,2,0.1,\nc,2,3,abc,1.5\nc,2,3,1,\n",
-        "users.csv": "user_id,kind,bus_id,v_pu,slack\n"
-        "G,generater,2,,\nL,consumer,2,1.0,maybe\n,consumer,2,,\n",
+        "branches.csv": "branch_id,from_bus,to_bus,x_pu,circuits\na,7,2,0.1,\nb,2,2,0.1,\nc,2,3,abc,1.5\nc,2,3,1,\n",
+        "users.csv": "user_id,kind,bus_id,v_pu,slack\nG,generater,2,,\nL,consumer,2,1.0,maybe\n,consumer,2,,\n",
         "outages.csv": "branch_id,from,until\na,2021-01-02,2021-01-01 12:00\n",
         "owners.csv": "branch_id,owner,percent\nc,A,60\n",
         "transactions.csv": "transaction_id,from_bus,path\nL,2,c;z\n",
@@ -94,9 +92,7 @@ def test_reports_everything_at_once_and_keeps_what_is_sound(tmp_path):
         ("users.csv", 3, "v_pu"),
         ("users.csv", 4, "user_id"),
     ]
-    assert "the nearest is 007" in next(
-        problem.remedy for problem in problems if problem.column == "from_bus"
-    )
+    assert "the nearest is 007" in next(problem.remedy for problem in problems if problem.column == "from_bus")
     assert study.branches["branch_id", "x_pu"].rows() == [("c", None)]
     assert (study.settings.fiscal_year_starts, study.outages.height) == (1, 0)
 
@@ -171,9 +167,7 @@ def network_study(tmp_path, monkeypatch):
     note = DataIssue(IssueKind("note", "A note"), "from the file")
     network = NetworkTables(
         pl.DataFrame({"bus_id": ["101", "102"], "kv": [230.0, 230.0]}),
-        pl.DataFrame(
-            {"branch_id": ["line_1"], "from_bus": "101", "to_bus": "102", "x_pu": 0.1, "r_pu": 0.01}
-        ),
+        pl.DataFrame({"branch_id": ["line_1"], "from_bus": "101", "to_bus": "102", "x_pu": 0.1, "r_pu": 0.01}),
         pl.DataFrame({"user_id": ["G"], "kind": "generator", "bus_id": "101", "slack": True}),
         (note,),
     )

@@ -122,6 +122,4 @@ def test_flags_leave_the_readings_as_they_are(tmp_path):
 def test_mw_taken_for_kw_is_flagged(tmp_path):
     users = "user_id,kind,bus_id,p_mw\nG1,generator,2,50\nL2,consumer,2,50\n"
     result = reader(tmp_path, {"m/a": wide(JANUARY), "users.csv": users}, "meters.unit=kW").actual(JANUARY)
-    assert [(issue.kind.name, issue.subject, issue.hours) for issue in result.issues] == [
-        ("unit_slip", "L2", 744)
-    ]
+    assert [(issue.kind.name, issue.subject, issue.hours) for issue in result.issues] == [("unit_slip", "L2", 744)]

@@ -35,9 +35,7 @@ FORMS = {
     "columns reversed": (table([row[::-1] for row in ROWS], "l2,g1,TIMESTAMP"),),
     "separator after the header": (table(ROWS, "timestamp,G1,L2,"),),
     "unnamed index": (table(ROWS, ",G1,L2"),),
-    "trimmings": (
-        "Export\nDate,2021-02-01\n\n" + table([["", "MW", "MW"], *ROWS, ["Total", 1, 2], [], ["End"]]),
-    ),
+    "trimmings": ("Export\nDate,2021-02-01\n\n" + table([["", "MW", "MW"], *ROWS, ["Total", 1, 2], [], ["End"]]),),
     "files joined": (table(ROWS[:9]) + table(ROWS[9:]),),
     "long": (table(long_rows(ROWS), "Timestamp,User ID,Value"),),
     "long, mapped": (
@@ -143,15 +141,11 @@ def test_late_meters(tmp_path, files, words):
 def test_a_generator_in_any_file_is_metered(tmp_path):
     with_g2 = table([[*row, 1] for row in wide_rows(FEBRUARY)], "timestamp,G1,L2,G2")
     meters = reader(tmp_path, {"m/a": wide(JANUARY), "m/b": with_g2})
-    assert (
-        only_problem(meters.actual, JANUARY).cause == "meters.actual has no readings of G2 for all of 2021-01"
-    )
+    assert only_problem(meters.actual, JANUARY).cause == "meters.actual has no readings of G2 for all of 2021-01"
 
 
 def test_unknown_meters_are_left_out(tmp_path):
-    result = reader(tmp_path, {"m/a": table([[*row, "x"] for row in ROWS], "timestamp,G1,L2,G_2")}).actual(
-        JANUARY
-    )
+    result = reader(tmp_path, {"m/a": table([[*row, "x"] for row in ROWS], "timestamp,G1,L2,G_2")}).actual(JANUARY)
     (issue,) = result.issues
     assert (result.power.ids, issue.subject) == (("G1", "L2"), "G_2")
     assert "nearest id is G2" in issue.detail

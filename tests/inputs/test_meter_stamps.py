@@ -56,11 +56,7 @@ def test_quarter_hour_kwh_with_end_stamps_equals_the_clean_file(tmp_path, month,
 
     def stamp(start):
         began = start.astimezone(ZoneInfo(BERLIN))
-        text = (
-            (began + quarter).strftime(spelling)
-            if clock == "during"
-            else local(start + quarter, BERLIN, spelling)
-        )
+        text = (began + quarter).strftime(spelling) if clock == "during" else local(start + quarter, BERLIN, spelling)
         closes = text.endswith("00:00") and clock[0].isdigit()
         return f"{began:%d.%m.%Y} {clock[:5]}" if closes else text
 
@@ -76,10 +72,7 @@ def test_quarter_hour_kwh_with_end_stamps_equals_the_clean_file(tmp_path, month,
 @pytest.mark.parametrize("unit", ["kWh", "MW"])
 def test_intervals_and_units(tmp_path, minutes, unit):
     values = kwh(OCTOBER, minutes) * (1 if unit == "kWh" else 0.06 / minutes)
-    rows = [
-        [local(start, BERLIN), *row]
-        for start, row in zip(starts(OCTOBER, BERLIN, minutes), values, strict=True)
-    ]
+    rows = [[local(start, BERLIN), *row] for start, row in zip(starts(OCTOBER, BERLIN, minutes), values, strict=True)]
     assert_reads(tmp_path, table(long_rows(rows), LONG), OCTOBER, f"meters.unit={unit}")
 
 
@@ -117,16 +110,12 @@ def test_the_skipped_hour_may_only_be_padding(tmp_path):
 
 
 def test_stamps_in_another_zone(tmp_path):
-    rows = [
-        [local(start), *row] for start, row in zip(starts(MARCH, BERLIN), power(MARCH, BERLIN), strict=True)
-    ]
+    rows = [[local(start), *row] for start, row in zip(starts(MARCH, BERLIN), power(MARCH, BERLIN), strict=True)]
     assert_reads(tmp_path, table(rows), MARCH, "meters.timezone=UTC")
     assert_reads(tmp_path, table(rows, "Timestamp (UTC),G1,L2"), MARCH)
     meters = reader(tmp_path, {"m/a": "Time zone: UTC\n" + table(rows)}, zone=BERLIN)
     assert "meters.timezone" in only_problem(meters.actual, MARCH).remedy
-    rows = [
-        [local(start, "Etc/GMT-1"), *row[1:]] for start, row in zip(starts(MARCH, BERLIN), rows, strict=True)
-    ]
+    rows = [[local(start, "Etc/GMT-1"), *row[1:]] for start, row in zip(starts(MARCH, BERLIN), rows, strict=True)]
     assert_reads(tmp_path, table(rows, "Time UTC+01:00,G1,L2"), MARCH)
 
 
@@ -175,10 +164,7 @@ def test_typed_stamps(tmp_path):
 
 
 def test_end_stamps_are_never_taken_for_starts(tmp_path):
-    rows = [
-        [local(start + timedelta(hours=1)), *row]
-        for start, row in zip(starts(MARCH), power(MARCH), strict=True)
-    ]
+    rows = [[local(start + timedelta(hours=1)), *row] for start, row in zip(starts(MARCH), power(MARCH), strict=True)]
     meters = reader(tmp_path, {"m/a": table(rows)})
     assert 'meters.stamps = "end"' in only_problem(meters.actual, MARCH).remedy
     result = reader(tmp_path, {"m/a": table(rows, "interval_end,G1,L2")}).actual(MARCH)
@@ -190,8 +176,7 @@ def test_end_stamps_are_never_taken_for_starts(tmp_path):
 
 def test_series_and_files_may_differ_in_interval(tmp_path):
     quarters = [
-        [local(start), *row]
-        for start, row in zip(starts(MARCH, minutes=15), kwh(MARCH, 15, "UTC"), strict=True)
+        [local(start), *row] for start, row in zip(starts(MARCH, minutes=15), kwh(MARCH, 15, "UTC"), strict=True)
     ]
     hours = wide_rows(MARCH, power(MARCH) * 1000)
     mixed = [[row[0], "G1", row[1]] for row in quarters] + [[row[0], "L2", row[2]] for row in hours]
@@ -199,9 +184,7 @@ def test_series_and_files_may_differ_in_interval(tmp_path):
     (tmp_path / "m/b").write_text(table(quarters[400:]))
     assert_reads(tmp_path, table(hours[:100]), MARCH, "meters.unit=kWh", zone="UTC")
 
-    meters = reader(
-        tmp_path, {"m/a": table(hours[:100] + quarters[400:]), "m/b": table([])}, "meters.unit=kWh"
-    )
+    meters = reader(tmp_path, {"m/a": table(hours[:100] + quarters[400:]), "m/b": table([])}, "meters.unit=kWh")
     assert "60 minutes apart" in only_problem(meters.actual, MARCH).cause
 
 
@@ -215,8 +198,7 @@ def test_regular_holes_are_not_interpolated(tmp_path):
 def test_a_reading_past_the_months_edge_keeps_its_length(tmp_path):
     def quarters(month):
         return [
-            [local(start), *row]
-            for start, row in zip(starts(month, minutes=15), kwh(month, 15, "UTC"), strict=True)
+            [local(start), *row] for start, row in zip(starts(month, minutes=15), kwh(month, 15, "UTC"), strict=True)
         ]
 
     (tmp_path / "m").mkdir()

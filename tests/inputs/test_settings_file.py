@@ -22,12 +22,8 @@ def test_overrides_take_toml_or_bare_words(tmp_path):
 
 
 def test_reports_every_bad_setting_with_its_line(tmp_path):
-    toml = (
-        'timezone = "Europe/Berlim"\n[tarif]\n[meters]\nunit = "kwh"\nactual = 5\ncurrency = "EUR"\n[demand]'
-    )
-    problems = problems_of(
-        read_settings, write_study(tmp_path, toml=toml), ["tariff.generator_shar=1", "oops"]
-    )
+    toml = 'timezone = "Europe/Berlim"\n[tarif]\n[meters]\nunit = "kwh"\nactual = 5\ncurrency = "EUR"\n[demand]'
+    problems = problems_of(read_settings, write_study(tmp_path, toml=toml), ["tariff.generator_shar=1", "oops"])
     assert {(problem.row, problem.remedy) for problem in problems if problem.file == "study.toml"} == {
         (2, 'Write "Europe/Berlin" if you meant that'),
         (3, "Write tariff if you meant that"),

@@ -42,13 +42,10 @@ def test_csv_forms_give_the_clean_result(tmp_path, form):
 
 def test_parquet(tmp_path):
     buffer = io.BytesIO()
-    pl.DataFrame(EXPECTED, HEADER.split(","), orient="row").cast(
-        {"to_bus": int, "x_pu": pl.Float32}
-    ).write_parquet(buffer)
-    assert (
-        branches(tmp_path, buffer.getvalue(), name="Branches.PARQUET").select(HEADER.split(",")).rows()
-        == EXPECTED
+    pl.DataFrame(EXPECTED, HEADER.split(","), orient="row").cast({"to_bus": int, "x_pu": pl.Float32}).write_parquet(
+        buffer
     )
+    assert branches(tmp_path, buffer.getvalue(), name="Branches.PARQUET").select(HEADER.split(",")).rows() == EXPECTED
 
 
 def test_an_unclear_decimal_mark_needs_the_setting(tmp_path):
@@ -65,9 +62,7 @@ def test_an_unclear_decimal_mark_needs_the_setting(tmp_path):
     assert branches(tmp_path, content.replace(";", ","), "files.decimal=,")["annuity"][0] == 186.3
 
 
-@pytest.mark.parametrize(
-    "cell", ["12 34", "1.2.3", "inf", "1e999", "5%", "ca. 5", "12²", "#N/A", "#REF!", "--5", "."]
-)
+@pytest.mark.parametrize("cell", ["12 34", "1.2.3", "inf", "1e999", "5%", "ca. 5", "12²", "#N/A", "#REF!", "--5", "."])
 def test_what_is_not_a_number_is_refused(tmp_path, cell):
     problem = only_problem(branches, tmp_path, CLEAN.replace("1825000", cell))
     assert (problem.row, problem.column) == (3, "annuity")
@@ -144,9 +139,7 @@ def test_an_unclear_date_needs_the_setting(tmp_path):
     assert "another order" in only_problem(outage, tmp_path, "13/04/2026", "files.date_order=mdy").cause
 
 
-@pytest.mark.parametrize(
-    "text", ["2026-02-30", "2026-03-29 02:30", "2026-10-25 02:30", "2026-04-13 14:00 CST", "2026"]
-)
+@pytest.mark.parametrize("text", ["2026-02-30", "2026-03-29 02:30", "2026-10-25 02:30", "2026-04-13 14:00 CST", "2026"])
 def test_times_that_name_no_one_instant(tmp_path, text):
     assert only_problem(outage, tmp_path, text).column == "from"
 

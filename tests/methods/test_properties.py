@@ -67,13 +67,10 @@ def test_branch_direction_changes_nothing(seed):
     branches, users, power = random_rows(seed)
     flips = np.random.default_rng(seed).random(len(branches)) < 0.5
     flipped = [
-        {**row, "from_bus": row["to_bus"], "to_bus": row["from_bus"], "shift_deg": -row["shift_deg"]}
-        if flip
-        else row
+        {**row, "from_bus": row["to_bus"], "to_bus": row["from_bus"], "shift_deg": -row["shift_deg"]} if flip else row
         for row, flip in zip(branches, flips, strict=True)
     ]
     one, other = (
-        bill_of(study_of(rows, users, tariff=TARIFF), readings=readings_of(power))
-        for rows in (branches, flipped)
+        bill_of(study_of(rows, users, tariff=TARIFF), readings=readings_of(power)) for rows in (branches, flipped)
     )
     assert_same(one, other, 1e-5)

@@ -77,29 +77,21 @@ def six_bus():
 
 @pytest.mark.parametrize(("weighting", "column"), [("outage_rate", 3), ("probability", 4)])
 def test_the_published_weightings(six_bus, weighting, column):
-    weight = outage_weights(
-        numbers(six_bus.branches, "outage_rate"), ReliabilitySettings(weighting=weighting)
-    )
+    weight = outage_weights(numbers(six_bus.branches, "outage_rate"), ReliabilitySettings(weighting=weighting))
     assert impact_shares(ROUTE, SHARES[:, 2] * weight[OUTAGE]) == pytest.approx(SHARES[:, column], abs=0.001)
 
 
 def test_the_published_arithmetic(six_bus):
     rating_mw, circuits = (numbers(six_bus.branches, column) for column in ("rating_mw", "circuits"))
-    margins = split_capacity(
-        rating_mw, SIX_BUS_FLOWS_MW, rating_mw / circuits * (circuits > 1), negative_margin=False
-    )
-    collected = route_components(
-        numbers(six_bus.branches, "annuity") / 1e6, margins, ROUTE, OUTAGE, SHARES[:, 5]
-    )
+    margins = split_capacity(rating_mw, SIX_BUS_FLOWS_MW, rating_mw / circuits * (circuits > 1), negative_margin=False)
+    collected = route_components(numbers(six_bus.branches, "annuity") / 1e6, margins, ROUTE, OUTAGE, SHARES[:, 5])
     published = [0.6049, 2.738, 5.3647, 2.4664, 3.741, 4.5295, 1.5393, 1.6771, 0.2191]
     assert sum(collected.values()) == pytest.approx(published, abs=0.0002)
 
 
 def test_the_published_charges_per_mw(six_bus, tmp_path):
     store_month(six_bus, tmp_path)
-    found = dict(
-        query(tmp_path, "select user_id, charge_per_mw from charges_per_mw where method = 'reliability'")
-    )
+    found = dict(query(tmp_path, "select user_id, charge_per_mw from charges_per_mw where method = 'reliability'"))
     published = {"G1": 18946, "G2": 14542, "G3": 7742, "D2": 796, "D4": 9321, "D5": 21543}
     assert {user: found[user] for user in published} == pytest.approx(published, rel=0.015)
 
@@ -124,34 +116,29 @@ def test_components_of_parallel_and_radial_routes():
     bill = bill_of(triangle(45.0))
     assert sums(bill.branch_charges, "branch_id", "component") == pytest.approx(
         {
-            **{("a1", "usage"): 60, ("a1", "internal_margin"): 120, ("a1", "external_margin"): 170},
-            **{
-                ("b", "usage"): 15,
-                ("b", "external_margin"): 10,
-                ("c", "usage"): 15,
-                ("c", "external_margin"): 10,
-            },
-            **{("d", "usage"): 45, ("d", "own_margin"): 55},
+            ("a1", "usage"): 60,
+            ("a1", "internal_margin"): 120,
+            ("a1", "external_margin"): 170,
+            ("b", "usage"): 15,
+            ("b", "external_margin"): 10,
+            ("c", "usage"): 15,
+            ("c", "external_margin"): 10,
+            ("d", "usage"): 45,
+            ("d", "own_margin"): 55,
         }
     )
-    assert bill.skipped_outages.select("outage_id", "reason", "hours").rows() == [
-        ("d", "splits_network", 744)
-    ]
+    assert bill.skipped_outages.select("outage_id", "reason", "hours").rows() == [("d", "splits_network", 744)]
 
 
 @pytest.mark.parametrize(("negative", "expected"), [(False, (60, 40, 0)), (True, (60, 60, -20))])
 def test_above_the_firm_capacity_the_margin_is_capped_or_negative(negative, expected):
-    margins = bill_of(triangle(reliability={"negative_margin": negative})).route_margins.filter(
-        branch_id="a1"
-    )
+    margins = bill_of(triangle(reliability={"negative_margin": negative})).route_margins.filter(branch_id="a1")
     assert margins.select("usage_mw", "internal_mw", "external_mw").row(0) == pytest.approx(expected)
 
 
 def test_overloads_are_listed_with_their_hour_and_outage():
     bill = bill_of(triangle(), {"D": [30] * 50 + [90] + [30] * 693})
-    overloads = bill.outage_loadings.filter(pl.col("loading") > 1).select(
-        "branch_id", "outage_id", "ts", "loading"
-    )
+    overloads = bill.outage_loadings.filter(pl.col("loading") > 1).select("branch_id", "outage_id", "ts", "loading")
     assert overloads.rows() == [("a2", "b", datetime(2026, 1, 3, 2, tzinfo=UTC), pytest.approx(45 / 40))]
 
 
@@ -162,8 +149,7 @@ def test_unsolved_outage_hours_are_listed_and_the_month_is_still_billed():
     study = study_of(branches, [slack("G", "1", None), consumer("D", "3")], **RELIABILITY)
     bill = bill_of(study, {"D": [60, 150, 150, 151, 60, 150] + [60] * 738})
     assert [
-        (row[0], row[1].hour, row[2])
-        for row in bill.skipped_outages.select("outage_id", "ts", "hours").rows()
+        (row[0], row[1].hour, row[2]) for row in bill.skipped_outages.select("outage_id", "ts", "hours").rows()
     ] == [
         ("direct", 1, 3),
         ("direct", 5, 1),
@@ -174,9 +160,7 @@ def test_unsolved_outage_hours_are_listed_and_the_month_is_still_billed():
 
 def test_given_flows_need_the_dc_option():
     common = {"annuity": 1200, "x_pu": 0.1, "rating_mw": 100.0}
-    branches = [
-        branch(name, *name, flow_mw=mw, **common) for name, mw in (("13", 20.0), ("12", 10.0), ("23", 10.0))
-    ]
+    branches = [branch(name, *name, flow_mw=mw, **common) for name, mw in (("13", 20.0), ("12", 10.0), ("23", 10.0))]
     study = study_of(branches, [generator("G", "1", 30), consumer("D", "3", 30)], **RELIABILITY)
     with pytest.raises(InputError, match="reliability needs a load flow"):
         bill_of(study)

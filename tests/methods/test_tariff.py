@@ -44,17 +44,19 @@ def chain(**settings):
     users = [generator("G", "1", 30, capacity_mva=1), generator("H", "2", 10, capacity_mva=2)]
     users += [consumer("D", "3", 15, capacity_mva=0), consumer("E", "4", 25, capacity_mva=0)]
     zones = {"1": "North", "2": "North", "3": "North", "4": "South", "5": "South", "6": "Empty"}
-    return study_of(
-        branches, users, [{"bus_id": bus, "zone": zone} for bus, zone in zones.items()], **settings
-    )
+    return study_of(branches, users, [{"bus_id": bus, "zone": zone} for bus, zone in zones.items()], **settings)
 
 
 def test_without_a_forecast_delivery_recovers_the_month_exactly():
     bill = bill_of(chain())
     assert sums(bill.charges, "component", "user_id") == pytest.approx(
         {
-            **{("embedded", "G"): 550, ("maintenance", "G"): 55, ("idle", "G"): 8.25},
-            **{("embedded", "H"): 150, ("maintenance", "H"): 15, ("idle", "H"): 2.75},
+            ("embedded", "G"): 550,
+            ("maintenance", "G"): 55,
+            ("idle", "G"): 8.25,
+            ("embedded", "H"): 150,
+            ("maintenance", "H"): 15,
+            ("idle", "H"): 2.75,
         }
     )
     assert bill.branch_rates.row(0) == (
@@ -73,13 +75,9 @@ def test_frozen_rates_bill_the_actual_energy_and_a_barely_used_branch_has_none()
     biller = Biller(study)
     rates = biller.set_rates(2026, ["delivery"], MonthReadings, TrueUp()).tables
     assert rates["delivery"]["em_rate"].is_null().to_list() == [False, False, True, True]
-    doubled = readings_of(
-        {"G": [60], "H": [20], "D": [30], "E": [50]}, flows={"a": [60], "b": [80], "c": [50]}
-    )
+    doubled = readings_of({"G": [60], "H": [20], "D": [30], "E": [50]}, flows={"a": [60], "b": [80], "c": [50]})
     bill = biller.price(doubled, rates, TrueUp())
-    assert sums(bill.branch_charges, "branch_id") == pytest.approx(
-        {"a": 220, "b": 440, "c": 440, "spare": 11}
-    )
+    assert sums(bill.branch_charges, "branch_id") == pytest.approx({"a": 220, "b": 440, "c": 440, "spare": 11})
 
 
 def test_the_published_demand_rates():
@@ -96,9 +94,7 @@ def test_a_line_between_zones_counts_in_both_and_a_zone_without_lines_takes_the_
         {"North": north, "South": south, "Empty": 0.95 / 4}
     )
     part = 15 * north / (15 * north + 25 * south)
-    assert sums(bill.charges, "user_id", method="demand") == pytest.approx(
-        {"D": 100 * part, "E": 100 * (1 - part)}
-    )
+    assert sums(bill.charges, "user_id", method="demand") == pytest.approx({"D": 100 * part, "E": 100 * (1 - part)})
 
 
 def test_transformers_are_no_lines_and_a_pumping_plant_pays_no_demand_charge():
@@ -115,9 +111,9 @@ def test_transformers_are_no_lines_and_a_pumping_plant_pays_no_demand_charge():
 
 
 def test_the_published_connection_charge_falls_in_the_years_first_month():
-    assert sums(
-        bill_of(chain(connection=CONNECTION)).charges, "component", method="connection", user_id="G"
-    ) == (pytest.approx({"capital": 989.82, "maintenance": 230.70}, abs=0.005))
+    assert sums(bill_of(chain(connection=CONNECTION)).charges, "component", method="connection", user_id="G") == (
+        pytest.approx({"capital": 989.82, "maintenance": 230.70}, abs=0.005)
+    )
     assert not sums(
         bill_of(chain(connection=CONNECTION, fiscal_year_starts=10)).charges, "user_id", method="connection"
     )
@@ -142,8 +138,12 @@ def test_connection_in_twelfths_with_metering_own_investment_and_no_interest():
     )
     assert sums(bill_of(study).charges, "user_id", "component") == pytest.approx(
         {
-            **{("G", "capital"): 20, ("G", "maintenance"): 20, ("G", "metering"): 2},
-            **{("D", "capital"): 10, ("D", "maintenance"): 10, ("D", "metering"): 2},
+            ("G", "capital"): 20,
+            ("G", "maintenance"): 20,
+            ("G", "metering"): 2,
+            ("D", "capital"): 10,
+            ("D", "maintenance"): 10,
+            ("D", "metering"): 2,
         }
     )
 
@@ -168,25 +168,17 @@ def test_postage_stamp_by_the_peak_hour():
     assert sums(bill.charges, "user_id") == pytest.approx({"D": 781 * 0.2, "E": 781 * 0.8})
 
 
-@pytest.mark.parametrize(
-    ("timezone", "starts", "year"), [("Europe/Berlin", 1, 2024), ("Australia/Adelaide", 7, 2023)]
-)
+@pytest.mark.parametrize(("timezone", "starts", "year"), [("Europe/Berlin", 1, 2024), ("Australia/Adelaide", 7, 2023)])
 def test_a_year_whose_forecast_comes_true_recovers_its_requirement(tmp_path, timezone, starts, year):
     bill = transcost.price_year(write_metered_study(tmp_path, [year], timezone=timezone, starts=starts), year)
-    assert sums(bill.charges, "method") == pytest.approx(
-        {"delivery": NETWORK_COST, "demand": EXPANSION}, rel=0.002
-    )
-    revenue = bill.revenue.select(
-        pl.col("volume", "cost_change", "calendar", "required", "billed").sum()
-    ).row(0)
+    assert sums(bill.charges, "method") == pytest.approx({"delivery": NETWORK_COST, "demand": EXPANSION}, rel=0.002)
+    revenue = bill.revenue.select(pl.col("volume", "cost_change", "calendar", "required", "billed").sum()).row(0)
     assert revenue[:3] == pytest.approx((0, 0, revenue[3] - revenue[4]), abs=1e-4)
     assert bill.branch_rates["period"].is_null().all()
 
 
 def test_a_study_without_costs_gives_flows_and_usage_and_says_so():
-    bill = bill_of(
-        study_of([branch("a", "1", "2", flow_mw=5.0)], [generator("G", "1", 5), consumer("D", "2", 5)])
-    )
+    bill = bill_of(study_of([branch("a", "1", "2", flow_mw=5.0)], [generator("G", "1", 5), consumer("D", "2", 5)]))
     assert (bill.charges.height, bill.branch_usage.height, bill.data_issues["kind"].to_list()) == (
         0,
         2,

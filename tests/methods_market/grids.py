@@ -15,9 +15,7 @@ VALUE_OF_LOST_LOAD = 10_000
 
 def line(branch_id, from_bus, to_bus, rating_mw=100.0, x_pu=0.1, **columns):
     """It costs 10,000 a month."""
-    return branch(
-        branch_id, from_bus, to_bus, **{"annuity": 120_000, **columns}, x_pu=x_pu, rating_mw=rating_mw
-    )
+    return branch(branch_id, from_bus, to_bus, **{"annuity": 120_000, **columns}, x_pu=x_pu, rating_mw=rating_mw)
 
 
 def unit(user_id, bus_id, capacity_mw, offer, **columns):

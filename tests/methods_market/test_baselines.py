@@ -81,9 +81,7 @@ def test_benefits_add_up_over_the_month():
 def chain(**second):
     branches = [line("K", "1", "2", length_km=10), line("L", "2", "3", **second)]
     users = [slack("A", "1"), generator("B", "2", 20), consumer("D", "2", 25), consumer("E", "3", 25)]
-    return study_of(
-        branches, users, network={"load_flow": "dc"}, tariff={"method": "mw_mile", "generator_share": 0.4}
-    )
+    return study_of(branches, users, network={"load_flow": "dc"}, tariff={"method": "mw_mile", "generator_share": 0.4})
 
 
 def test_mw_mile_shares_the_total_cost_by_traced_energy_times_length():
@@ -123,9 +121,7 @@ def test_losses_follow_the_traced_flow_and_are_charged_only_at_a_price():
     assert sums(priced.charges, "user_id", method="losses", invoiced=True) == approx(
         {user: 40 * mwh for user, mwh in expected.items()}
     )
-    assert priced.revenue.select("requirement", "billed").rows() == [
-        ("losses", approx(40 * sum(lost.values())))
-    ]
+    assert priced.revenue.select("requirement", "billed").rows() == [("losses", approx(40 * sum(lost.values())))]
 
 
 def test_losses_of_hours_without_withdrawals_go_by_energy():

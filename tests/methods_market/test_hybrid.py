@@ -53,11 +53,7 @@ def test_contingency_shares_follow_the_factors_of_the_grid_with_the_worst_branch
         intact_mw = result.flow_mw[-1, branch]
         change = parts(case[branch], branch, worst_mw[branch]) - parts(None, branch, intact_mw)
         paying = np.maximum(change * np.sign(worst_mw[branch] - intact_mw), 0)
-        expected = {
-            id_: mw / paying.sum()
-            for id_, mw in zip(study.users["user_id"], paying, strict=True)
-            if mw > 1e-7
-        }
+        expected = {id_: mw / paying.sum() for id_, mw in zip(study.users["user_id"], paying, strict=True) if mw > 1e-7}
         assert shares(bill, "contingency", study.branches["branch_id"][int(branch)]) == approx(expected)
 
 
@@ -65,9 +61,7 @@ def test_contingency_goes_by_mw_where_the_worst_outage_splits_the_network():
     users = [unit("A", "1", 90, 20), unit("B", "3", 90, 35), consumer("D", "2", 40), consumer("E", "3", 10)]
     bill = bill_of(market_study([line("K", "1", "2"), line("L", "2", "3")], users))
     split = bill.capacity_split.filter(branch_id="L").row(0, named=True)
-    assert [split[f"{part}_mw"] for part in ("merchant", "contingency", "future", "invalid")] == approx(
-        [10, 30, 4, 56]
-    )
+    assert [split[f"{part}_mw"] for part in ("merchant", "contingency", "future", "invalid")] == approx([10, 30, 4, 56])
     assert split["outage_id"] == "K"
     assert shares(bill, "contingency", "L") == approx({"A": 0.5, "D": 0.4, "E": 0.1})
 
@@ -84,9 +78,7 @@ def test_a_part_without_payers_is_left_out():
 def test_a_full_branch_that_benefits_no_payer_is_shared_by_mw():
     users = [unit("A", "1", 90, 20), unit("B", "2", 90, 35), consumer("D", "2", 60), consumer("E", "1", 20)]
     bill = bill_of(market_study([line("L", "1", "2", 30)], users, hybrid={"payers": "consumers"}))
-    assert sums(bill.charges, "component", "user_id") == approx(
-        {("future", "D"): 7500, ("future", "E"): 2500}
-    )
+    assert sums(bill.charges, "component", "user_id") == approx({("future", "D"): 7500, ("future", "E"): 2500})
 
 
 def test_hours_without_any_power_go_by_the_months_energy():
@@ -121,9 +113,9 @@ def test_valid_capacity_follows_the_horizon_and_the_uncertainty():
         np.array([[30, 36, 34], [30, 60, 10]])
     )
     assert split["from_forecast"].all()
-    assert biller.price(readings_of({"D": [70]}), rates, TrueUp()).capacity_split[
-        "valid_mw"
-    ].to_list() == approx([77, 100])
+    assert biller.price(readings_of({"D": [70]}), rates, TrueUp()).capacity_split["valid_mw"].to_list() == approx(
+        [77, 100]
+    )
 
     alone = Biller(with_settings(study, hybrid={"horizon": "month"}))
     assert not alone.ratings
@@ -156,9 +148,7 @@ def test_charges_and_the_unrecovered_part_add_up_to_the_cost_through_outages_and
     bill = bill_of(everything(replace(study, branches=branches)), varying(), true_up=TrueUp(network=5_000))
     cost = 85_000 * (1 + 5_000 / (8 * 120_000 + 115_000))
     charged, unrecovered = sums(bill.charges, "method"), sums(bill.revenue, "method", value="unrecovered")
-    assert {name: charged[name] + unrecovered[name] for name in charged} == approx(
-        dict.fromkeys(NETWORK_METHODS, cost)
-    )
+    assert {name: charged[name] + unrecovered[name] for name in charged} == approx(dict.fromkeys(NETWORK_METHODS, cost))
     assert unrecovered["hybrid"] > 10_000 and unrecovered["mw_mile"] == 0
     assert bill.branch_charges["amount"].min() > 0
 
@@ -191,9 +181,7 @@ def test_hybrid_works_from_given_flows_if_the_branches_have_reactances():
 
 
 def test_what_hybrid_lacks_is_reported_at_once_with_its_place():
-    branches = THREE_BUS.branches.with_columns(
-        rating_mw=pl.Series([25.0, None, 25.0]), x_pu=pl.Series([0.1, 0.1, 0])
-    )
+    branches = THREE_BUS.branches.with_columns(rating_mw=pl.Series([25.0, None, 25.0]), x_pu=pl.Series([0.1, 0.1, 0]))
     users = THREE_BUS.users.with_columns(
         capacity_mw=pl.Series([None, None, None, 50.0]), offer=pl.Series([None, None, 30.0, 2e4])
     )

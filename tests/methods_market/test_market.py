@@ -93,9 +93,7 @@ def test_prices_and_dispatch_are_those_of_pandapower_on_a_congested_grid():
     from benchmarks.market_case import MarketNet
 
     study = load_study(DATA / "ieee30")
-    rating_mw = pl.col("branch_id").replace_strict(
-        {"1": 18.0, "29": 20.0, "16": 19.0}, default=pl.col("rating_mw")
-    )
+    rating_mw = pl.col("branch_id").replace_strict({"1": 18.0, "29": 20.0, "16": 19.0}, default=pl.col("rating_mw"))
     study = replace(study, branches=study.branches.with_columns(rating_mw=rating_mw))
     result = cleared(study)
     for case in (INTACT, study.branches["branch_id"].index_of("7")):
@@ -187,9 +185,7 @@ def test_islands_clear_apart_and_joined_buses_share_a_price():
     buses[4]["shunt_mw"] = 2.0
     users = [unit("A", "1", 90, 20), unit("B", "3", 90, 35, slack=True)]
     users += [consumer("D", "2b", 10), consumer("E", "4", 30)]
-    dispatch, prices, _ = outcome(
-        market_study([line("K", "1", "2"), line("L", "3", "4")], users, buses=buses)
-    )
+    dispatch, prices, _ = outcome(market_study([line("K", "1", "2"), line("L", "3", "4")], users, buses=buses))
     assert dispatch == approx({"A": 10, "B": 32, "D": -10, "E": -30})
     assert prices == {"1": 20, "2": 20, "2b": 20, "3": 35, "4": 35, "5": 10_000}
 

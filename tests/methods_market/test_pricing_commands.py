@@ -67,9 +67,7 @@ def test_a_quote_is_on_top_of_transactions_that_are_in_the_meters_and_carries_th
         "json",
     ]
     cost = load_study(five_bus).branches["annuity"].sum()
-    assert json.loads(command("quote", five_bus, *T2, *options).out)[-1]["amount"] == approx(
-        cost / 12 * 5 / 155
-    )
+    assert json.loads(command("quote", five_bus, *T2, *options).out)[-1]["amount"] == approx(cost / 12 * 5 / 155)
     warehouse = Warehouse.of_study(five_bus)
     with writing(warehouse) as writer:
         true_up.freeze(writer, 2026, TrueUp(network=cost / 10))
@@ -92,9 +90,7 @@ def test_a_bad_quote_says_all_that_is_wrong(command, five_bus):
 def store(folder, month, *overrides, warehouse=None):
     study, readings = load_study(folder, overrides), MonthReadings(month)
     bill = Biller(study).price(readings, {}, TrueUp())
-    MonthDraft(Warehouse.of_study(folder, warehouse), study, readings, YearRates({}, TrueUp())).publish(
-        bill, {}, None
-    )
+    MonthDraft(Warehouse.of_study(folder, warehouse), study, readings, YearRates({}, TrueUp())).publish(bill, {}, None)
     return bill
 
 
@@ -111,9 +107,7 @@ def billed(tmp_path_factory):
 def test_compare_sets_the_customers_charges_side_by_side(command, billed):
     rows = list(csv.DictReader(command(*billed, "--year", 2026, "--format", "csv").out.splitlines()))
     assert list(rows[0]) == ["line", "customer", "hybrid", "benefit", "postage_stamp"]
-    figures = {
-        row["customer"] or row["line"]: [float(cell) for cell in list(row.values())[2:]] for row in rows
-    }
+    figures = {row["customer"] or row["line"]: [float(cell) for cell in list(row.values())[2:]] for row in rows}
     assert figures["D1"] == approx([2 * 3691.45, 2 * 2777.8, 10_000], rel=1e-3)
     assert figures["required"] == approx([60_000] * 3)
     assert figures["unrecovered"] == approx([6_800, 20_000, 0], abs=2)
@@ -144,7 +138,5 @@ def test_neither_command_loads_prefect_or_pandapower(billed):
         f"import sys; from flows.cli import run; assert not any(map(run, {commands!r})); "
         "print(sorted({'prefect', 'pandapower'} & sys.modules.keys()))"
     )
-    done = subprocess.run(
-        [sys.executable, "-c", script], cwd=ROOT, capture_output=True, text=True, check=True
-    )
+    done = subprocess.run([sys.executable, "-c", script], cwd=ROOT, capture_output=True, text=True, check=True)
     assert done.stdout.splitlines()[-1] == "[]"

@@ -86,9 +86,7 @@ def test_dates_meters_customers_and_the_revenue():
     assert sums(bill.charges, "customer", method="wheeling", invoiced=True) == approx(expected)
     assert bill.wheeling_prices["energy_mwh"].to_list() == approx([25 * HOURS / 3, 0, 4_800])
     assert bill.wheeling_prices["price_per_mwh"].to_list()[1:] == [None, approx(expected["Trader"] / 4_800)]
-    assert sums(bill.wheeling_usage, "branch_id", value="added_mwh") == approx(
-        {"K": 4_800, "L": 25 * HOURS / 3}
-    )
+    assert sums(bill.wheeling_usage, "branch_id", value="added_mwh") == approx({"K": 4_800, "L": 25 * HOURS / 3})
     revenue = bill.revenue.filter(method="wheeling")
     assert (revenue["required"].sum(), revenue["billed"].sum()) == (0, approx(sum(expected.values())))
     assert bill.branch_flows.filter(branch_id="K")["p_from_mw"].max() == approx(60)
@@ -102,9 +100,7 @@ def test_transactions_inside_the_meters_cost_the_same_as_on_top_of_them(method):
     metered = {user: [mw * (1 + 30 / 150) + 12 * (user == "D3")] for user, mw in loads.items()}
     expected = wheeled(on_top)
     assert len(expected) >= 3
-    assert wheeled(inside, {**metered, "G1": [100], "G4": [50 + 12 + 30]}) == approx(
-        expected, rel=1e-6, abs=1e-6
-    )
+    assert wheeled(inside, {**metered, "G1": [100], "G4": [50 + 12 + 30]}) == approx(expected, rel=1e-6, abs=1e-6)
 
 
 def test_pool_utilisation_factors_do_not_change_with_the_slack():

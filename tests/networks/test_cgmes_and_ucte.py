@@ -13,9 +13,7 @@ pypowsybl = pytest.importorskip("pypowsybl")
 
 def node(code, kind, kv, load, generation):
     numbers = (kv, *load, -generation, 0, 0, -900, 500, -500)
-    return f"{code} {'':12} 0 {kind} {numbers[0]:6.2f} " + " ".join(
-        f"{number:7.1f}" for number in numbers[1:]
-    )
+    return f"{code} {'':12} 0 {kind} {numbers[0]:6.2f} " + " ".join(f"{number:7.1f}" for number in numbers[1:])
 
 
 def line(first, second, status=0, r=1.2, x=14, b=150, amperes=1500):
@@ -129,9 +127,7 @@ def test_cgmes_gives_pypowsybls_flows(tmp_path, name):
     expected, grid = pypowsybl_flows(tmp_path / "case.zip", tables)
     assert largest_gap_mw(found, expected) < 0.01
     for id_, row in grid.get_3_windings_transformers().iterrows():
-        assert [found[f"{id_}_{side}"][0] for side in "123"] == pytest.approx(
-            [row.p1, row.p2, row.p3], abs=0.01
-        )
+        assert [found[f"{id_}_{side}"][0] for side in "123"] == pytest.approx([row.p1, row.p2, row.p3], abs=0.01)
     if name.startswith("remote"):
         assert {"network_remote_voltage", "network_controls_fixed"} <= issue_names(tables)
 
@@ -158,9 +154,7 @@ def test_a_missing_profile_is_named(tmp_path, profiles):
 
 def test_equipment_that_pypowsybl_leaves_out_is_refused(tmp_path, profiles):
     stray = b'<cim:EnergyConsumer rdf:ID="_stray"></cim:EnergyConsumer></rdf:RDF>'
-    edited = {
-        name: re.sub(b"</rdf:RDF>", stray, xml) if "EQ" in name else xml for name, xml in profiles.items()
-    }
+    edited = {name: re.sub(b"</rdf:RDF>", stray, xml) if "EQ" in name else xml for name, xml in profiles.items()}
     assert "EnergyConsumer stray" in refusal(tmp_path, "case.zip", zipped(edited)).cause
 
 

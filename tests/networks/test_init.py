@@ -55,9 +55,7 @@ def test_the_filled_in_template_and_costs_give_a_bill(tmp_path, case):
     rows = [header, *(f"{stamp},30,90,45,107,60" for stamp in stamps)]
     (settings.parent / "meters" / "february.csv").write_text("\n".join(rows), "utf-8")
     settings.write_text(changed(settings.read_text(), ("# actual", "actual")))
-    assert transcost.price_month(load_study(settings), "2026-02").charges["amount"].sum() == pytest.approx(
-        600
-    )
+    assert transcost.price_month(load_study(settings), "2026-02").charges["amount"].sum() == pytest.approx(600)
 
 
 def test_the_commented_settings_are_all_real(tmp_path, case):

@@ -49,23 +49,18 @@ def test_flows_do_not_depend_on_the_studys_base(tmp_path):
     ],
 )
 def test_every_way_to_spell_a_case_reads_alike(tmp_path, edits):
-    assert same(
-        read_text(tmp_path, "other.m", changed(CASE_M, *edits)), read_text(tmp_path, "case.m", CASE_M)
-    )
+    assert same(read_text(tmp_path, "other.m", changed(CASE_M, *edits)), read_text(tmp_path, "case.m", CASE_M))
 
 
 @pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "cp1252"])
 def test_encodings(tmp_path, encoding):
-    assert same(
-        read_text(tmp_path, "case.txt", CASE_M.encode(encoding)), read_text(tmp_path, "case.m", CASE_M)
-    )
+    assert same(read_text(tmp_path, "case.txt", CASE_M.encode(encoding)), read_text(tmp_path, "case.m", CASE_M))
 
 
 @pytest.mark.parametrize("as_struct", [True, False])
 def test_a_mat_file_reads_as_the_m_file(tmp_path, as_struct):
     case = {
-        name: np.array(field.rows, object if name == "bus_name" else None)
-        for name, field in parse_m(CASE_M).items()
+        name: np.array(field.rows, object if name == "bus_name" else None) for name, field in parse_m(CASE_M).items()
     }
     saved = io.BytesIO()
     savemat(saved, {"mpc": case} if as_struct else case)
@@ -92,9 +87,7 @@ def test_a_base_kv_of_0_is_unknown_and_changes_no_flow(tmp_path):
 
 
 def test_generators_follow_their_bus_type(tmp_path):
-    more = (
-        "30 5 2 9 -9 1.05 100 1 9 0; 20 -7 -1 0 -1 1.01 100 1 0 -7; 20 1 0 9 -9 1.02 100 1 9 0];\nmpc.branch"
-    )
+    more = "30 5 2 9 -9 1.05 100 1 9 0; 20 -7 -1 0 -1 1.01 100 1 0 -7; 20 1 0 9 -9 1.02 100 1 9 0];\nmpc.branch"
     tables = read_text(tmp_path, "case.m", changed(CASE_M, ("];\nmpc.branch", more)))
     has(tables.users, "gen_30_1", v_pu=None, q_mvar=2)
     has(tables.users, "gen_20_3", kind="consumer", p_mw=7, q_mvar=1)

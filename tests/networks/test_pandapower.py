@@ -31,24 +31,18 @@ GRIDS = sorted({path.stem for path in BUNDLED.glob("*.json")} - {"case11_iwamoto
 
 
 def add_line(net, from_bus, to_bus, **options):
-    return pp.create_line_from_parameters(
-        net, from_bus, to_bus, 40, 0.06, 0.3, 12, 1.0, g_us_per_km=0.1, **options
-    )
+    return pp.create_line_from_parameters(net, from_bus, to_bus, 40, 0.06, 0.3, 12, 1.0, g_us_per_km=0.1, **options)
 
 
 def add_trafo(net, hv_bus, lv_bus, **options):
-    return pp.create_transformer_from_parameters(
-        net, hv_bus, lv_bus, 150, 225, 112, 0.4, 12, 90, 0.2, **options
-    )
+    return pp.create_transformer_from_parameters(net, hv_bus, lv_bus, 150, 225, 112, 0.4, 12, 90, 0.2, **options)
 
 
 def add_trafo3w(net, **options):
     tertiary = pp.create_bus(net, 20)
     pp.create_load(net, tertiary, 6, 2)
     ratings = (220, 110, 21, 120, 100, 30)
-    pp.create_transformer3w_from_parameters(
-        net, 1, 7, tertiary, *ratings, 11, 7, 9, 0.3, 0.3, 0.3, 60, 0.3, **options
-    )
+    pp.create_transformer3w_from_parameters(net, 1, 7, tertiary, *ratings, 11, 7, 9, 0.3, 0.3, 0.3, 60, 0.3, **options)
 
 
 @pytest.fixture(scope="module")
@@ -102,17 +96,11 @@ def set_uneven_leakage(net):
 
 ELEMENTS = {
     "ratio tap": lambda net: add_trafo(net, 1, 7, parallel=2, **tap("Ratio", "hv", tap_step_percent=1.5)),
-    "skew tap": lambda net: add_trafo(
-        net, 1, 7, **tap("Ratio", "lv", tap_step_percent=1, tap_step_degree=60)
-    ),
-    "ideal shifter": lambda net: add_trafo(
-        net, 1, 7, shift_degree=2, **tap("Ideal", "lv", tap_step_degree=2)
-    ),
+    "skew tap": lambda net: add_trafo(net, 1, 7, **tap("Ratio", "lv", tap_step_percent=1, tap_step_degree=60)),
+    "ideal shifter": lambda net: add_trafo(net, 1, 7, shift_degree=2, **tap("Ideal", "lv", tap_step_degree=2)),
     "tap table": add_tap_table,
     "uneven leakage": set_uneven_leakage,
-    "three windings": lambda net: add_trafo3w(
-        net, shift_lv_degree=30, **tap("Ratio", "mv", tap_step_percent=1)
-    ),
+    "three windings": lambda net: add_trafo3w(net, shift_lv_degree=30, **tap("Ratio", "mv", tap_step_percent=1)),
     "open winding": lambda net: (add_trafo3w(net), pp.create_switch(net, 7, 0, "t3", closed=False)),
     "star losses": lambda net: (add_trafo3w(net), pp.set_user_pf_options(net, trafo3w_losses="star")),
     "pi model": lambda net: pp.set_user_pf_options(net, trafo_model="pi"),

@@ -50,10 +50,7 @@ def as_version_35():
     widen(5, 14, (8, ["0"]), (6, nine_ratings))
     widen(16, 12, (7, ["0"]), (1, ["'1'"]))
     return changed(
-        "@!IC,SBASE,REV\n"
-        + head
-        + "GENERAL, THRSHZ=0.0001\n0 / end of system\n"
-        + "0 / end of ".join(sections),
+        "@!IC,SBASE,REV\n" + head + "GENERAL, THRSHZ=0.0001\n0 / end of system\n" + "0 / end of ".join(sections),
         (", 33, 0", ", 35, 0"),
         ("end of branches\n", "end of branches\n0 / end of switches\n"),
         ("Q\n", "0 / end of substations\nQ\n"),
@@ -110,16 +107,12 @@ def test_flows_are_those_of_the_same_grid_in_matpower(tmp_path, twin):
 @pytest.mark.parametrize(("status", "idle_bus"), [(1, None), (2, 40), (3, 30), (4, 20)])
 def test_three_windings(tmp_path, status, idle_bus):
     found = flows(
-        read_text(
-            tmp_path, "case.raw", changed(CASE_RAW, before("transformers", THREE_WINDINGS.format(status)))
-        )
+        read_text(tmp_path, "case.raw", changed(CASE_RAW, before("transformers", THREE_WINDINGS.format(status))))
     )
     windings = [(20, 0.2, 1.01), (40, 0.3, 0.99), (30, 0.4, 1)]
     rows = "".join(f"{bus} 9 0.005 {x} 0 0 0 0 {tap} 0 {int(bus != idle_bus)};" for bus, x, tap in windings)
     twin = flows(
-        read_text(
-            tmp_path, "case.m", changed(CASE_M, STAR_BUS, ("];\nmpc.gencost", rows + "];\nmpc.gencost"))
-        )
+        read_text(tmp_path, "case.m", changed(CASE_M, STAR_BUS, ("];\nmpc.gencost", rows + "];\nmpc.gencost")))
     )
     expected = {f"T-20-40-30-1_{at}": twin[f"branch_{bus}_9_1"] for at, (bus, _, _) in enumerate(windings, 1)}
     assert largest_gap_mw(found, expected) < 0.002

@@ -43,7 +43,5 @@ def flows_of(net, study, solve=pp.runpp, **options):
         ("trafo", ["p_hv_mw", "p_lv_mw"]),
     ):
         table = net[f"res_{kind}"]
-        found |= {
-            f"{kind}_{index}": row for index, row in zip(table.index, table[ends].to_numpy(), strict=True)
-        }
+        found |= {f"{kind}_{index}": row for index, row in zip(table.index, table[ends].to_numpy(), strict=True)}
     return np.nan_to_num(np.array([found[id_] for id_ in study.branches["branch_id"]]))

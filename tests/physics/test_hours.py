@@ -34,9 +34,7 @@ UNITS = [
 
 
 def scheduled(study, power):
-    return dict(
-        zip(study.users["user_id"], hours_of(study, readings_of(power)).chunk.schedule.p_mw[0], strict=True)
-    )
+    return dict(zip(study.users["user_id"], hours_of(study, readings_of(power)).chunk.schedule.p_mw[0], strict=True))
 
 
 def day(number, hour=0):
@@ -86,15 +84,11 @@ def test_reactive_power_follows_the_power_factor_unless_it_is_metered():
 
 
 def test_a_slack_far_from_its_meter_is_flagged_in_both_tables():
-    bill = bill_of(
-        study_of(LINE, [slack("G", "1"), consumer("D", "2")]), {"D": [100], "G": [100] * 743 + [60]}
-    )
+    bill = bill_of(study_of(LINE, [slack("G", "1"), consumer("D", "2")]), {"D": [100], "G": [100] * 743 + [60]})
     assert bill.data_issues.filter(kind="slack_departs").select("subject", "ts", "hours").rows() == [
         ("G", day(31, 23), 1)
     ]
-    assert bill.meter_readings.filter(quality="slack_departs").select("meter_id", "value").rows() == [
-        ("G", 60)
-    ]
+    assert bill.meter_readings.filter(quality="slack_departs").select("meter_id", "value").rows() == [("G", 60)]
 
 
 def test_scheduled_outages_reroute_the_flow_and_hours_of_one_topology_share_a_batch():
@@ -107,12 +101,8 @@ def test_scheduled_outages_reroute_the_flow_and_hours_of_one_topology_share_a_ba
         48,
     ]
     bill = bill_of(study, readings=readings)
-    assert sums(bill.branch_flows, "branch_id", value="p_from_mw", ts=day(20, 1)) == pytest.approx(
-        {"a": 0, "b": 20}
-    )
-    assert sums(bill.branch_flows, "branch_id", value="p_from_mw", ts=day(21, 1)) == pytest.approx(
-        {"a": 10, "b": 10}
-    )
+    assert sums(bill.branch_flows, "branch_id", value="p_from_mw", ts=day(20, 1)) == pytest.approx({"a": 0, "b": 20})
+    assert sums(bill.branch_flows, "branch_id", value="p_from_mw", ts=day(21, 1)) == pytest.approx({"a": 10, "b": 10})
     assert sums(bill.branch_charges, "branch_id") == pytest.approx({"a": 100, "b": 100})
 
 

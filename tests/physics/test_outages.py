@@ -109,9 +109,7 @@ def test_a_dc_links_outage_moves_its_flow_to_the_ac_lines(load_flow):
         branch("c", "1", "3", kind="dc_link", flow_mw=30.0),
     ]
     branches.append(branch("d", "2", "3", kind="dc_link", flow_mw=5.0))
-    hours = hours_of(
-        study_of(branches, [slack("G", "1"), consumer("D", "3", 50)], network={"load_flow": load_flow})
-    )
+    hours = hours_of(study_of(branches, [slack("G", "1"), consumer("D", "3", 50)], network={"load_flow": load_flow}))
     assert meshed(hours).tolist() == [2]
     assert sending_after(hours, [2], by_dc=load_flow == "dc")[0][0] == pytest.approx([50, 50, 0], abs=0.005)
 

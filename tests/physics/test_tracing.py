@@ -11,10 +11,7 @@ from transcost.tracing.trace import Side, Tracer
 def traced_mw(flows, users, side, **settings):
     branches = [branch(name, name[0], name[1], flow_mw=float(mw)) for name, mw in flows.items()]
     usage = bill_of(study_of(branches, users, **settings)).branch_usage
-    return {
-        key: mwh / HOURS
-        for key, mwh in sums(usage, "branch_id", "user_id", value="energy_mwh", side=side).items()
-    }
+    return {key: mwh / HOURS for key, mwh in sums(usage, "branch_id", "user_id", value="energy_mwh", side=side).items()}
 
 
 def test_the_published_proportional_sharing_example():
@@ -59,9 +56,7 @@ def tracer_of(ends, users, p_from_mw, p_to_mw):
 
 
 def test_a_branch_fed_from_both_ends_or_by_noise_carries_nothing_but_its_loss_is_shared():
-    tracer = tracer_of(
-        ["ab", "ac"], [generator("G", "a", 3), generator("H", "b", 1)], [2, 0.004], [1, -0.004]
-    )
+    tracer = tracer_of(["ab", "ac"], [generator("G", "a", 3), generator("H", "b", 1)], [2, 0.004], [1, -0.004])
     traced = tracer.by_user(np.ones(1))
     assert traced.usage_mwh.nnz == 0
     assert traced.loss_mwh == pytest.approx([2.25, 0.75])
@@ -94,9 +89,7 @@ def test_the_sweep_solves_the_defining_equations(seed):
     point, usage = hours.point, summaries.usage(hours)
     for side in Side:
         each_hour = zip(point.p_mw, point.p_from_mw, point.p_to_mw, strict=True)
-        expected = sum(
-            dense_trace(hours.grid, *(side.sign * values for values in hour)) for hour in each_hour
-        )
+        expected = sum(dense_trace(hours.grid, *(side.sign * values for values in hour)) for hour in each_hour)
         assert usage.sides[side].usage_mwh.toarray() == pytest.approx(expected, rel=1e-9, abs=1e-9)
         assert usage.sides[side].loss_mwh.sum() == pytest.approx((point.p_from_mw + point.p_to_mw).sum())
 

@@ -19,9 +19,7 @@ from warehouse.store import Warehouse
 def table_of(file, name):
     data = re.search(r'<script id="data".*?>(.*?)</script>', file.read_text(encoding="utf-8"))[1]
     table = json.loads(data)["tables"][name]
-    return [
-        dict(zip((column["name"] for column in table["columns"]), row, strict=True)) for row in table["rows"]
-    ]
+    return [dict(zip((column["name"] for column in table["columns"]), row, strict=True)) for row in table["rows"]]
 
 
 def contents(folder):
@@ -50,9 +48,7 @@ def test_the_default_is_the_latest_fiscal_year_in_the_warehouse(tmp_path, capsys
 def test_a_years_tables_are_the_views(books, tmp_path):
     file = write_report(books, output=tmp_path)
     indices = {row["user_id"]: row["delivery_index"] for row in table_of(file, "delivery_index")}
-    assert indices == pytest.approx(
-        dict(query(books.root, "select user_id, delivery_index from delivery_index"))
-    )
+    assert indices == pytest.approx(dict(query(books.root, "select user_id, delivery_index from delivery_index")))
     for row in table_of(file, "capacity_split"):
         assert sum(row[f"{part}_mw"] for part in ("merchant", "contingency", "future", "invalid")) == (
             pytest.approx(70, abs=0.002)

@@ -6,9 +6,7 @@ from warehouse.reports.layout import positions
 
 SIDE = 12
 LATTICE = np.array([(x, y) for x in range(SIDE) for y in range(SIDE)], float)
-ENDS = np.array(
-    [(a, b) for a in range(SIDE**2) for b in range(a) if np.abs(LATTICE[a] - LATTICE[b]).sum() == 1]
-)
+ENDS = np.array([(a, b) for a in range(SIDE**2) for b in range(a) if np.abs(LATTICE[a] - LATTICE[b]).sum() == 1])
 
 
 def unknown(count):

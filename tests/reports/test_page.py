@@ -132,9 +132,7 @@ def test_every_section_is_drawn_and_agrees_with_the_warehouse(page, books):
     assert number(page.text_content("#billed")) == cents(billed)
     for name in ("by_customer", "by_zone", "by_month"):
         assert number(page.text_content(f"[data-table={name}] .total td:last-child")) == cents(billed)
-    ((overloads,),) = query(
-        books.root, "select count(distinct branch_id) from outage_loadings where loading > 1"
-    )
+    ((overloads,),) = query(books.root, "select count(distinct branch_id) from outage_loadings where loading > 1")
     assert page.locator("[data-table=loadings] .over").count() == overloads > 0
 
 
@@ -180,9 +178,7 @@ def test_a_transaction_is_a_payer_too(opened, tmp_path):
 
 
 def test_a_study_without_costs_says_why_its_sections_are_empty(opened, tmp_path):
-    study = study_of(
-        [branch("a", "1", "2", flow_mw=5.0)], [generator("G", "1", 5.0), consumer("D", "2", 5.0)]
-    )
+    study = study_of([branch("a", "1", "2", flow_mw=5.0)], [generator("G", "1", 5.0), consumer("D", "2", 5.0)])
     store_month(study, tmp_path)
     with opened(write_report(Warehouse(tmp_path))) as page:
         assert page.locator("[data-chart]").count() == 0

@@ -66,16 +66,12 @@ def test_each_line_is_quantity_times_rate_and_they_add_up(tmp_path, method):
 
 def test_invoices_notes_and_estimates_are_shown_as_recorded(books, tmp_path):
     (file,) = write_statements(books, "2026-01", output=tmp_path, customer=ZINC)
-    issued = query(
-        books.root, f"select invoice_number, amount from invoices where customer = '{ZINC}' order by 1"
-    )
+    issued = query(books.root, f"select invoice_number, amount from invoices where customer = '{ZINC}' order by 1")
     *documents, total = rows_of(file, "invoices")
     assert [(row[0], exact(row[-1])) for row in documents] == issued
     assert [row[1] for row in documents] == ["invoice", "credit note"]
     assert exact(total[-1]) == sum(amount for _, amount in issued)
-    assert rows_of(file, "estimates") == [
-        ["smelter-9", "2026-01-01 01:00+00:00", "2", "30", "MW", "interpolated"]
-    ]
+    assert rows_of(file, "estimates") == [["smelter-9", "2026-01-01 01:00+00:00", "2", "30", "MW", "interpolated"]]
     assert "2026-01 is shown as revision 2" in text_of(file)
     (file,) = write_statements(books, "2026-02", output=tmp_path, customer=ZINC)
     assert rows_of(file, "invoices") == []

@@ -55,9 +55,7 @@ def test_a_result_that_its_inputs_do_not_give_is_found(inputs, tmp_path):
 def test_lines_are_quantity_times_rate_and_add_up_to_the_charges(inputs, tmp_path):
     lines = charge_lines(store_month(inputs[0], tmp_path, inputs[1]).revision, USERS)
     assert (lines["quantity"] * lines["rate"]).to_list() == pytest.approx(lines["amount"].to_list())
-    stored = query(
-        tmp_path, "select method, sum(amount) from charges where user_id in ('D1', 'G1') group by all"
-    )
+    stored = query(tmp_path, "select method, sum(amount) from charges where user_id in ('D1', 'G1') group by all")
     assert dict(lines.group_by("method").agg(pl.sum("amount")).rows()) == pytest.approx(dict(stored))
     rates = dict(query(tmp_path, "select branch_id, em_rate from branch_rates"))
     embedded = lines.filter(method="delivery", component="embedded")

@@ -50,8 +50,7 @@ def thirds(annuity=1200.0, **settings):
     ]
     users = [generator("G", "0", 30), *(consumer(name, "2", 10, customer=f"{name}'s") for name in "ABC")]
     owners = [
-        {"branch_id": "a", "owner": name, "percent": percent}
-        for name, percent in (("X", 50), ("Y", 25), ("Z", 25))
+        {"branch_id": "a", "owner": name, "percent": percent} for name, percent in (("X", 50), ("Y", 25), ("Z", 25))
     ]
     tariff = {"method": "tracing", "generator_share": 0, **settings.pop("tariff", {})}
     return study_of(branches, users, tables={"owners": owners}, tariff=tariff, **settings)
@@ -72,9 +71,7 @@ def invoiced(study, folder, month=MONTH):
 )
 def test_invoices_are_exact_in_the_currencys_minor_unit(tmp_path, currency, amounts):
     invoiced(thirds(currency=currency), tmp_path)
-    assert query(
-        tmp_path, "select invoice_number, kind, customer, amount::text from invoices order by 1"
-    ) == [
+    assert query(tmp_path, "select invoice_number, kind, customer, amount::text from invoices order by 1") == [
         (f"INV-00000{number}", "invoice", f"{name}'s", amount)
         for number, name, amount in zip("123", "ABC", amounts, strict=True)
     ]
@@ -107,9 +104,7 @@ def test_a_revision_issues_only_the_difference_and_numbers_run_on(tmp_path):
         ("credit_note", 3, Decimal(-11)): 3,
     }
     for table in ("invoices", "invoice_lines", "owner_statements"):
-        assert query(tmp_path, f"select sum(amount) from {table} where period = '{MONTH}'") == [
-            (Decimal("80.00"),)
-        ]
+        assert query(tmp_path, f"select sum(amount) from {table} where period = '{MONTH}'") == [(Decimal("80.00"),)]
 
 
 def test_the_minor_unit_cannot_change_once_invoices_exist(tmp_path):

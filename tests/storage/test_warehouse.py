@@ -55,9 +55,10 @@ def test_the_same_inputs_change_nothing_and_others_make_the_next_revision(study,
     assert not store_month(with_settings(study, name="Renamed"), tmp_path).is_new
     assert store_month(dearer(study), tmp_path).revision.number == 2
     assert query(tmp_path, TOTAL) == [(1, 1_000_000)]
-    assert query(
-        tmp_path, "select revision, round(sum(amount)) from history.charges group by all order by 1"
-    ) == [(1, 833_333), (2, 1_000_000)]
+    assert query(tmp_path, "select revision, round(sum(amount)) from history.charges group by all order by 1") == [
+        (1, 833_333),
+        (2, 1_000_000),
+    ]
     assert query(tmp_path, "select revision, is_current from runs order by 1") == [(1, False), (2, True)]
     assert {file: file.read_bytes() for file in first.revision.path.iterdir()} == files
 
@@ -136,9 +137,7 @@ def test_an_analysts_open_connection_neither_blocks_a_run_nor_sees_half_of_it(st
 
 def test_writers_at_once_store_each_month_once(study, tmp_path):
     with ThreadPoolExecutor(4) as pool:
-        stored = list(
-            pool.map(lambda n: store_month(study, tmp_path, MonthReadings(MONTH + n // 2)), range(6))
-        )
+        stored = list(pool.map(lambda n: store_month(study, tmp_path, MonthReadings(MONTH + n // 2)), range(6)))
     assert sum(month.is_new for month in stored) == 3
     assert in_plain_duckdb(tmp_path / CATALOG_FILE, TOTAL, cwd=tmp_path) == "[(3, 2500000.0)]"
 

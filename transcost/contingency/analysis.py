@@ -27,12 +27,8 @@ class Largest:
 
     @classmethod
     def of(cls, parts: list["Largest"]) -> "Largest":
-        columns = {
-            name: np.concatenate([getattr(part, name) for part in parts]) for name in cls.__annotations__
-        }
-        ranked = pl.DataFrame(columns).sort(
-            "key", "mw", "ts", "outage", descending=[False, True, False, False]
-        )
+        columns = {name: np.concatenate([getattr(part, name) for part in parts]) for name in cls.__annotations__}
+        ranked = pl.DataFrame(columns).sort("key", "mw", "ts", "outage", descending=[False, True, False, False])
         return cls(*(column.to_numpy() for column in ranked.filter(pl.col("key").is_first_distinct())))
 
 

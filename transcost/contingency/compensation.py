@@ -45,9 +45,7 @@ class Compensation(NamedTuple):
 
 
 def new_compensation(nodes: int) -> Compensation:
-    return Compensation(
-        *(lane_array(rows, dtype=np.float32) for rows in (8 * nodes, 8 * nodes, 16, 16, 16, 4))
-    )
+    return Compensation(*(lane_array(rows, dtype=np.float32) for rows in (8 * nodes, 8 * nodes, 16, 16, 16, 4)))
 
 
 @inlined
@@ -107,9 +105,7 @@ def prepare(pattern: Pattern, blocks: LaneArray, a: int, b: int, out: Compensati
             set_block(f, 2 * node + end, f_here)
             for upper in range(pattern.upper_start[node], pattern.upper_start[node + 1]):
                 later = 2 * pattern.column[upper] + end
-                set_block(
-                    f, later, less_product(block(f, later), block(blocks, pattern.mirror[upper]), f_here)
-                )
+                set_block(f, later, less_product(block(f, later), block(blocks, pattern.mirror[upper]), f_here))
                 set_block(g, later, less_product(block(g, later), g_here, block(blocks, upper)))
             node = _parent(pattern, node)
     for entry in range(4):

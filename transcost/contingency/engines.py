@@ -31,14 +31,10 @@ def ac_outages(
     if len(fast):
         link_flows_mw = (point.p_from_mw + 1j * point.p_to_mw) * ~grid.is_ac
         problem = ac_problem(schedule)
-        unsolved[:, fast] = chord_outages(
-            problem, point.voltage, link_flows_mw, routes, fast, tracker, tolerance
-        )
+        unsolved[:, fast] = chord_outages(problem, point.voltage, link_flows_mw, routes, fast, tracker, tolerance)
     for index in np.flatnonzero(unsolved.any(axis=0)).tolist():
         hours = np.flatnonzero(unsolved[:, index])
-        outage = replace(
-            schedule.hours(hours), topology=topology.without(routes.branches(tracker.outages[index]))
-        )
+        outage = replace(schedule.hours(hours), topology=topology.without(routes.branches(tracker.outages[index])))
         voltage, solved = solve_ac(ac_problem(outage), point.voltage[hours], tolerance, reactive_limits)
         p_from_mw, p_to_mw = with_links(outage, *ac_flows_mw(outage.topology, voltage))
         track_flows(routes.members, p_from_mw[solved], p_to_mw[solved], hours[solved], index, tracker)
@@ -46,9 +42,7 @@ def ac_outages(
     return unsolved
 
 
-def dc_outages(
-    schedule: Schedule, point: OperatingPoint, routes: Routes, tracker: Tracker, given: bool
-) -> Bools:
+def dc_outages(schedule: Schedule, point: OperatingPoint, routes: Routes, tracker: Tracker, given: bool) -> Bools:
     """The intact flows plus the lost route's, spread by line outage distribution factors.
 
     With φ the flows of 1 MW sent across route k, branch l gains φ_l / (1 − φ_k) of k's flow.
@@ -63,21 +57,15 @@ def dc_outages(
     for index, factors in enumerate(model.flow_response_mw(transfers)):
         out = routes.branches(tracker.outages[index])
         links, lines = out[~grid.is_ac[out]], out[grid.is_ac[out]]
-        change_mw = (
-            _without_links(schedule, point, model, links) if len(links) else np.zeros(point.p_from_mw.shape)
-        )
+        change_mw = _without_links(schedule, point, model, links) if len(links) else np.zeros(point.p_from_mw.shape)
         direction = np.sign(grid.to_node[lines] - grid.from_node[lines])
         elsewhere = 1 - factors[lines] @ direction
         if abs(elsewhere) < 1e-9:  # the other paths' reactances cancel
             unsolved[:, index] = True
             continue
-        lost_mw = (((point.p_from_mw - point.p_to_mw)[:, lines] / 2 + change_mw[:, lines]) * direction).sum(
-            axis=1
-        )
+        lost_mw = (((point.p_from_mw - point.p_to_mw)[:, lines] / 2 + change_mw[:, lines]) * direction).sum(axis=1)
         change_mw += np.outer(lost_mw / elsewhere, factors)
-        track_flows(
-            routes.members, point.p_from_mw + change_mw, point.p_to_mw - change_mw, hours, index, tracker
-        )
+        track_flows(routes.members, point.p_from_mw + change_mw, point.p_to_mw - change_mw, hours, index, tracker)
     return unsolved
 
 

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
-from transcost.arrays import Bools, Floats, Ints
+from transcost.arrays import Bools, Floats, Ints, sums_by
 from transcost.grid.model import Grid
 from transcost.grid.topology import Topology
 
@@ -35,7 +35,7 @@ class Routes:
         return self.members.branch[self.members.start[route] : self.members.start[route + 1]]
 
     def total(self, of_branches: Floats | Bools) -> Floats:
-        return np.bincount(self.of_branch, of_branches, len(self))
+        return sums_by(self.of_branch, of_branches, len(self))
 
     def summing(self) -> sparse.csr_array:
         """routes × branches"""

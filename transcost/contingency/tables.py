@@ -10,9 +10,7 @@ from transcost.contingency.analysis import OutagePeaks
 from transcost.data_issues import DataIssue, IssueKind
 from transcost.results.frames import instants
 
-OUTAGE_SPLITS = IssueKind(
-    "outage_splits_network", "A route's outage would split the network, and has no impact"
-)
+OUTAGE_SPLITS = IssueKind("outage_splits_network", "A route's outage would split the network, and has no impact")
 OUTAGE_UNSOLVED = IssueKind(
     "outage_no_solution", "An outage has no load flow solution in some hours, which are left out"
 )
@@ -28,9 +26,7 @@ _ISSUES = {
 def loadings_table(peaks: OutagePeaks, route_ids: pl.Series, branches: pl.DataFrame) -> pl.DataFrame:
     worst = peaks.worst
     rows = branches[worst.key].select("branch_id", "rating_mw")
-    rows = rows.with_columns(
-        outage_id=route_ids.gather(worst.outage), ts=instants(worst.ts), flow_mw=worst.mw
-    )
+    rows = rows.with_columns(outage_id=route_ids.gather(worst.outage), ts=instants(worst.ts), flow_mw=worst.mw)
     return rows.with_columns(loading=pl.col("flow_mw") / pl.col("rating_mw"))
 
 
@@ -48,9 +44,7 @@ def skipped_table(peaks: OutagePeaks, route_ids: pl.Series, ts: Instants, row_of
         run=pl.col("row") - pl.int_range(pl.len()),
         reason=pl.when("splits").then(pl.lit("splits_network")).otherwise(pl.lit("no_solution")),
     )
-    return cases.group_by("outage_id", "reason", "run", maintain_order=True).agg(
-        pl.min("ts"), pl.sum("hours")
-    )
+    return cases.group_by("outage_id", "reason", "run", maintain_order=True).agg(pl.min("ts"), pl.sum("hours"))
 
 
 def skipped_issues(skipped: pl.DataFrame) -> Iterator[DataIssue]:

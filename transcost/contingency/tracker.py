@@ -36,9 +36,7 @@ class Tracker(NamedTuple):
 def new_tracker(outages: Ints, floor_mw: Floats, branches: int) -> Tracker:
     peak_mw = np.tile(floor_mw, (len(outages), 1))
     worst_hour, worst_outage = np.full((2, branches), NONE)
-    return Tracker(
-        outages, peak_mw, np.full(peak_mw.shape, NONE), np.full(branches, 1e-6), worst_hour, worst_outage
-    )
+    return Tracker(outages, peak_mw, np.full(peak_mw.shape, NONE), np.full(branches, 1e-6), worst_hour, worst_outage)
 
 
 @bare_kernel
@@ -66,9 +64,7 @@ def track(members: Members, flows: LaneArray, hours: Ints, index: int, tracker: 
                     lane(larger(near, far), place),
                     hours[place] < tracker.peak_hour[index, route],
                 )
-                if flow_mw > tracker.peak_mw[index, route] or (
-                    flow_mw == tracker.peak_mw[index, route] and first
-                ):
+                if flow_mw > tracker.peak_mw[index, route] or (flow_mw == tracker.peak_mw[index, route] and first):
                     tracker.peak_mw[index, route], tracker.peak_hour[index, route] = flow_mw, hours[place]
 
 

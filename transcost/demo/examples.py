@@ -18,9 +18,7 @@ def example_names() -> list[str]:
 def write_example(folder: Path, example: str | None) -> bool:
     """The named example, or the demo. False if the folder already has it, and is left with the user's edits."""
     if example is not None and example not in example_names():
-        raise InputError(
-            Problem(f"there is no example {example!r}", f"Choose from {', '.join(example_names())}")
-        )
+        raise InputError(Problem(f"there is no example {example!r}", f"Choose from {', '.join(example_names())}"))
     from transcost.demo.ieee118 import SETTINGS, write_demo
 
     settings = (EXAMPLES / example / "study.toml").read_text(encoding="utf-8") if example else SETTINGS
@@ -28,9 +26,7 @@ def write_example(folder: Path, example: str | None) -> bool:
         name = next(line for line in settings.splitlines() if line.startswith("name"))
         if (folder / "study.toml").is_file() and name.encode() in (folder / "study.toml").read_bytes():
             return False
-        raise InputError(
-            Problem("this already holds something else", "Name a new or empty folder", str(folder))
-        )
+        raise InputError(Problem("this already holds something else", "Name a new or empty folder", str(folder)))
     folder.mkdir(parents=True, exist_ok=True)
     try:
         if example:

@@ -59,9 +59,7 @@ def write_demo(folder: Path) -> None:
     buses = _buses(network.buses)
     users = _users(network.users, buses, random)
     forecast, actual = (_year_of_readings(users, random, growth) for growth in (1.0, 1.015))
-    branches = _branches(
-        network.branches, buses, _peak_flows_mw(buses, network.branches, users, forecast), random
-    )
+    branches = _branches(network.branches, buses, _peak_flows_mw(buses, network.branches, users, forecast), random)
 
     for name, table in (("buses", buses), ("branches", branches), ("users", users)):
         table.write_csv(folder / f"{name}.csv")
@@ -78,9 +76,7 @@ def write_demo(folder: Path) -> None:
 def _buses(buses: pl.DataFrame) -> pl.DataFrame:
     """Zones are the quarters of the case's own diagram."""
     row = pl.when(pl.col("lat") > pl.median("lat")).then(pl.lit("North")).otherwise(pl.lit("South"))
-    side = (
-        pl.when(pl.col("lon") > pl.median("lon").over("row")).then(pl.lit("east")).otherwise(pl.lit("west"))
-    )
+    side = pl.when(pl.col("lon") > pl.median("lon").over("row")).then(pl.lit("east")).otherwise(pl.lit("west"))
     placed = buses.with_columns(row=row).with_columns(zone=pl.concat_str("row", side, separator="-"))
     return placed.select("bus_id", "kv", "zone", "shunt_mvar", pl.col("lat", "lon").round(3))
 
@@ -106,9 +102,7 @@ def _users(users: pl.DataFrame, buses: pl.DataFrame, random: Generator) -> pl.Da
     business = pl.col("user_id").str.extract("^(wind|solar)").str.to_titlecase().fill_null("Power")
     return every.select(
         *("user_id", "kind", "bus_id"),
-        pl.format("{} {}", "zone", pl.when(is_unit).then(business).otherwise(pl.lit("Distribution"))).alias(
-            "customer"
-        ),
+        pl.format("{} {}", "zone", pl.when(is_unit).then(business).otherwise(pl.lit("Distribution"))).alias("customer"),
         *("p_mw", "q_mvar", "v_pu", "slack", "capacity_mw", "offer"),
         capacity_mva=(pl.coalesce("capacity_mw", "p_mw") * 1.15).round(),
     )
@@ -123,14 +117,8 @@ def _year_of_readings(users: pl.DataFrame, random: Generator, growth: float) -> 
         ("solar", profiles.solar, "capacity_mw"),
     ):
         group = users.filter(pl.col("user_id").str.starts_with(prefix))
-        power_mw = (
-            profile(random, len(ts), group.height)
-            * numbers(group, size)
-            * (growth if prefix == "load" else 1)
-        )
-        columns |= {
-            id_: pl.Series(series) for id_, series in zip(group["user_id"], power_mw.round(2).T, strict=True)
-        }
+        power_mw = profile(random, len(ts), group.height) * numbers(group, size) * (growth if prefix == "load" else 1)
+        columns |= {id_: pl.Series(series) for id_, series in zip(group["user_id"], power_mw.round(2).T, strict=True)}
     return pl.DataFrame(columns)
 
 
@@ -143,32 +131,20 @@ def _peak_flows_mw(
     values: Floats = year.select(ids).gather_every(11).head(744).to_numpy()
     readings = MonthReadings(january, Readings(tuple(ids), values, np.zeros(values.shape, np.uint8)))
     (chunk,) = MonthInputs(study, build_grid(study), readings).chunks(len(values))
-    return study.branches.select(
-        "branch_id", peak_mw=Hours(chunk, study.settings).point.sending_mw.max(axis=0)
-    )
+    return study.branches.select("branch_id", peak_mw=Hours(chunk, study.settings).point.sending_mw.max(axis=0))
 
 
-def _branches(
-    branches: pl.DataFrame, buses: pl.DataFrame, peaks: pl.DataFrame, random: Generator
-) -> pl.DataFrame:
+def _branches(branches: pl.DataFrame, buses: pl.DataFrame, peaks: pl.DataFrame, random: Generator) -> pl.DataFrame:
     """Ratings leave room for most outages, not all. Lengths follow reactance, and costs follow both."""
     rows = branches.join(peaks, on="branch_id", maintain_order="left").join(
         buses.select("kv", from_bus="bus_id", home="zone"), on="from_bus", maintain_order="left"
     )
     is_line = pl.col("kind") == "line"
     length_km = (
-        pl.when(is_line)
-        .then((pl.col("x_pu") * pl.col("kv") ** 2 / 100 / 0.42).clip(2, 250))
-        .otherwise(0)
-        .round(1)
+        pl.when(is_line).then((pl.col("x_pu") * pl.col("kv") ** 2 / 100 / 0.42).clip(2, 250)).otherwise(0).round(1)
     )
     rating_mw = ((pl.col("peak_mw") * 1.9 + 50) / 25).ceil() * 25
-    annuity = (
-        pl.when(is_line)
-        .then(length_km * (9_000 + 45 * rating_mw))
-        .otherwise(1_100 * rating_mw)
-        .round_sig_figs(3)
-    )
+    annuity = pl.when(is_line).then(length_km * (9_000 + 45 * rating_mw)).otherwise(1_100 * rating_mw).round_sig_figs(3)
     return rows.select(
         *("branch_id", "from_bus", "to_bus", "kind"),
         pl.col("r_pu", "x_pu", "b_pu", "g_pu", "tap").round(8),

@@ -10,9 +10,7 @@ from transcost.arrays import Floats
 def _weather(random: Generator, hours: int, series: int, memory_h: float) -> Floats:
     """hours × series of unit variance, which drift with the given memory."""
     kept = np.exp(-1 / memory_h)
-    return np.asarray(
-        lfilter([np.sqrt(1 - kept**2)], [1, -kept], random.standard_normal((hours, series)), axis=0)
-    )
+    return np.asarray(lfilter([np.sqrt(1 - kept**2)], [1, -kept], random.standard_normal((hours, series)), axis=0))
 
 
 def _clock(hours: int) -> tuple[Floats, Floats]:
@@ -30,9 +28,7 @@ def load(random: Generator, hours: int, series: int) -> Floats:
 
 
 def wind(random: Generator, hours: int, series: int) -> Floats:
-    speed = (
-        _weather(random, hours, 1, 30) + 0.6 * _weather(random, hours, series, 10) - 0.3 * _clock(hours)[1]
-    )
+    speed = _weather(random, hours, 1, 30) + 0.6 * _weather(random, hours, series, 10) - 0.3 * _clock(hours)[1]
     return 1 / (1 + np.exp(0.8 - 1.5 * speed))
 
 

@@ -133,9 +133,7 @@ def _settle(
     for date in dates:
         if len(days := sorted({meanings[date][candidate] for candidate in fitting})) > 1:
             index = first_use[date]
-            cause = f"{quoted(texts[index])} could be " + " or ".join(
-                f"{day.day} {day:%B %Y}" for day in days
-            )
+            cause = f"{quoted(texts[index])} could be " + " or ".join(f"{day.day} {day:%B %Y}" for day in days)
             choices = " or ".join(f'"{candidate}"' for candidate in fitting)
             raise UnclearDates(index, cause, f"Set files.date_order to {choices}")
     return {date: by_order.get(fitting[0]) for date, by_order in meanings.items()}
@@ -169,9 +167,7 @@ def _clock(time: str) -> tuple[timedelta, timedelta | None, str | None, bool] | 
             return None
         hour = hour % 12 + 12 * (half == "p")
     # To the second, because spreadsheets that add up times drift to 02:59:59.999.
-    elapsed = timedelta(
-        hours=hour, minutes=int(minutes), seconds=round(float((seconds or "0").replace(",", ".")))
-    )
+    elapsed = timedelta(hours=hour, minutes=int(minutes), seconds=round(float((seconds or "0").replace(",", "."))))
     if elapsed > timedelta(days=1):
         return None
     offset = None

@@ -40,9 +40,7 @@ def read_delimited(data: bytes, file: str, wanted: Wanted, encoding: str | None)
     first_row = index + 2
     short_rows: list[int] = []
     is_regular = data.count(separator.encode(), start, end) == (len(header) - 1) * height
-    cells = (
-        _read_regular(data, index + 1, separator, len(header), height) if is_regular or not height else None
-    )
+    cells = _read_regular(data, index + 1, separator, len(header), height) if is_regular or not height else None
     if cells is None:
         cells, short_rows = _read_irregular(data[start:end], separator, header, file, first_row)
     return Sheet(
@@ -90,9 +88,7 @@ def _read_regular(data: bytes, skip: int, separator: str, width: int, height: in
     if b'"' in data and (b' "' in data or len(data) < _SMALL_BYTES):
         return None
     try:
-        cells = pl.read_csv(
-            data, has_header=False, separator=separator, schema=schema, skip_lines=skip, n_rows=height
-        )
+        cells = pl.read_csv(data, has_header=False, separator=separator, schema=schema, skip_lines=skip, n_rows=height)
     except pl.exceptions.PolarsError:
         return None
     return cells if cells.height == height else None
@@ -117,9 +113,7 @@ def _read_irregular(
                 cells += [""] * (width - len(cells))
             elif len(cells) > width and "".join(cells[width:]).strip():
                 cause = f"the row has {len(cells)} cells, but the header has {width}"
-                problems.append(
-                    Problem(cause, f"Put quotes around cells that contain {separator!r}", file, row)
-                )
+                problems.append(Problem(cause, f"Put quotes around cells that contain {separator!r}", file, row))
             writer.writerow(cells[:width])
     except csv.Error:
         cause = "a quotation mark is not closed, or text follows it"

@@ -34,6 +34,4 @@ def _read_parquet(data: bytes, file: str) -> Sheet:
         limits.check_limit(width * height, limits.CELLS, "cells", "Split the file", file)
         return Sheet.of(scan.collect(), file)
     except (pl.exceptions.PolarsError, pl.exceptions.PanicException, OSError):
-        raise InputError(
-            Problem("the Parquet file is damaged or cut short", "Export it again", file)
-        ) from None
+        raise InputError(Problem("the Parquet file is damaged or cut short", "Export it again", file)) from None

@@ -7,9 +7,7 @@ from difflib import get_close_matches
 
 INVISIBLE = "[\x00\u00ad\u200b\u200e\u200f\u2060\ufeff]"
 
-_MONTH = (
-    "(?:[Jj]an|[Ff]eb|[Mm](?:ar|är|rz|ay|ai)|[Aa]pr|[Jj]u[nl]|[Aa]ug|[Ss]ept?|[Oo][ck]t|[Nn]ov|[Dd]e[cz])"
-)
+_MONTH = "(?:[Jj]an|[Ff]eb|[Mm](?:ar|är|rz|ay|ai)|[Aa]pr|[Jj]u[nl]|[Aa]ug|[Ss]ept?|[Oo][ck]t|[Nn]ov|[Dd]e[cz])"
 # Only the forms that spreadsheets write, so that ids such as MAR-1 and 1-2-3 pass.
 DATE_LIKE_ID = (
     rf"^(?:\d\d?(?:-|\. ?){_MONTH}(?:-\d\d(?:\d\d)?)?|{_MONTH}[- ]\d\d"

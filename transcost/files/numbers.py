@@ -31,9 +31,7 @@ class Numbers:
         """The cause and remedy for an unreadable cell."""
         other = "," if self.decimal == "." else "."
         if np.isfinite(_read(_plain(pl.Series([str(cell)])), other)[0]):
-            cause = (
-                f"{quoted(cell)} does not fit the decimal {_MARK_NAMES[self.decimal]} of the other numbers"
-            )
+            cause = f"{quoted(cell)} does not fit the decimal {_MARK_NAMES[self.decimal]} of the other numbers"
             return cause, "Use one decimal mark in the whole file"
         return f"{quoted(cell)} is not a number", "Write a number, or leave the cell blank"
 
@@ -77,9 +75,7 @@ def _read_text(
     evident = _evident_mark(text)
     # The cast reads most cells, and is many times faster than the patterns that read the rest.
     with_points = (
-        text.str.replace(".", "?", literal=True).str.replace(",", ".", literal=True)
-        if evident == ","
-        else text
+        text.str.replace(".", "?", literal=True).str.replace(",", ".", literal=True) if evident == "," else text
     )
     values = with_points.cast(pl.Float64, strict=False).to_numpy(writable=True)
     filled = text.is_not_null().to_numpy(writable=True)

@@ -45,9 +45,7 @@ class Sheet:
     title: str = ""  # whatever stands above the header
     stored_numbers: pl.DataFrame | None = None  # a workbook's numeric cells, to full precision
     comma_separated: bool = False
-    short_rows: Ints = field(
-        default_factory=lambda: np.zeros(0, np.int64)
-    )  # with fewer cells than the header
+    short_rows: Ints = field(default_factory=lambda: np.zeros(0, np.int64))  # with fewer cells than the header
     issues: tuple[DataIssue, ...] = ()
 
     @classmethod

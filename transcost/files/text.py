@@ -22,9 +22,7 @@ _CODE_PAGES = ["cp1252", "cp1250", "cp1251", "cp1253", "cp1254", "cp874", "gbk",
 _FOREIGN_WORD = re.compile(rb"[A-Za-z]*[\x80-\xff][@-z\x80-\xff]*")
 # Western words have few accents in a row. Other scripts, and UTF-8, give long runs and stray symbols.
 _ACCENT = "[À-ÖØ-öø-ÿŒœ]"
-_WESTERN_WORD = re.compile(
-    rf"(?=.*[A-Za-z])(?!.*{_ACCENT}{{3}})(?:[@-z’–µ°²€£\xa0]|{_ACCENT})+|[à’–—µ°²€£\xa0]"
-)
+_WESTERN_WORD = re.compile(rf"(?=.*[A-Za-z])(?!.*{_ACCENT}{{3}})(?:[@-z’–µ°²€£\xa0]|{_ACCENT})+|[à’–—µ°²€£\xa0]")
 
 
 def read_bytes(path: Path, file: str, limit: int) -> bytes:
@@ -85,9 +83,7 @@ def _code_page(data: bytes, file: str) -> tuple[str, str]:
         return "cp1252", quoted(max(words, key=len).decode("cp1252"))
 
     sample = b" ".join(words[:500])
-    ranked = [
-        match for match in from_bytes(sample, cp_isolation=_CODE_PAGES) if match.encoding in _CODE_PAGES
-    ]
+    ranked = [match for match in from_bytes(sample, cp_isolation=_CODE_PAGES) if match.encoding in _CODE_PAGES]
     word = max(words, key=len)
     # Statistics need more than a few words, and a clear winner.
     if len(sample) > 100 and ranked and ranked[0].chaos < 0.05:
@@ -95,9 +91,7 @@ def _code_page(data: bytes, file: str) -> tuple[str, str]:
         if best.coherence > 0.2 + max((other.coherence for other in others), default=0):
             return best.encoding, quoted(word.decode(best.encoding, "replace"))
     readings = [
-        f"{quoted(text[:12])} in {page}"
-        for page in _CODE_PAGES
-        if _is_word(text := _decoded(word, page) or "")
+        f"{quoted(text[:12])} in {page}" for page in _CODE_PAGES if _is_word(text := _decoded(word, page) or "")
     ]
     cause = "the text is not UTF-8, and its encoding is unclear"
     if any(_decoded(word, "utf-8") for word in words if len(word) > 4):

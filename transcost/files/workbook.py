@@ -15,9 +15,7 @@ from transcost.files.sheet import HEADER_SEARCH_ROWS, Sheet, Wanted
 from transcost.problems import InputError, Problem, some
 
 # Scripts write formulas without their results, and such cells would read as blank.
-_UNCALCULATED = re.compile(
-    rb'<c r="([A-Z]+\d+)"(?![^>]*t="str")[^>]*><f[^>]*>[^<]*</f>(?:<v ?/>|<v></v>)?</c>'
-)
+_UNCALCULATED = re.compile(rb'<c r="([A-Z]+\d+)"(?![^>]*t="str")[^>]*><f[^>]*>[^<]*</f>(?:<v ?/>|<v></v>)?</c>')
 _EXTENT = re.compile(rb'<dimension ref="[A-Z]+\d+:([A-Z]+)(\d+)"')
 
 
@@ -45,9 +43,7 @@ def read_workbook(data: bytes, file: str, wanted: Wanted, preferred: str | None)
 def _check_archive(data: bytes, file: str) -> None:
     with zipfile.ZipFile(io.BytesIO(data)) as archive:
         size = sum(member.file_size for member in archive.infolist())
-        limits.check_limit(
-            size, limits.UNPACKED_WORKBOOK_BYTES, "bytes once unpacked", "Split the file", file
-        )
+        limits.check_limit(size, limits.UNPACKED_WORKBOOK_BYTES, "bytes once unpacked", "Split the file", file)
         for member in archive.namelist():
             if not re.fullmatch(r"xl/worksheets/[^/]+\.xml", member):
                 continue
@@ -104,6 +100,4 @@ def _stored_numbers(book: fastexcel.ExcelReader, name: str) -> pl.DataFrame:
     numbers = book.load_sheet(name, header_row=None, skip_rows=0, dtypes="float").to_polars()
     # Text never converts to a boolean, which is the only sign that the library gives of a cell's type.
     flags = book.load_sheet(name, header_row=None, skip_rows=0, dtypes="boolean").to_polars()
-    return numbers.select(
-        pl.when(flags[name].is_not_null()).then(name).alias(name) for name in numbers.columns
-    )
+    return numbers.select(pl.when(flags[name].is_not_null()).then(name).alias(name) for name in numbers.columns)

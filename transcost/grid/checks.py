@@ -29,9 +29,7 @@ def load_flow_problems(study: Study, grid: Grid) -> Iterator[Problem]:
         yield from reactance_problems(study, "the load flow")
     else:
         yield from study.blanks(BRANCHES, "x_pu", "the load flow", IS_AC)
-        if ids := study.branches.filter(IS_AC, pl.col("x_pu") == 0, pl.col("r_pu") == 0)[
-            "branch_id"
-        ].to_list():
+        if ids := study.branches.filter(IS_AC, pl.col("x_pu") == 0, pl.col("r_pu") == 0)["branch_id"].to_list():
             yield study.problem(BRANCHES, ids, "x_pu", "branch {ids} has no impedance", _COUPLER_REMEDY)
         yield from _disagreements(study, grid, "v_pu", pl.col("v_pu").is_not_null())
     yield from _disagreements(study, grid, "angle_deg", pl.col("slack"))

@@ -20,9 +20,7 @@ class Pattern(NamedTuple):
     y_start: Indices  # the admittance matrix as CSR, with its diagonal
     y_column: Indices
     y_block: Indices  # the block of each entry
-    upper_start: (
-        Indices  # offsets among the blocks; a row's first column is its parent in the elimination tree
-    )
+    upper_start: Indices  # offsets among the blocks; a row's first column is its parent in the elimination tree
     lower_start: Indices
     column: Indices  # of each block
     mirror: Indices  # the block at the transposed place

@@ -3,7 +3,7 @@
 import numpy as np
 import polars as pl
 
-from transcost.arrays import Bools, Floats, ratio
+from transcost.arrays import Bools, Floats, ratio, sums_by
 from transcost.grid.model import numbers
 from transcost.problems import Problem
 from transcost.study.columns import USERS
@@ -23,9 +23,7 @@ def dispatch_problems(study: Study, unmetered: Bools) -> list[Problem]:
     needed_by = "dispatching a generator without readings"
     problems = study.blanks(USERS, "capacity_mw", needed_by, dispatched & ~pl.col("slack"))
     if by_merit(study, unmetered):
-        problems += study.blanks(
-            USERS, "offer", "dispatch in merit order", dispatched & (pl.col("capacity_mw") > 0)
-        )
+        problems += study.blanks(USERS, "offer", "dispatch in merit order", dispatched & (pl.col("capacity_mw") > 0))
     return problems
 
 
@@ -39,7 +37,7 @@ class Dispatcher:
     def output_mw(self, need_mw: Floats, available: Bools) -> Floats:
         """hours → hours × users: cheapest first, and equal offers in proportion to capacity."""
         capacity_mw = self._capacity_mw * available
-        step_mw = np.bincount(self._step, capacity_mw)
+        step_mw = sums_by(self._step, capacity_mw)
         cheaper_mw = np.cumsum(step_mw) - step_mw
         loading = np.clip(ratio(need_mw[:, np.newaxis] - cheaper_mw, step_mw), 0, 1)
         return loading[:, self._step] * capacity_mw

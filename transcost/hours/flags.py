@@ -41,7 +41,7 @@ class Flags:
         found = found.reshape(len(ts), len(subjects))
         size = np.zeros(found.shape) if size is None else size.reshape(found.shape)
         counts = {}
-        for column in np.flatnonzero(found.any(axis=0)):
+        for column in np.flatnonzero(found.any(axis=0)).tolist():
             rows = found[:, column]
             largest = float(size[rows, column].max())
             counts[issue, subjects[column]] = _Count(ts[rows].min(), round(duration_h[rows].sum()), largest)

@@ -50,15 +50,11 @@ class MonthInputs:
         branch_on = in_service(study.branches, ts) & ~_scheduled_out(study, ts)
         running = within(ts, study.transactions["start"], study.transactions["end"])
 
-        standing_mw = (
-            numbers(study.users, "p_mw") if readings.power is None else np.full(user_on.shape[1], np.nan)
-        )
+        standing_mw = numbers(study.users, "p_mw") if readings.power is None else np.full(user_on.shape[1], np.nan)
         power_mw = _series(len(ts), grid.user_ids, standing_mw, readings.power)
         self._unmetered = np.isnan(power_mw[0]) & grid.is_generator
         self._power_mw = np.where(user_on & ~self._unmetered, power_mw, 0)
-        self._reactive_mvar = _series(
-            len(ts), grid.user_ids, np.full(len(standing_mw), np.nan), readings.reactive
-        )
+        self._reactive_mvar = _series(len(ts), grid.user_ids, np.full(len(standing_mw), np.nan), readings.reactive)
         flow_mw = _series(len(ts), grid.branch_ids, numbers(study.branches, "flow_mw"), readings.flows)
         self.flows_given = bool((~np.isnan(flow_mw[0]) & grid.is_ac).any())
         self._flow_mw = np.where(branch_on & (self.flows_given | ~grid.is_ac), flow_mw, 0)
@@ -75,9 +71,7 @@ class MonthInputs:
         self._duration_h = np.bincount(self.row_of_hour).astype(np.float64)
         self._dispatcher = Dispatcher(study, self._unmetered)
         self.flags = Flags()
-        self._batches = [
-            self._batch(rows, state[self._first_hour[rows[0]]]) for rows in _alike(state[changes])
-        ]
+        self._batches = [self._batch(rows, state[self._first_hour[rows[0]]]) for rows in _alike(state[changes])]
         refuse(problem for batch in self._batches for problem in self._cut_off(batch))
 
     def chunks(self, chunk_hours: int = CHUNK_HOURS) -> list[Chunk]:
@@ -91,16 +85,14 @@ class MonthInputs:
         study = self.study
 
         def gaps(table: Table, values: Floats, column: str, cause: str, remedy: str) -> Iterator[Problem]:
-            if ids := study.table(table)[str(table.key)].filter(np.isnan(values).any(axis=0)).to_list():
+            if ids := study.table(table)[str(table.key)].filter(np.isnan(values.sum(axis=0))).to_list():
                 yield study.problem(table, ids, column, cause, remedy)
 
         remedy = "Fill it in, or add a series to the meter files"
         yield from gaps(USERS, self._power_mw, "p_mw", "consumer {ids} has no readings and no p_mw", remedy)
         yield from gaps(TRANSACTIONS, self._transactions_mw, "mw", "transaction {ids} has no MW", remedy)
         cause = "branch {ids} has no flow, which DC links need, and all branches once any has one"
-        yield from gaps(
-            BRANCHES, self._flow_mw, "flow_mw", cause, "Fill it in, or add a series to meters.flows"
-        )
+        yield from gaps(BRANCHES, self._flow_mw, "flow_mw", cause, "Fill it in, or add a series to meters.flows")
         yield from dispatch_problems(study, self._unmetered)
         if not self.flows_given:
             yield from load_flow_problems(study, self.grid)

@@ -11,7 +11,7 @@ from transcost.hours.job import Hours
 from transcost.tracing.trace import Side, Traced
 
 BALANCED_WITHIN_MW = 0.01
-USUAL_V_PU = 0.8, 1.2
+USUAL_WITHIN_PU = 0.2
 
 FELL_BACK = HourlyIssue(
     IssueKind("load_flow_fallback", "The batched load flow gave up, and pandapower's Newton solved the hour"),
@@ -22,9 +22,7 @@ UNUSUAL_VOLTAGE = HourlyIssue(
     "a voltage is up to {size:.2f} pu from nominal; check the readings and the reactive power",
 )
 UNBALANCED_BUS = HourlyIssue(
-    IssueKind(
-        "unbalanced_bus", "The given flows at a bus do not match its users' power; it is traced as it is"
-    ),
+    IssueKind("unbalanced_bus", "The given flows at a bus do not match its users' power; it is traced as it is"),
     "out of balance by up to {size:,.2f} MW",
 )
 CLOSED_LOOP = HourlyIssue(
@@ -95,17 +93,12 @@ def _flags(hours: Hours) -> Flags:
     flags = Flags.count(FELL_BACK, *when, np.isin(np.arange(len(chunk.ts)), point.fell_back))
     flags = flags.merge(Flags.count(CLOSED_LOOP, *when, hours.tracer(Side.INJECTION).closed_loop))
     if point.voltage is not None:
-        v_pu = np.abs(point.voltage[:, chunk.schedule.topology.live])
-        unusual = ((v_pu < USUAL_V_PU[0]) | (v_pu > USUAL_V_PU[1])).any(axis=1)
-        flags = flags.merge(Flags.count(UNUSUAL_VOLTAGE, *when, unusual, np.abs(v_pu - 1).max(axis=1)))
+        off_pu = np.abs(np.abs(point.voltage[:, chunk.schedule.topology.live]) - 1).max(axis=1, initial=0)
+        flags = flags.merge(Flags.count(UNUSUAL_VOLTAGE, *when, off_pu > USUAL_WITHIN_PU, off_pu))
     if chunk.given_mw is not None:
-        leaving_mw = grid.at_nodes(point.p_from_mw, grid.from_node) + grid.at_nodes(
-            point.p_to_mw, grid.to_node
-        )
+        leaving_mw = grid.at_nodes(point.p_from_mw, grid.from_node) + grid.at_nodes(point.p_to_mw, grid.to_node)
         off_mw = np.abs(grid.at_nodes(point.p_mw) - leaving_mw - grid.shunt_pu.real * grid.base_mva)
-        flags = flags.merge(
-            Flags.count(UNBALANCED_BUS, *when, off_mw > BALANCED_WITHIN_MW, off_mw, grid.node_ids)
-        )
+        flags = flags.merge(Flags.count(UNBALANCED_BUS, *when, off_mw > BALANCED_WITHIN_MW, off_mw, grid.node_ids))
     return flags
 
 

@@ -78,9 +78,7 @@ def _pandapower_newton(
         "max_iteration": 25,
         "algorithm": "nr",
         "permc_spec": None,
-        **dict.fromkeys(
-            ("numba", "voltage_depend_loads", "distributed_slack", "v_debug", "use_umfpack"), False
-        ),
+        **dict.fromkeys(("numba", "voltage_depend_loads", "distributed_slack", "v_debug", "use_umfpack"), False),
     }
     solved, converged, *_ = newtonpf(
         sparse.csr_matrix(topology.admittance_matrix[live][:, live]),

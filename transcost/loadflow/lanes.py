@@ -122,9 +122,7 @@ def _binary(emit: Callable[[Any, Any, Any], Any]) -> Any:
         result = max((t for t in (left, right) if isinstance(t, LanesType)), key=lambda t: t.dtype.bitwidth)
 
         def build(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-            a, b = (
-                _convert(context, builder, v, t, result) for v, t in zip(args, signature.args, strict=True)
-            )
+            a, b = (_convert(context, builder, v, t, result) for v, t in zip(args, signature.args, strict=True))
             return emit(builder, a, b)
 
         return result(left, right), build
@@ -159,9 +157,7 @@ def magnitude(_: Any, value: Any) -> Any:
     def build(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         kind = args[0].type
         name = f"llvm.fabs.v{LANES}f{value.dtype.bitwidth}"
-        return builder.call(
-            cgutils.get_or_insert_function(builder.module, ir.FunctionType(kind, [kind]), name), args
-        )
+        return builder.call(cgutils.get_or_insert_function(builder.module, ir.FunctionType(kind, [kind]), name), args)
 
     return value(value), build
 

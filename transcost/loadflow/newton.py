@@ -42,9 +42,7 @@ class AcProblem:
 
     def hours(self, rows: Ints) -> "AcProblem":
         shares = None if self.shares is None else self.shares[rows]
-        return replace(
-            self, target=self.target[rows], free_magnitude=self.free_magnitude[rows], shares=shares
-        )
+        return replace(self, target=self.target[rows], free_magnitude=self.free_magnitude[rows], shares=shares)
 
     def network(self) -> Network:
         topology = self.topology
@@ -69,8 +67,12 @@ def newton(problem: AcProblem, start: Complexes, tolerance_pu: float) -> tuple[C
     network, voltage = problem.network(), to_lanes(start)
     unsolved = lane_array(len(voltage), 1)
     work = lane_array(4 * len(grid.pattern.column)), lane_array(2 * grid.nodes)
-    for target, free_magnitude, shares, *state in zip(*problem.in_lanes(), voltage, unsolved, strict=True):
-        _iterate(grid.pattern, network, target, free_magnitude, shares, *state, *work, tolerance_pu)
+    for target, free_magnitude, shares, group_voltage, group_unsolved in zip(
+        *problem.in_lanes(), voltage, unsolved, strict=True
+    ):
+        _iterate(
+            grid.pattern, network, target, free_magnitude, shares, group_voltage, group_unsolved, *work, tolerance_pu
+        )
     result = from_lanes(voltage, hours).view(np.complex128)
     solved = (from_lanes(unsolved, hours)[:, 0] == 0) & is_plausible(problem.topology, result)
     return np.where(solved[:, np.newaxis], result, start), solved

@@ -32,9 +32,7 @@ class UnsolvedHour(Exception):
         self.solvable_share = solvable_share
 
 
-def load_flow(
-    schedule: Schedule, settings: NetworkSettings, start: Complexes | None = None
-) -> OperatingPoint:
+def load_flow(schedule: Schedule, settings: NetworkSettings, start: Complexes | None = None) -> OperatingPoint:
     if settings.load_flow == "dc":
         return dc_load_flow(schedule)
     return ac_load_flow(schedule, settings.reactive_limits, start)
@@ -63,9 +61,7 @@ def ac_load_flow(schedule: Schedule, reactive_limits: bool, start: Complexes | N
     for row in failed:
         hour = np.array([row])
         try:
-            voltage[hour] = solve_ac(problem.hours(hour), start[hour], tolerance, reactive_limits, _fallback)[
-                0
-            ]
+            voltage[hour] = solve_ac(problem.hours(hour), start[hour], tolerance, reactive_limits, _fallback)[0]
         except NoSolution as failure:
             raise UnsolvedHour(int(row), failure.solvable_share) from None
     p_mw = schedule.balanced_mw(node_power_pu(topology, voltage).real * base_mva)

@@ -71,9 +71,7 @@ def reprice(program: Program, rows: int, discount: Floats) -> None:
     for variable in range(len(discount)):
         if _is_free(program, variable):
             for row in range(rows):
-                gradient[row] -= (
-                    program.matrix[row, variable] * program.response[variable] * discount[variable]
-                )
+                gradient[row] -= program.matrix[row, variable] * program.response[variable] * discount[variable]
     direction, _ = _direction(program, gradient, np.inf)
     for row in range(rows):
         if program.label[row] != EQUALITY:
@@ -103,9 +101,7 @@ def _gradient(program: Program, rows: int) -> Floats:
     """Also brings x up to date."""
     x, gradient = program.x, np.empty(rows)
     for variable in range(len(x)):
-        x[variable] = min(
-            max(program.margin[variable] * program.response[variable], 0.0), program.most[variable]
-        )
+        x[variable] = min(max(program.margin[variable] * program.response[variable], 0.0), program.most[variable])
     for row in range(rows):
         missing = program.target[row]
         for variable in range(len(x)):

@@ -45,9 +45,7 @@ def clear_cases(network: Network, bids: Bids, cases: Cases, screen: bool, steps:
         else:
             for attempt in (SOLVED, RELAXED):
                 start = intact if reuse and attempt == SOLVED else cold
-                status, found = clear_case(
-                    network, bids, cases, outage, attempt == RELAXED, start, program, steps
-                )
+                status, found = clear_case(network, bids, cases, outage, attempt == RELAXED, start, program, steps)
                 cases.status[outage] = attempt if status == OPTIMAL else FAILED
                 if outage == INTACT:
                     intact = found

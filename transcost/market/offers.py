@@ -85,9 +85,7 @@ class OrderBook:
         ends_mw = schedule.link_ends_mw()
         link_mw = np.abs(ends_mw).max(axis=2)
 
-        def stacked(
-            of_users: Floats, of_shunts: Floats | float = 0.0, of_links: Floats | float = 0.0
-        ) -> Floats:
+        def stacked(of_users: Floats, of_shunts: Floats | float = 0.0, of_links: Floats | float = 0.0) -> Floats:
             """rows × bids"""
             blocks = (of_users, p_mw.shape[1]), (of_shunts, len(shunts)), (of_links, link_mw.shape[1])
             return np.hstack([np.broadcast_to(block, (len(p_mw), width)) for block, width in blocks])
@@ -98,9 +96,7 @@ class OrderBook:
         self.demand_mw = np.maximum(-power_mw, 0)
         self.size_mw = np.abs(power_mw)
         self.first_link = p_mw.shape[1] + len(shunts)
-        self._price = np.where(
-            power_mw < 0, terms.value_of_lost_load, stacked(np.where(sells, terms.offer, 0))
-        )
+        self._price = np.where(power_mw < 0, terms.value_of_lost_load, stacked(np.where(sells, terms.offer, 0)))
         self._slope = stacked(terms.offer_slope * sells)
         usual = np.median(np.abs(terms.offer[has_offer])) if has_offer.any() else 0.0
         rise = TIE_RISE * np.maximum(np.abs(self._price), max(usual, LEAST_PRICE_SCALE))

@@ -102,9 +102,7 @@ def clear_case(
 
 
 @kernel
-def _frame(
-    network: Network, bids: Bids, outage: int, relaxed: bool, program: Program
-) -> tuple[Ints, Floats, Floats]:
+def _frame(network: Network, bids: Bids, outage: int, relaxed: bool, program: Program) -> tuple[Ints, Floats, Floats]:
     """Sets what each bid may give, and returns the case's islands, fixed injections and limits.
 
     Relaxed, DC links may be curtailed and limits allow for the phase shifters' loop flows. Serving
@@ -187,15 +185,11 @@ def _set_limit(
     for bid in range(len(bids.price)):
         program.matrix[row, bid] = bids.weight[bid, 0] * relief(network, outage, label, bids.node[bid, 0])
         if bids.is_link[bid]:
-            program.matrix[row, bid] += bids.weight[bid, 1] * relief(
-                network, outage, label, bids.node[bid, 1]
-            )
+            program.matrix[row, bid] += bids.weight[bid, 1] * relief(network, outage, label, bids.node[bid, 1])
 
 
 @kernel
-def _set_prices(
-    network: Network, outage: int, island: Ints, program: Program, rows: int, price: Floats
-) -> None:
+def _set_prices(network: Network, outage: int, island: Ints, program: Program, rows: int, price: Floats) -> None:
     """price = the island's multiplier + Σ each limit's multiplier × the relief that the node gives it"""
     for node in range(len(price)):
         price[node] = program.multiplier[island[node]]

@@ -122,9 +122,7 @@ def _matches(folder: Path, pattern: str) -> list[str]:
     if (folder / pattern).is_file():
         found = [pattern]
     else:
-        any_case = re.sub(
-            r"(?<=\.)[A-Za-z]+$", lambda end: "".join(f"[{c}{c.swapcase()}]" for c in end[0]), pattern
-        )
+        any_case = re.sub(r"(?<=\.)[A-Za-z]+$", lambda end: "".join(f"[{c}{c.swapcase()}]" for c in end[0]), pattern)
         found = glob.glob(any_case, root_dir=folder, recursive=True)  # noqa: PTH207 - Path.glob refuses absolute paths
     # Excel keeps a lock file beside each open workbook.
     return [Path(name).as_posix() for name in found if (folder / name).is_file() and "~$" not in name]

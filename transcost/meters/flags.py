@@ -17,9 +17,7 @@ FAR_ABOVE = 1.5
 SLIP = 100  # a slip at a tenth of capacity still reaches it
 
 
-def flag(
-    grid: Grid, values: Floats, quality: NDArray[np.uint8], source: Source, listed: list[int]
-) -> list[DataIssue]:
+def flag(grid: Grid, values: Floats, quality: NDArray[np.uint8], source: Source, listed: list[int]) -> list[DataIssue]:
     """Marks `quality` in place. An estimate keeps its own mark, but is counted in the issue."""
     size = np.abs(values)
     peak = size.max(axis=0, initial=0)

@@ -78,9 +78,7 @@ class GapFiller:
                     start - minutes[start - 1] / STEP_MINUTES / 2,
                     stop + minutes[stop] / STEP_MINUTES / 2,
                 )
-                filled[first:last] = np.interp(
-                    np.arange(first, last) + margin + 0.5, middles, mw[[start - 1, stop]]
-                )
+                filled[first:last] = np.interp(np.arange(first, last) + margin + 0.5, middles, mw[[start - 1, stop]])
                 how = f"on a line from {mw[start - 1]:.6g} to {mw[stop]:.6g}"
                 self._note(column, first, last, Quality.INTERPOLATED, INTERPOLATED, how)
             elif self._settings.estimate == "like_day" and self._fill_like_days(filled, column, first, last):
@@ -108,9 +106,7 @@ class GapFiller:
                 self.neighbours[month] = None
         return self.neighbours[month]
 
-    def _edge(
-        self, month: Month, column: int, needed: bool, part: slice, length: int
-    ) -> tuple[Floats, Floats]:
+    def _edge(self, month: Month, column: int, needed: bool, part: slice, length: int) -> tuple[Floats, Floats]:
         grid = self._neighbour(month) if needed else None
         if grid is None or grid.refused[column]:
             return np.full(length, np.nan), np.zeros(length)
@@ -139,17 +135,13 @@ class GapFiller:
         weeks = [timedelta(weeks=back) for back in range(1, LIKE_DAY_WEEKS + 1)]
         # Taking weeks off a local time keeps the hour on the clock, across a clock change too.
         local = map(self._calendar.local, self._grid.hours)
-        return history, np.array(
-            [[row_of.get(to_instant(hour - back), -1) for back in weeks] for hour in local]
-        )
+        return history, np.array([[row_of.get(to_instant(hour - back), -1) for back in weeks] for hour in local])
 
 
 def _timeline(grid: Grid, column: int) -> tuple[Floats, Floats]:
     """A series' power, and the length of the reading that it comes from, at each step of the month."""
     repeats = STEPS // grid.slots_per_hour
-    mw = np.where(
-        np.repeat(grid.active[:, column], STEPS), np.repeat(grid.mw[:, column], repeats), _OUT_OF_SERVICE
-    )
+    mw = np.where(np.repeat(grid.active[:, column], STEPS), np.repeat(grid.mw[:, column], repeats), _OUT_OF_SERVICE)
     return mw, np.repeat(grid.minutes[:, column], repeats).astype(np.float64)
 
 

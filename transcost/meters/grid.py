@@ -15,9 +15,7 @@ from transcost.meters.intervals import Spans, spans_of
 from transcost.periods import Month, to_datetime
 from transcost.problems import Problem
 
-DUPLICATE_READINGS = IssueKind(
-    "duplicate_readings", "Readings were given more than once alike, and count once"
-)
+DUPLICATE_READINGS = IssueKind("duplicate_readings", "Readings were given more than once alike, and count once")
 
 
 @dataclass(frozen=True, eq=False)
@@ -127,6 +125,4 @@ def _settle_duplicates(grid: Grid, placed: list[tuple[Spans, Ints, Ints]], archi
     repeats &= ~clashing
     if (hours := np.flatnonzero(repeats.reshape(len(grid.hours), -1).any(axis=1))).size:
         detail = f"{repeats.sum():,} readings of {archive.source.setting} are given more than once"
-        grid.issues.append(
-            DataIssue(DUPLICATE_READINGS, detail, None, to_datetime(grid.hours[hours[0]]), len(hours))
-        )
+        grid.issues.append(DataIssue(DUPLICATE_READINGS, detail, None, to_datetime(grid.hours[hours[0]]), len(hours)))

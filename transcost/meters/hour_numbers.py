@@ -41,9 +41,7 @@ def interval_starts(
     step = timedelta(minutes=minutes)
 
     def start(day: datetime, number: int) -> Moment | None:
-        midnight, next_midnight = (
-            (day + timedelta(days=n)).replace(tzinfo=zone).astimezone(UTC) for n in (0, 1)
-        )
+        midnight, next_midnight = ((day + timedelta(days=n)).replace(tzinfo=zone).astimezone(UTC) for n in (0, 1))
         length, counted = next_midnight - midnight, (max(by_day[day]) - base + 1) * step
         elapsed, usual = (number - base) * step, timedelta(days=1)
         # A short day that still runs to 24, or a long one that stops at 24, is numbered by the clock.

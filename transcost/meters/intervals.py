@@ -66,9 +66,7 @@ def spans_of(file: MeterFile, month: Month, source: Source) -> Spans:
         mw = np.where(is_energy, mw * (60 // minutes), mw)
     longer = [] if stated else np.flatnonzero((interval > file.usual_minutes) & (counts > 0)).tolist()
     issues = [
-        DataIssue(
-            OTHER_INTERVAL, f"{file.name}: taken as readings of {interval[index]} minutes", source.ids[index]
-        )
+        DataIssue(OTHER_INTERVAL, f"{file.name}: taken as readings of {interval[index]} minutes", source.ids[index])
         for index in longer
     ]
     starts = stamps - minutes if file.at_end else stamps
@@ -104,9 +102,7 @@ def _irregular(
         Problem(f"{cause}, for {some(source.ids[index] for index in indices)}", remedy, file.name, row)
         for (cause, remedy, row), indices in found.items()
     ]
-    return counted(problems[:MOST_OF_A_KIND], len(problems)), [
-        index for group in found.values() for index in group
-    ]
+    return counted(problems[:MOST_OF_A_KIND], len(problems)), [index for group in found.values() for index in group]
 
 
 def _spacing_fault(

@@ -57,9 +57,7 @@ def wanted(source: Source) -> Wanted:
             if cell
         )
 
-    header = (
-        "timestamp and each meter's id, or timestamp, user_id and value; [meters.columns] takes other names"
-    )
+    header = "timestamp and each meter's id, or timestamp, user_id and value; [meters.columns] takes other names"
     return Wanted("meters", score, header)
 
 
@@ -73,11 +71,7 @@ def series_of(heading: str, source: Source) -> tuple[int | None, str]:
 
 def _name(heading: str) -> str:
     name = squash(split_unit(heading)[0])
-    return (
-        name
-        if name in _OFFSETS
-        else squash(_ZONE.sub("", split_unit(heading)[0])).replace("local", "") or name
-    )
+    return name if name in _OFFSETS else squash(_ZONE.sub("", split_unit(heading)[0])).replace("local", "") or name
 
 
 def _stated_zone(heading: str) -> tzinfo | None:
@@ -92,9 +86,7 @@ class _Columns:
 
     def __init__(self, sheet: Sheet, source: Source) -> None:
         self.sheet = sheet
-        self.series = {
-            place for place, heading in enumerate(sheet.header) if source.find(heading) is not None
-        }
+        self.series = {place for place, heading in enumerate(sheet.header) if source.find(heading) is not None}
         self.free = dict(enumerate(sheet.header))
 
     def named(self, names: Sequence[str]) -> list[int]:
@@ -128,9 +120,7 @@ class _Columns:
 def find_layout(sheet: Sheet, source: Source) -> Layout:
     names = source.study.settings.meters.columns
     columns = _Columns(sheet, source)
-    id_, value, clock = (
-        columns.take(columns.mapped(name)) for name in (names.user_id, names.value, names.hour)
-    )
+    id_, value, clock = (columns.take(columns.mapped(name)) for name in (names.user_id, names.value, names.hour))
     stamp = columns.take(columns.mapped(names.timestamp) or _stamp_columns(columns))
     if stamp is None:
         remedy = "Name it timestamp, or set meters.columns.timestamp to its name"
@@ -152,9 +142,7 @@ def find_layout(sheet: Sheet, source: Source) -> Layout:
     sides = ["end" for name in headings if name in _ENDS + _HOUR_ENDS]
     sides += ["start" for name in headings if name in _STARTS + _HOUR_STARTS]
     zones = (_stated_zone(sheet.header[place]) for place in (stamp, clock) if place is not None)
-    return Layout(
-        stamp, clock, offset, next(iter(sides), None), next(filter(None, zones), None), id_, unit, values
-    )
+    return Layout(stamp, clock, offset, next(iter(sides), None), next(filter(None, zones), None), id_, unit, values)
 
 
 def _is_wide(columns: _Columns, source: Source, has_id: bool) -> bool:
@@ -162,9 +150,7 @@ def _is_wide(columns: _Columns, source: Source, has_id: bool) -> bool:
         return True
     # It may be a wide file of unknown meters only, if nothing suggests a long one with other headings.
     looks_long = (
-        has_id
-        or columns.named(_VALUES)
-        or any(columns.holds_ids(place, source) for place in list(columns.free)[:10])
+        has_id or columns.named(_VALUES) or any(columns.holds_ids(place, source) for place in list(columns.free)[:10])
     )
     return bool(columns.free) and not looks_long
 
@@ -180,9 +166,7 @@ def _stamp_columns(columns: _Columns) -> list[int]:
 
 def _dates_only(sheet: Sheet, stamp: int) -> bool:
     texts = as_text(sheet.column(stamp).unique()).drop_nulls()
-    timed = texts.str.contains(r"\d:\d\d|^\d{5}[.,]\d*[1-9]|^\d{8}.?\d{4}") & ~texts.str.contains(
-        r"[ T]0?0:00(:00)?$"
-    )
+    timed = texts.str.contains(r"\d:\d\d|^\d{5}[.,]\d*[1-9]|^\d{8}.?\d{4}") & ~texts.str.contains(r"[ T]0?0:00(:00)?$")
     return timed.sum() <= len(texts) / 2
 
 
@@ -199,15 +183,11 @@ def _value_column(columns: _Columns, source: Source, id_: int | None) -> int:
         return found[0]
     if id_ is not None:
         others = some(filter(None, columns.free.values()))
-        cause = (
-            f"it is unclear which of {others} holds the readings" if others else "no column holds readings"
-        )
+        cause = f"it is unclear which of {others} holds the readings" if others else "no column holds readings"
         remedy = "Name it value, or set meters.columns.value to its name"
     else:
         owners = "branch" if source.of_branches else "user"
         headings = some(filter(None, sheet.header))
         cause = f"no column is named after a {owners} or holds their ids (it has {headings})"
-        remedy = (
-            f"Head each column with its {owners}'s id, or set meters.columns.user_id and meters.columns.value"
-        )
+        remedy = f"Head each column with its {owners}'s id, or set meters.columns.user_id and meters.columns.value"
     raise InputError(Problem(cause, remedy, sheet.file, sheet.header_row))

@@ -75,9 +75,7 @@ def parse_meter_file(data: bytes, name: str, source: Source) -> MeterFile:
     indices = np.flatnonzero(sound)
     months, positions = months_of(anchors[indices], source.study.calendar)
     counts = np.bincount(positions, minlength=len(months))
-    by_month = np.split(
-        indices[np.argsort(positions.astype(np.int16), kind="stable")], np.cumsum(counts)[:-1]
-    )
+    by_month = np.split(indices[np.argsort(positions.astype(np.int16), kind="stable")], np.cumsum(counts)[:-1])
     return MeterFile(
         name,
         placed.times,
@@ -108,15 +106,11 @@ def _undated_readings(sheet: Sheet, layout: Layout, undated: Bools) -> Bools:
     # Past a few thousand, the stamps are what is wrong, and every such row is a fault.
     for index in range(min(rest.cells.height, 5000)):
         row = rest.row_text(index)
-        if tuple(row) == sheet.header or any(
-            re.match(TOTAL_LABEL, cell) for cell in (*row[:3], row[layout.stamp])
-        ):
+        if tuple(row) == sheet.header or any(re.match(TOTAL_LABEL, cell) for cell in (*row[:3], row[layout.stamp])):
             has_number[index] = False
         elif sheet.header[layout.stamp] in headings.intersection(row):
             cause = "a second header starts here, with other columns than the first"
-            raise InputError(
-                Problem(cause, "Give each table its own file", sheet.file, int(rest.rows[index]))
-            )
+            raise InputError(Problem(cause, "Give each table its own file", sheet.file, int(rest.rows[index])))
     suspects[undated] = has_number
     return suspects
 
@@ -160,23 +154,17 @@ def _check_rows(
     padded = np.zeros(len(dated), bool)
     padded[skipped] = ~np.nan_to_num(values.mega[skipped]).any(axis=1)
     remedy = 'If the meters ignore daylight saving, set meters.timezone, such as "Etc/GMT-1" for UTC+1'
-    fault(
-        placed.skipped & known & ~padded, f"{{stamp}} never happened in {zone}: the clocks skipped it", remedy
-    )
+    fault(placed.skipped & known & ~padded, f"{{stamp}} never happened in {zone}: the clocks skipped it", remedy)
     cause = f"{{stamp}} happens twice in {zone}, and the rows are not in an order that tells which this is"
     fault(placed.unordered & known, cause, "Sort the rows by time as they were measured, or add UTC offsets")
     off_grid = placed.times % FINEST_SECONDS != 0
     cause = "{stamp} is not on a multiple of 5 minutes"
-    fault(
-        off_grid & known & filled, cause, "Stamp readings of 5, 15, 30 or 60 minutes on the interval's edge"
-    )
+    fault(off_grid & known & filled, cause, "Stamp readings of 5, 15, 30 or 60 minutes on the interval's edge")
     short = np.isin(sheet.rows, sheet.short_rows)
     cause = "the row has fewer cells than the header, so its readings may be in the wrong columns"
     fault(short & known, cause, "Keep a separator for each blank cell", None)
     if layout.id is not None:
-        fault(
-            (values.series[:, 0] == BLANK) & dated & filled, "the reading has no id", "Fill it in", layout.id
-        )
+        fault((values.series[:, 0] == BLANK) & dated & filled, "the reading has no id", "Fill it in", layout.id)
 
     rows, columns = np.nonzero(values.numbers.unreadable & known[:, np.newaxis])
 
@@ -196,9 +184,7 @@ def _usual_minutes(times: Ints) -> int:
     return usual // 60 if usual % FINEST_SECONDS == 0 else 60
 
 
-def _check_side(
-    sheet: Sheet, layout: Layout, stamps: Stamps, minutes: int, source: Source
-) -> list[DataIssue]:
+def _check_side(sheet: Sheet, layout: Layout, stamps: Stamps, minutes: int, source: Source) -> list[DataIssue]:
     """Stamps taken for the wrong end would shift every reading, and leave no gap between files."""
     side, setting = source.option("stamps")
     if stamps.side:

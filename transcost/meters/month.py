@@ -17,9 +17,7 @@ from transcost.problems import Problem, some
 from transcost.study.columns import USERS
 
 READING_OUT_OF_SERVICE = IssueKind("reading_out_of_service", "A reading while out of service was taken as 0")
-FILE_UNREADABLE = IssueKind(
-    "file_unreadable", "Another month's file cannot be read, so its series are unknown"
-)
+FILE_UNREADABLE = IssueKind("file_unreadable", "Another month's file cannot be read, so its series are unknown")
 
 CLEARLY_NOT_ZERO_MW = 0.01
 _MOST_LISTED = 20
@@ -90,9 +88,7 @@ def _lateness(archive: Archive, grid: Grid) -> Problem | None:
     cause = f"the readings of {setting} stop at {when}, before the end of {grid.month}"
     remedy = "Add the rest"
     if (needed[-1] + 1) - (covered[-1] + 1) / grid.slots_per_hour <= 14:
-        remedy += (
-            f"; if the files are complete, check {archive.source.option('stamps')[1]} and meters.timezone"
-        )
+        remedy += f"; if the files are complete, check {archive.source.option('stamps')[1]} and meters.timezone"
     return Problem(cause, remedy, list(grid.files)[-1])
 
 
@@ -105,17 +101,13 @@ def _consumers_without_series(source: Source, grid: Grid, noted: list[DataIssue]
         return []
     strangers = sorted({issue.subject for issue in (*grid.issues, *noted) if issue.subject} - set(source.ids))
     cause = f"no file of {source.setting} has a series for the consumer {{ids}}"
-    remedy = "Add its readings under its id" + (
-        f" (unknown ids in the files: {some(strangers)})" if strangers else ""
-    )
+    remedy = "Add its readings under its id" + (f" (unknown ids in the files: {some(strangers)})" if strangers else "")
     return [source.study.problem(USERS, sorted(lacking), "user_id", cause, remedy)]
 
 
 def _file_of(grid: Grid, source: Source, column: int) -> str | None:
     series = source.find(grid.ids[column])
-    return next(
-        (name for name, listed in grid.files.items() if series in listed), next(iter(grid.files), None)
-    )
+    return next((name for name, listed in grid.files.items() if series in listed), next(iter(grid.files), None))
 
 
 def _out_of_service(source: Source, grid: Grid, issues: list[DataIssue]) -> list[Problem]:
@@ -154,9 +146,7 @@ def _gap_problems(gaps: list[Gap], archive: Archive, grid: Grid) -> list[Problem
             if stop - start == len(grid.hours) * STEPS
             else f"{duration(stop - start)} from {when}"
         )
-        cause = (
-            f"{source.setting} has no readings of {some(grid.ids[column] for column in columns)} for {span}"
-        )
+        cause = f"{source.setting} has no readings of {some(grid.ids[column] for column in columns)} for {span}"
         if source.study.settings.meters.estimate == "like_day":
             cause += f", and the {LIKE_DAY_WEEKS} weeks before have no like day to fill them from"
             remedy = "Add the readings"

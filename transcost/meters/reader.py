@@ -18,11 +18,7 @@ class MeterReader:
 
     def __init__(self, study: Study) -> None:
         self._actual, self._forecast = (
-            {
-                part: Archive(source)
-                for part, name in names.items()
-                if (source := Source(study, name)).patterns
-            }
+            {part: Archive(source) for part, name in names.items() if (source := Source(study, name)).patterns}
             for names in (_ACTUAL, _FORECAST)
         )
         self._files_read: dict[Month, set[str]] = {}
@@ -36,9 +32,7 @@ class MeterReader:
         return _combined(month, self._read_actual(month))
 
     def forecast(self, month: Month) -> MonthReadings:
-        return _combined(
-            month, {part: read_month(archive, month) for part, archive in self._forecast.items()}
-        )
+        return _combined(month, {part: read_month(archive, month) for part, archive in self._forecast.items()})
 
     def actual_months(self) -> list[Month]:
         """The months that the files touch. Raises if there are files, and none shows its month."""
@@ -63,9 +57,7 @@ class MeterReader:
         if month not in self._files_read:
             self._read_actual(month)
         entries = (entry for archive in self._actual.values() for entry in archive.index.entries)
-        return dict(
-            sorted((entry.name, entry.digest) for entry in entries if entry.name in self._files_read[month])
-        )
+        return dict(sorted((entry.name, entry.digest) for entry in entries if entry.name in self._files_read[month]))
 
     def _read_actual(self, month: Month) -> dict[str, Outcome]:
         outcomes = {part: read_month(archive, month) for part, archive in self._actual.items()}
@@ -81,9 +73,7 @@ def _combined(month: Month, outcomes: dict[str, Outcome]) -> MonthReadings:
     if late:
         raise MetersMissing(late)
     issues = dict.fromkeys(issue for outcome in outcomes.values() for issue in outcome.issues)
-    return MonthReadings(
-        month, **{part: outcome.readings for part, outcome in outcomes.items()}, issues=tuple(issues)
-    )
+    return MonthReadings(month, **{part: outcome.readings for part, outcome in outcomes.items()}, issues=tuple(issues))
 
 
 def _months(archives: dict[str, Archive]) -> list[Month]:
@@ -95,6 +85,4 @@ def _months(archives: dict[str, Archive]) -> list[Month]:
 
 
 def _ids(archive: Archive | None) -> frozenset[str]:
-    return (
-        frozenset(archive.source.ids[series] for series in archive.index.listed) if archive else frozenset()
-    )
+    return frozenset(archive.source.ids[series] for series in archive.index.listed) if archive else frozenset()

@@ -66,9 +66,7 @@ class Source:
         """Everything that may have a series, by id, with its kind, capacity and typical value."""
         study = self.study
         if self.of_branches:
-            return study.branches.select(
-                id="branch_id", kind=pl.lit("branch"), capacity="rating_mw", typical="flow_mw"
-            )
+            return study.branches.select(id="branch_id", kind=pl.lit("branch"), capacity="rating_mw", typical="flow_mw")
         sizes = ["capacity_mw", "capacity_mva"]
         capacity = pl.coalesce(pl.col(size).replace(0, None) for size in sizes)
         users = study.users.select(id="user_id", kind="kind", capacity=capacity, typical="p_mw")
@@ -91,9 +89,7 @@ class Source:
     def _index(self) -> dict[str, int]:
         """By id, and by id in lower case where that is just as clear."""
         spellings = Counter(id_.casefold() for id_ in self.ids)
-        folded = {
-            id_.casefold(): index for index, id_ in enumerate(self.ids) if spellings[id_.casefold()] == 1
-        }
+        folded = {id_.casefold(): index for index, id_ in enumerate(self.ids) if spellings[id_.casefold()] == 1}
         return folded | {id_: index for index, id_ in enumerate(self.ids)}
 
     def find(self, label: str) -> int | None:

@@ -54,9 +54,7 @@ def read_stamps(sheet: Sheet, layout: Layout, source: Source) -> Stamps:
     numbers = [period_number(clock) for _, clock, _ in parts]
     if sum(number is not None for number in numbers) > len(parts) / 2:
         if any(offset for _, _, offset in parts):
-            raise refusal(
-                "hours are numbered, and have a time zone too", "Remove it, and set meters.timezone"
-            )
+            raise refusal("hours are numbered, and have a time zone too", "Remove it, and set meters.timezone")
         if 0 in numbers and (layout.side or source.option("stamps")[0]) == "end":
             cause = "hours are numbered from 0, as their starts are, but are said to be stamped at the end"
             raise refusal(cause, f'Number them from 1, or set {source.option("stamps")[1]} = "start"')
@@ -84,9 +82,7 @@ def read_stamps(sheet: Sheet, layout: Layout, source: Source) -> Stamps:
     shown = [match[1] if is_range and match else text for text, match in zip(texts, ranges, strict=True)]
     moments = _with_closing_midnights(read(shown), codes)
     if any(moments) and not any(moment.has_time for moment in moments if moment):
-        raise refusal(
-            "the dates have no time of day", "Add it, or set meters.columns.hour to the column that has it"
-        )
+        raise refusal("the dates have no time of day", "Add it, or set meters.columns.hour to the column that has it")
     side = "start" if is_range else layout.side
     closing = next((index for index, moment in enumerate(moments) if moment and moment.closes_day), None)
     if closing is not None and (side or source.option("stamps")[0]) == "start":
@@ -141,8 +137,6 @@ def _with_closing_midnights(moments: list[Moment | None], codes: Ints) -> list[M
     if closing <= len(rows) / 2 or not codes.size or midnight[codes[0]]:
         return moments
     return [
-        moment._replace(wall=moment.wall + timedelta(days=1), closes_day=True)
-        if moment and at_midnight
-        else moment
+        moment._replace(wall=moment.wall + timedelta(days=1), closes_day=True) if moment and at_midnight else moment
         for moment, at_midnight in zip(moments, midnight, strict=True)
     ]

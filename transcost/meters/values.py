@@ -62,17 +62,13 @@ def read_values(sheet: Sheet, layout: Layout, source: Source, stated: list[str] 
         units = [split_unit(sheet.header[positions[0]])[1]]
         unknown = [label for label, index in zip(labels, found, strict=True) if index is None]
     if stated:
-        units = [
-            unit or stated[position].strip("-– ") for unit, position in zip(units, positions, strict=True)
-        ]
+        units = [unit or stated[position].strip("-– ") for unit, position in zip(units, positions, strict=True)]
 
     issues = _unknown_meters(sorted(set(unknown)), sheet, source)
     scales = _scales(units, sheet, source, issues, check_title=layout.unit is None)[np.newaxis]
     if layout.unit is not None:
         by_row, codes = distinct_text(sheet.column(layout.unit))
-        used = np.bincount(
-            codes[(series >= 0).any(axis=1) & np.ones(len(codes), bool)], minlength=len(by_row)
-        )
+        used = np.bincount(codes[(series >= 0).any(axis=1) & np.ones(len(codes), bool)], minlength=len(by_row))
         by_row = [unit if count else "" for unit, count in zip(by_row, used, strict=True)]
         row_scales = _scales(by_row, sheet, source, issues, check_title=False)[codes][:, np.newaxis]
         has_unit = np.array([bool(unit) for unit in by_row])[codes][:, np.newaxis, np.newaxis]
@@ -85,9 +81,7 @@ def read_values(sheet: Sheet, layout: Layout, source: Source, stated: list[str] 
     return Values(mega, series, scales[..., 1] > 0, numbers, positions, issues)
 
 
-def _scales(
-    units: list[str], sheet: Sheet, source: Source, issues: list[DataIssue], check_title: bool
-) -> Floats:
+def _scales(units: list[str], sheet: Sheet, source: Source, issues: list[DataIssue], check_title: bool) -> Floats:
     """units × (how many make a MW or MWh, whether it is energy). A blank unit is the setting's."""
     name, setting = source.option("unit")
     default = Unit.parse(name)
@@ -104,9 +98,7 @@ def _scales(
             cause = f"readings are marked as {quoted(text)}, which is no unit for {source.setting}"
             raise InputError(Problem(cause, f"Keep only readings in {expected} in this file", sheet.file))
         if not unit.same_scale(default):
-            issues.append(
-                DataIssue(UNIT_FROM_FILE, f"{sheet.file} was read in {text} as it says, not in {name}")
-            )
+            issues.append(DataIssue(UNIT_FROM_FILE, f"{sheet.file} was read in {text} as it says, not in {name}"))
         known[text] = unit
     return np.array([known[text][:2] for text in units], np.float64).reshape(-1, 2)
 

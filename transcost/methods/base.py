@@ -140,9 +140,7 @@ def network_revenues(costs: Costs, due: Floats | None = None, on_purpose: bool =
     """
     total = costs.total
     collected = (
-        np.ones(len(total))
-        if due is None
-        else np.divide(due, total, out=np.zeros(len(total)), where=total != 0)
+        np.ones(len(total)) if due is None else np.divide(due, total, out=np.zeros(len(total)), where=total != 0)
     )
     revenues = []
     for name, cost in (("embedded", costs.embedded), ("maintenance", costs.maintenance)):

@@ -40,9 +40,7 @@ def charge(billing: Billing) -> Allocation:
     study, tariff = billing.study, billing.settings.tariff
     total = benefits.amount.sum(axis=1)
     due = billing.costs.total * (total > 0)
-    rows = branch_frame(
-        sparse.csr_array(benefits.amount), billing.grid.branch_ids, study.users["user_id"], "benefit"
-    )
+    rows = branch_frame(sparse.csr_array(benefits.amount), billing.grid.branch_ids, study.users["user_id"], "benefit")
     # Hybrid clears the same markets, and stores them.
     stored = "hybrid" in (tariff.method, *tariff.compare)
     return Allocation(

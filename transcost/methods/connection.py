@@ -58,9 +58,7 @@ def check(study: Study) -> Iterator[Problem]:
         return
     if settings.capacity_mva is None:
         cause = "connection.capacity_mva is missing"
-        yield Problem(
-            cause, "Give the MVA of the standard connection that the investment is for", "study.toml"
-        )
+        yield Problem(cause, "Give the MVA of the standard connection that the investment is for", "study.toml")
     per_mva = pl.col("in_service") & (HAS_NO_OWN | (settings.metering_investment is not None))
     yield from study.blanks(USERS, "capacity_mva", "the connection charge", per_mva)
 

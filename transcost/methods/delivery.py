@@ -19,9 +19,7 @@ from transcost.methods.sharing import by_energy, named
 from transcost.study.model import Study
 from transcost.tracing.trace import Side
 
-IDLE_BRANCH = IssueKind(
-    "idle_branch", "A branch has no delivery rate, so its cost is shared by injected energy"
-)
+IDLE_BRANCH = IssueKind("idle_branch", "A branch has no delivery rate, so its cost is shared by injected energy")
 
 
 def set_rates(horizon: Horizon) -> pl.DataFrame:
@@ -74,9 +72,7 @@ def charge(billing: Billing) -> Allocation:
     components.append(Component.of_branches("idle", by_energy(costs.total * idle, Side.INJECTION, billing)))
     issues = []
     if (charged := idle & (costs.total != 0)).any():
-        detail = (
-            f"no rate for {named(billing, charged)}; {costs.total[charged].sum():,.2f} is shared by energy"
-        )
+        detail = f"no rate for {named(billing, charged)}; {costs.total[charged].sum():,.2f} is shared by energy"
         issues.append(DataIssue(IDLE_BRANCH, detail))
     return Allocation(components, revenues, issues=issues, due_by_branch=due)
 
@@ -86,6 +82,4 @@ def _basis(study: Study) -> list[object]:
     return [costs, study.settings.delivery, study.settings.tariff.net_at_bus]
 
 
-METHOD = Method(
-    "delivery", charge, rating=Rating("branch_rates", set_rates, _basis, "network"), needs_costs=True
-)
+METHOD = Method("delivery", charge, rating=Rating("branch_rates", set_rates, _basis, "network"), needs_costs=True)

@@ -24,15 +24,11 @@ from transcost.tracing.trace import Side
 IS_LINE = (pl.col("kind") == "line") & pl.col("in_service")
 
 
-def zone_rates(
-    forecast_daily_kwh: Floats, congestion: Floats, annual_revenue: float
-) -> tuple[Floats, Floats]:
+def zone_rates(forecast_daily_kwh: Floats, congestion: Floats, annual_revenue: float) -> tuple[Floats, Floats]:
     """Each zone's rate index and rate. FD_z cancels in the rate, so a zone without demand has one too."""
     weighted = (forecast_daily_kwh * congestion).sum()
     if not weighted:
-        cause = (
-            "the demand charge has no rates, because no consumer draws power in a zone whose lines carry any"
-        )
+        cause = "the demand charge has no rates, because no consumer draws power in a zone whose lines carry any"
         raise InputError(Problem(cause, "Check the forecast, or remove [demand]"))
     return forecast_daily_kwh * congestion / weighted, annual_revenue / 12 * congestion / weighted
 
@@ -65,12 +61,7 @@ def charge(billing: Billing) -> Allocation:
     rates = rates_of(billing)
     consumers = _consumers(billing.study, billing.totals, billing.month.days)
     priced = consumers.join(rates, on="zone", how="left", maintain_order="left")
-    if (
-        zones := priced.filter(pl.col("rate").is_null(), pl.col("daily_kwh") > 0)["zone"]
-        .unique()
-        .sort()
-        .to_list()
-    ):
+    if zones := priced.filter(pl.col("rate").is_null(), pl.col("daily_kwh") > 0)["zone"].unique().sort().to_list():
         year = billing.study.calendar.fiscal_year(billing.month)
         remedy = f"Set the rates again with `transcost rates --year {year} --replace`"
         raise InputError(Problem(f"zone {some(zones)} is newer than the frozen demand rates", remedy))
@@ -84,9 +75,7 @@ def charge(billing: Billing) -> Allocation:
         rated_for=(rate * forecast_kwh).sum(),
         collected=(rate * zone_kwh).sum(),
     )
-    return Allocation(
-        [Component("expansion", numbers(priced, "rate", 0) * numbers(priced, "daily_kwh"))], [revenue]
-    )
+    return Allocation([Component("expansion", numbers(priced, "rate", 0) * numbers(priced, "daily_kwh"))], [revenue])
 
 
 def check(study: Study) -> Iterator[Problem]:
@@ -108,17 +97,13 @@ def _annual_revenue(study: Study, true_up: TrueUp) -> float:
 
 
 def _zone_of(study: Study, bus_column: str) -> pl.Expr:
-    return pl.col(bus_column).replace_strict(
-        study.buses["bus_id"], study.buses["zone"], return_dtype=pl.String
-    )
+    return pl.col(bus_column).replace_strict(study.buses["bus_id"], study.buses["zone"], return_dtype=pl.String)
 
 
 def _consumers(study: Study, totals: Totals, days: int) -> pl.DataFrame:
     """Every user's zone and chargeable kWh per day, which is 0 for a generator even when it pumps."""
     withdrawn_kwh = pl.Series(daily_kwh(totals.energy_mwh[Side.WITHDRAWAL], days))
-    return study.users.select(
-        zone=_zone_of(study, "bus_id"), daily_kwh=(pl.col("kind") == "consumer") * withdrawn_kwh
-    )
+    return study.users.select(zone=_zone_of(study, "bus_id"), daily_kwh=(pl.col("kind") == "consumer") * withdrawn_kwh)
 
 
 def _basis(study: Study) -> list[object]:

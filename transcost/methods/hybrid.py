@@ -84,9 +84,7 @@ def _capacity(setting: Setting, of_month: LargestFlows) -> Capacity:
     largest = _largest_table(study, of_month).with_columns(from_forecast=False)
     if setting.rates is not None and settings.horizon == "year":
         forecast = setting.rates.with_columns(from_forecast=True).select(largest.columns)
-        both = pl.concat([largest, forecast]).sort(
-            pl.col("largest_mw").round(6), descending=True, maintain_order=True
-        )
+        both = pl.concat([largest, forecast]).sort(pl.col("largest_mw").round(6), descending=True, maintain_order=True)
         largest = largest.select("branch_id").join(
             both.unique("branch_id", keep="first"), on="branch_id", maintain_order="left"
         )
@@ -113,9 +111,7 @@ def charge(billing: Billing) -> Allocation:
         issues.append(DataIssue(MARKET_RELAXED, detail))
     if split.unpaid.any():
         energy_mwh = billing.totals.energy_mwh
-        weights = energy_mwh[Side.WITHDRAWAL] + energy_mwh[Side.INJECTION] * (
-            billing.settings.hybrid.payers == "all"
-        )
+        weights = energy_mwh[Side.WITHDRAWAL] + energy_mwh[Side.INJECTION] * (billing.settings.hybrid.payers == "all")
         shares = in_proportion(1.0, weights, Side.WITHDRAWAL, billing)
         amounts["future"] = amounts["future"] + np.outer(split.unpaid, shares)
         detail = f"{split.unpaid.sum():,.2f} for {named(billing, split.unpaid != 0)} is shared by energy"

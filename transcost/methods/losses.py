@@ -28,8 +28,7 @@ def charge(billing: Billing) -> Allocation:
             detail = f"{rest_mwh:,.3f} MWh of losses had no {side} to be traced to"
             issues.append(DataIssue(UNTRACED_LOSSES, detail))
     table = pl.concat(
-        billing.study.users.select("user_id", side=pl.lit(side.value), loss_mwh=mwh)
-        for side, mwh in loss_mwh.items()
+        billing.study.users.select("user_id", side=pl.lit(side.value), loss_mwh=mwh) for side, mwh in loss_mwh.items()
     )
     tables = {"losses": table.filter(pl.col("loss_mwh") != 0)}
     if settings.price is None:

@@ -7,7 +7,7 @@ import numpy as np
 import polars as pl
 from scipy import sparse
 
-from transcost.arrays import Bools, Floats, Ints, ratio
+from transcost.arrays import Bools, Floats, Ints, ratio, sums_by
 from transcost.contingency.analysis import RISE_ABOVE_MW, OutageAnalysis, OutagePeaks
 from transcost.contingency.routes import Routes, find_routes
 from transcost.contingency.tables import loadings_table, skipped_issues, skipped_table
@@ -34,9 +34,7 @@ class Margins:
     external_mw: Floats
 
 
-def split_capacity(
-    capacity_mw: Floats, peak_mw: Floats, reserve_mw: Floats, negative_margin: bool
-) -> Margins:
+def split_capacity(capacity_mw: Floats, peak_mw: Floats, reserve_mw: Floats, negative_margin: bool) -> Margins:
     """external = capacity − peak − internal, where internal is the `reserve_mw` for the route's largest circuit."""
     if not negative_margin:
         peak_mw = np.minimum(peak_mw, capacity_mw)
@@ -53,12 +51,10 @@ def outage_weights(statistic: Floats, settings: ReliabilitySettings) -> Floats:
 
 def impact_shares(route: Ints, impact: Floats) -> Floats:
     """Each impact's part of those on its route."""
-    return ratio(impact, np.bincount(route, impact)[route])
+    return ratio(impact, sums_by(route, impact)[route])
 
 
-def route_components(
-    cost: Floats, margins: Margins, route: Ints, outage: Ints, share: Floats
-) -> dict[str, Floats]:
+def route_components(cost: Floats, margins: Margins, route: Ints, outage: Ints, share: Floats) -> dict[str, Floats]:
     """What each route collects. Outage k collects share[l, k] of the cost of route l's external margin."""
     per_mw = ratio(cost, margins.usage_mw + margins.internal_mw + margins.external_mw)
     usage, internal = per_mw * margins.usage_mw, per_mw * margins.internal_mw
@@ -67,17 +63,15 @@ def route_components(
     return {
         "usage": usage,
         "internal_margin": internal,
-        "external_margin": np.bincount(outage, share * spare[route], len(cost)),
-        "own_margin": spare * (np.bincount(route, share, len(cost)) == 0),
+        "external_margin": sums_by(outage, share * spare[route], len(cost)),
+        "own_margin": spare * (sums_by(route, share, len(cost)) == 0),
     }
 
 
 def charge(billing: Billing) -> Allocation:
     peaks: OutagePeaks = billing.summary
     study, settings, routes = billing.study, billing.settings.reliability, find_routes(billing.grid)
-    serving = study.branches["in_service"].to_numpy() & (
-        service_share(study, study.branches, billing.month) > 0
-    )
+    serving = study.branches["in_service"].to_numpy() & (service_share(study, study.branches, billing.month) > 0)
     capacity_mw, reserve_mw = _capacities(study, routes, serving)
     margins = split_capacity(capacity_mw, peaks.peak_mw, reserve_mw, settings.negative_margin)
     radial = (peaks.hours_on > 0) & (peaks.hours_splitting == peaks.hours_on)
@@ -110,10 +104,7 @@ def charge(billing: Billing) -> Allocation:
     }
     skipped = skipped_table(peaks, ids, billing.ts, billing.row_of_hour)
     return Allocation(
-        [
-            Component.of_branches(name, both_sides(naming @ amount, use, billing))
-            for name, amount in collected.items()
-        ],
+        [Component.of_branches(name, both_sides(naming @ amount, use, billing)) for name, amount in collected.items()],
         network_revenues(billing.costs),
         tables={
             "outage_impacts": pl.DataFrame(

@@ -9,9 +9,7 @@ from transcost.methods.base import Billing
 from transcost.problems import InputError, Problem, some
 from transcost.tracing.trace import Side
 
-UNUSED_BRANCH = IssueKind(
-    "unused_branch", "Nobody on one side used a branch, so that side shares it by energy"
-)
+UNUSED_BRANCH = IssueKind("unused_branch", "Nobody on one side used a branch, so that side shares it by energy")
 
 
 def in_proportion(amount: float, weights: Floats, side: Side, billing: Billing) -> Floats:
@@ -46,9 +44,7 @@ def traced_use(billing: Billing) -> dict[Side, sparse.sparray]:
     return {side: traced.usage_mwh for side, traced in billing.traced.items()}
 
 
-def unused_issues(
-    method: str, cost: Floats, use: dict[Side, sparse.sparray], billing: Billing
-) -> list[DataIssue]:
+def unused_issues(method: str, cost: Floats, use: dict[Side, sparse.sparray], billing: Billing) -> list[DataIssue]:
     issues = []
     for side in Side:
         part = cost * side.share(billing.settings.tariff.generator_share)

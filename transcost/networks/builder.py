@@ -132,10 +132,7 @@ class NetworkBuilder:
         self._refusals[cause, remedy][id_] = None
 
     def stop_if_refused(self) -> None:
-        merged = (
-            Problem(cause.replace("{ids}", some(ids)), remedy)
-            for (cause, remedy), ids in self._refusals.items()
-        )
+        merged = (Problem(cause.replace("{ids}", some(ids)), remedy) for (cause, remedy), ids in self._refusals.items())
         refuse([*self.problems, *merged])
 
     def finish(self, base_mva: float) -> NetworkTables:
@@ -153,9 +150,7 @@ class NetworkBuilder:
         self.stop_if_refused()
         self._rebase(base_mva)
         issues = tuple(
-            DataIssue(
-                kind, detail.replace("{ids}", some(ids, 20)), next(iter(ids)) if len(ids) == 1 else None
-            )
+            DataIssue(kind, detail.replace("{ids}", some(ids, 20)), next(iter(ids)) if len(ids) == 1 else None)
             for (kind, detail), ids in self._notes.items()
         )
         return NetworkTables(
@@ -200,9 +195,7 @@ class NetworkBuilder:
 
     def _switch_off_cut_off_users(self) -> None:
         islands = self.islands()
-        fed = {
-            islands[row["bus_id"]] for row in self.users.values() if row["in_service"] and row.get("slack")
-        }
+        fed = {islands[row["bus_id"]] for row in self.users.values() if row["in_service"] and row.get("slack")}
         if not fed:
             return  # the study's own tables may still name a slack
         for id_, row in self.users.items():

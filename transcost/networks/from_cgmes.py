@@ -60,9 +60,7 @@ def _profiles(content: bytes, bytes_left: list[int], depth: int = 0) -> Iterator
 
 def _refuse_dropped(network: NetworkBuilder, grid: Any, profiles: dict[str, bytes]) -> None:
     """pypowsybl leaves out equipment that it cannot place, and only logs that."""
-    converted = {
-        id_.removeprefix("_") for id_ in (*grid.get_identifiables().index, *grid.get_aliases()["alias"])
-    }
+    converted = {id_.removeprefix("_") for id_ in (*grid.get_identifiables().index, *grid.get_aliases()["alias"])}
     for xml in profiles.values():
         for kind, written_id in _EQUIPMENT.findall(xml):
             id_ = written_id.decode(errors="replace")

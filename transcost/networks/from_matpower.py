@@ -63,11 +63,7 @@ def _shape_problems(case: Case) -> list[Problem]:
         if name in case and case[name].rows
     ]
     base = case["baseMVA"]
-    if (
-        [len(row) for row in base.rows] != [1]
-        or isinstance(base.rows[0][0], str)
-        or not positive(base.rows[0][0])
-    ):
+    if [len(row) for row in base.rows] != [1] or isinstance(base.rows[0][0], str) or not positive(base.rows[0][0]):
         problems.append(Problem("baseMVA is not one number above 0", "Correct it", row=base.line(0)))
     for name in (*_COLUMNS, "gencost"):
         matrix, least = case.get(name, Field([])), len(_COLUMNS[name].split()) if name in _COLUMNS else 4
@@ -108,9 +104,7 @@ def _value_problems(case: Case, matrices: dict[str, list[Row]]) -> list[Problem]
                     continue
                 if fault := _fault(column, value, numbers):
                     cause = f"row {position + 1} of {name} has {value:.15g}, which {fault}"
-                    problems.append(
-                        Problem(cause, "Correct it", row=case[name].line(position), column=column)
-                    )
+                    problems.append(Problem(cause, "Correct it", row=case[name].line(position), column=column))
             if name == "bus":
                 numbers.add(row["BUS_I"])
     return problems[:20]
@@ -139,9 +133,7 @@ def _add_buses(network: NetworkBuilder, rows: list[Row]) -> None:
     for row in rows:
         bus_id = _id(row["BUS_I"])
         shunt = {"shunt_mw": row["GS"], "shunt_mvar": row["BS"]}
-        network.add_bus(
-            bus_id, name=row["name"], kv=positive(row["BASE_KV"]), zone=label(row[zone_column]), **shunt
-        )
+        network.add_bus(bus_id, name=row["name"], kv=positive(row["BASE_KV"]), zone=label(row[zone_column]), **shunt)
         if row["PD"] or row["QD"]:
             power = {"p_mw": row["PD"], "q_mvar": row["QD"], "in_service": row["BUS_TYPE"] != _ISOLATED}
             network.add_user(f"load_{bus_id}", "consumer", bus_id, name=row["name"], **power)
@@ -159,9 +151,7 @@ def _add_generators(network: NetworkBuilder, rows: list[Row], buses: dict[float,
         bus, at_bus = buses[row["GEN_BUS"]], running[row["GEN_BUS"]]
         holds_voltage = bus["BUS_TYPE"] in (_PV, _REF)
         shared = {"name": row["name"], "in_service": id_ in at_bus}
-        is_needed = id_ in slack_ids or (
-            holds_voltage and id_ in at_bus and all(map(_is_load, at_bus.values()))
-        )
+        is_needed = id_ in slack_ids or (holds_voltage and id_ in at_bus and all(map(_is_load, at_bus.values())))
         if _is_load(row) and not is_needed:
             draw = {"p_mw": 0.0 - row["PG"], "q_mvar": 0.0 - row["QG"]}
             network.add_user(id_, "consumer", _id(row["GEN_BUS"]), **shared, **draw)
@@ -192,18 +182,14 @@ def _is_load(row: Row) -> bool:
     return bool(row["PMIN"] < 0 and row["PMAX"] == 0)
 
 
-def _slacks(
-    network: NetworkBuilder, running: dict[float, dict[str, Row]], buses: dict[float, Row]
-) -> set[str]:
+def _slacks(network: NetworkBuilder, running: dict[float, dict[str, Row]], buses: dict[float, Row]) -> set[str]:
     """The first unit of each reference bus. With none running, MATPOWER takes the first PV bus."""
     first_units: dict[float, list[str]] = defaultdict(list)
     for number, bus in buses.items():
         first_units[bus["BUS_TYPE"]] += list(running[number])[:1]
     if first_units[_REF] or not first_units[_PV]:
         return set(first_units[_REF])
-    network.note(
-        SLACK_CHOSEN, "No reference bus has a running unit, so {ids} is the slack", first_units[_PV][0]
-    )
+    network.note(SLACK_CHOSEN, "No reference bus has a running unit, so {ids} is the slack", first_units[_PV][0])
     return {first_units[_PV][0]}
 
 
@@ -267,9 +253,7 @@ def _add_offers(network: NetworkBuilder, generator_ids: list[str], costs: Field)
             set_polynomial_offer(network, id_, values[: int(count)][::-1])
         elif model == 1 and 0 <= 2 * count <= len(values):
             points = list(zip(values[::2], values[1::2], strict=False))[: int(count)]
-            steps = [
-                (a, b, (cost_b - cost_a) / (b - a)) for (a, cost_a), (b, cost_b) in pairwise(points) if b > a
-            ]
+            steps = [(a, b, (cost_b - cost_a) / (b - a)) for (a, cost_a), (b, cost_b) in pairwise(points) if b > a]
             set_stepped_offer(network, id_, steps)
         else:
             network.note(COST_CURVE, "No offer is taken from the malformed cost row of {ids}", id_)

@@ -81,9 +81,7 @@ def _check_transformers(net: Any, network: NetworkBuilder) -> None:
         for index, row in records(net[table]):
             sound = {name: known(row[name]) is not None for name in ("pfe_kw", "i0_percent")}
             sound |= {
-                name: bool(positive(row[name]))
-                for name in row
-                if name.startswith("vn_") and name.endswith("v_kv")
+                name: bool(positive(row[name])) for name in row if name.startswith("vn_") and name.endswith("v_kv")
             }
             for side in windings:
                 vk, vkr = (known(row[f"{name}{side}_percent"]) for name in ("vk", "vkr"))
@@ -91,9 +89,7 @@ def _check_transformers(net: Any, network: NetworkBuilder) -> None:
                 sound[f"vk{side}_percent"] = bool(vk)
                 sound[f"vkr{side}_percent"] = vkr is not None and (not vk or abs(vkr) <= abs(vk))
             for name in (name for name, is_sound in sound.items() if not is_sound):
-                network.refuse(
-                    f"the {name} of {{ids}} is blank or out of range", "Correct it", f"{table}_{index}"
-                )
+                network.refuse(f"the {name} of {{ids}} is blank or out of range", "Correct it", f"{table}_{index}")
 
 
 def _check_modelled(net: Any, network: NetworkBuilder) -> None:

@@ -68,9 +68,7 @@ def add_grid(
         _add_users(grid, network)
         _note_controls(grid, network)
         main_buses = [id_ for id_, bus in grid.buses.items() if bus["connected_component"] == 0]
-        set_slacks(
-            network, _marked_slacks(grid, network) if swing_angles is None else swing_angles, main_buses
-        )
+        set_slacks(network, _marked_slacks(grid, network) if swing_angles is None else swing_angles, main_buses)
         _localise_remote_control(grid, network)
 
 
@@ -122,9 +120,7 @@ def _add_buses(grid: Grid, network: NetworkBuilder) -> None:
 
 def _add_users(grid: Grid, network: NetworkBuilder) -> None:
     def add(id_: str, kind: str, row: Row, **columns: Any) -> None:
-        network.add_user(
-            id_, kind, grid.bus(row), name=label(row["name"]), in_service=row["connected"], **columns
-        )
+        network.add_user(id_, kind, grid.bus(row), name=label(row["name"]), in_service=row["connected"], **columns)
 
     for id_, row in grid.rows("generators"):
         add(id_, "generator", row, **_generation(row, network.buses[grid.bus(row)]["kv"]))
@@ -179,9 +175,7 @@ def _note_controls(grid: Grid, network: NetworkBuilder) -> None:
 
 def _marked_slacks(grid: Grid, network: NetworkBuilder) -> dict[str, float]:
     """For each island, the buses of the node that is marked as slack or has the first reference priority."""
-    ranked = sorted(
-        (row["priority"], id_) for id_, row in grid.extension("referencePriorities") if row["priority"]
-    )
+    ranked = sorted((row["priority"], id_) for id_, row in grid.extension("referencePriorities") if row["priority"])
     nodes = [row["bus_id"] for _, row in grid.extension("slackTerminal")]
     nodes += [grid.buses[network.users[id_]["bus_id"]]["bus_id"] for _, id_ in ranked if id_ in network.users]
     holders = [row for row in network.users.values() if row["in_service"] and row.get("v_pu")]
@@ -234,9 +228,7 @@ def _localise_remote_control(grid: Grid, network: NetworkBuilder) -> None:
             network.users[id_]["v_pu"] = buses[bus_id]["v_mag"] / network.buses[bus_id]["kv"]
             network.note(REMOTE_VOLTAGE, "The remote set point of {ids} is moved to its own bus", id_)
         elif islands[bus_id] in fed:
-            cause = (
-                "{ids} regulates another bus, and the file's snapshot has no solution to tell its own voltage"
-            )
+            cause = "{ids} regulates another bus, and the file's snapshot has no solution to tell its own voltage"
             network.refuse(cause, "Have it regulate its own bus", id_)
         else:
             network.users[id_]["v_pu"] = None

@@ -20,9 +20,7 @@ GENERATOR_AT_LOAD_BUS = IssueKind(
 )
 
 _SWING, _ISOLATED = 3, 4
-_CONVERTED = (
-    *("bus", "load", "fixed shunt", "generator", "branch", "transformer", "two-terminal dc", "vsc dc"),
-)
+_CONVERTED = (*("bus", "load", "fixed shunt", "generator", "branch", "transformer", "two-terminal dc", "vsc dc"),)
 # Sections whose records start with bus numbers, and how many.
 _BUS_FIELDS = {
     **dict.fromkeys(("load", "fixed shunt", "generator", "switched shunt"), 1),
@@ -110,9 +108,7 @@ def _broken(case: RawCase) -> Iterator[Problem]:
                 yield Problem(f"the {_name(section, line)} joins a bus to itself", "Correct it", row=line.row)
             key = (section, frozenset(ends), line.text(count) or "1")
             if key in seen and section != "switched shunt":
-                yield Problem(
-                    f"the {_name(section, line)} is listed twice", "Give it its own id", row=line.row
-                )
+                yield Problem(f"the {_name(section, line)} is listed twice", "Give it its own id", row=line.row)
             seen.add(key)
 
 
@@ -196,9 +192,7 @@ def _rewrite(case: RawCase, buses: dict[str, Line]) -> None:
     # pypowsybl would round BINIT to a step.
     for count, line in enumerate(case.firsts("switched shunt")):
         status, mvar = line.number(case.at(3, 4), 1), line.number(case.at(9, 11))
-        sections["fixed shunt"].append(
-            [Line([line.bus(0), f"'~{count}'", f"{status:.0f}", "0", str(mvar)], line.row)]
-        )
+        sections["fixed shunt"].append([Line([line.bus(0), f"'~{count}'", f"{status:.0f}", "0", str(mvar)], line.row)])
     for line in case.firsts("switching device"):
         ratings = [str(line.number(at)) for at in range(4, 16)]
         start = [

@@ -72,10 +72,7 @@ def init_study(folder: Path, network_file: Path) -> list[Path]:
     network = read_network(network_file, base_mva)
     contents = {
         "study.toml": _settings(network_file, network, base_mva),
-        **{
-            f"{table.name}.csv": _csv(_with_blanks(getattr(network, table.name), table))
-            for table in _TO_FILL_IN
-        },
+        **{f"{table.name}.csv": _csv(_with_blanks(getattr(network, table.name), table)) for table in _TO_FILL_IN},
         METER_TEMPLATE: _csv(_meter_template(network.users)),
     }
     written: list[Path] = []
@@ -119,9 +116,7 @@ def _printable(text: str) -> str:
 
 
 def _with_blanks(frame: pl.DataFrame, table: Table) -> pl.DataFrame:
-    blanks = [
-        pl.lit(None, pl.Float64).alias(name) for name in _TO_FILL_IN[table] if name not in frame.columns
-    ]
+    blanks = [pl.lit(None, pl.Float64).alias(name) for name in _TO_FILL_IN[table] if name not in frame.columns]
     frame = frame.with_columns(blanks)
     return frame.select(column.name for column in table.columns if column.name in frame.columns)
 

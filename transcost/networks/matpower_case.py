@@ -17,9 +17,7 @@ from transcost.problems import InputError, Problem, refuse
 _SAVE_PLAIN = "Load the case in MATPOWER and write its plain numbers with savecase"
 _NUMBER = re.compile(r"[+-]?(?:(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eEdD][+-]?[0-9]+)?|[Ii]nf|NaN|nan)")
 _STRING = r"""(?<![\w\])}.'])'(?:[^'\n]|'')*'|"(?:[^"\n]|"")*\""""
-_TOKEN = re.compile(
-    rf"""{_STRING}|[%#].*|\.\.\..*|[\[\]{{}}();,=]|(?:(?!\.\.\.)[^\s\[\]{{}}();,=%#'"])+|\S"""
-)
+_TOKEN = re.compile(rf"""{_STRING}|[%#].*|\.\.\..*|[\[\]{{}}();,=]|(?:(?!\.\.\.)[^\s\[\]{{}}();,=%#'"])+|\S""")
 _NAME = re.compile(r"[A-Za-z]\w*(?:\.\w+)*")
 _MATRICES = ("baseMVA", "bus", "gen", "branch", "gencost", "dcline")
 
@@ -47,18 +45,12 @@ def parse_m(text: str) -> Case:
         words = [word for word, _ in statement[:3]]
         if words[0] == "function" and position == 0:
             # Version 1 returns each matrix on its own.
-            prefix = (
-                ""
-                if words[1:2] == ["["] and statement[3][0] != "]"
-                else f"{words[-1 if '[' in words else 1]}."
-            )
+            prefix = "" if words[1:2] == ["["] and statement[3][0] != "]" else f"{words[-1 if '[' in words else 1]}."
         elif words in (["return"], ["end"], ["endfunction"]) and not code:
             break
         elif words in (["define_constants"], ["clear"], ["clc"]) and not case:
             continue
-        elif (
-            words[1:2] == ["="] and _NAME.fullmatch(words[0]) and (value := _literal(words[0], statement[2:]))
-        ):
+        elif words[1:2] == ["="] and _NAME.fullmatch(words[0]) and (value := _literal(words[0], statement[2:])):
             if words[0].startswith(prefix):
                 case[words[0].removeprefix(prefix)] = value
             elif f"{words[0]}." == prefix:

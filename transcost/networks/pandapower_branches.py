@@ -50,16 +50,10 @@ def per_unit_model(net: Any) -> PerUnitModel:
     work["bus"] = net.bus.reset_index(drop=True)
     for table, frame in net.items():
         if table != "bus" and not table.startswith(("_", "res_")) and hasattr(frame, "columns"):
-            ends = [
-                name for name in ("bus", "from_bus", "to_bus", "hv_bus", "mv_bus", "lv_bus") if name in frame
-            ]
-            work[table] = work[table].assign(
-                **{end: net.bus.index.get_indexer(work[table][end]) for end in ends}
-            )
+            ends = [name for name in ("bus", "from_bus", "to_bus", "hv_bus", "mv_bus", "lv_bus") if name in frame]
+            work[table] = work[table].assign(**{end: net.bus.index.get_indexer(work[table][end]) for end in ends})
     # Giving one transformer these ratios leaves the others' blank.
-    work["trafo"] = work.trafo.fillna(
-        {f"leakage_{part}_ratio_hv": 0.5 for part in ("resistance", "reactance")}
-    )
+    work["trafo"] = work.trafo.fillna({f"leakage_{part}_ratio_hv": 0.5 for part in ("resistance", "reactance")})
     work["_pd2ppc_lookups"] = {}
     work["_options"] = {
         **options,
@@ -204,9 +198,7 @@ def _add_couplers(net: Any, model: PerUnitModel, network: NetworkBuilder, dead_b
             x_pu = z_ohm * network.file_base_mva / kv**2 / math.hypot(1, rx_ratio)
             columns = {"r_pu": x_pu * rx_ratio, "x_pu": x_pu, "name": label(switch.get("name"))}
             rating_mw = _rating(switch.get("in_ka"), math.sqrt(3) * kv)
-            network.add_branch(
-                id_, first, second, kind="line", rating_mw=rating_mw, in_service=closed, **columns
-            )
+            network.add_branch(id_, first, second, kind="line", rating_mw=rating_mw, in_service=closed, **columns)
         elif closed and kv != network.buses[second]["kv"]:
             network.refuse("{ids} joins buses of different vn_kv", "Correct the voltage or open it", id_)
         elif closed:

@@ -106,9 +106,7 @@ def _blank_flags(net: Any) -> list[Problem]:
             if column not in frame:
                 continue
             if len(unclear := frame.index[~frame[column].isin([True, False, 0, 1])]):
-                cause = (
-                    f"{some(f'{table}_{index}' for index in unclear)}: the value is neither true nor false"
-                )
+                cause = f"{some(f'{table}_{index}' for index in unclear)}: the value is neither true nor false"
                 problems.append(Problem(cause, "Set it", column=column))
             else:
                 frame[column] = frame[column].astype(bool)
@@ -122,13 +120,9 @@ def _lost_in_upgrade(net: Any) -> list[Problem]:
         for index, row in net[table].iterrows() if "tap_dependency_table" not in net[table] else ():
             if row.get("tap_dependent_impedance") is True:
                 cause = f"{table}_{index} has an impedance curve in the form used before pandapower 3"
-                problems.append(
-                    Problem(cause, "Move it to trafo_characteristic_table and save the net again")
-                )
+                problems.append(Problem(cause, "Move it to trafo_characteristic_table and save the net again"))
             stepped = pd.notna(row.get("tap_step_percent")) and row.get("tap_step_percent")
             if row.get("tap_phase_shifter") is True and stepped and row["tap_pos"] != row["tap_neutral"]:
                 cause = f"{table}_{index} is an ideal phase shifter that pandapower 3 reads as a ratio tap"
-                problems.append(
-                    Problem(cause, "Set its tap_changer_type in pandapower 3 and save the net again")
-                )
+                problems.append(Problem(cause, "Set its tap_changer_type in pandapower 3 and save the net again"))
     return problems

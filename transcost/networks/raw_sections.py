@@ -71,9 +71,7 @@ class RawCase:
 
 
 def parse_raw(text: str) -> RawCase:
-    numbered = [
-        (row, line) for row, line in enumerate(text.split("\n"), 1) if not line.lstrip().startswith("@!")
-    ]
+    numbered = [(row, line) for row, line in enumerate(text.split("\n"), 1) if not line.lstrip().startswith("@!")]
     start = next((at for at, (_, line) in enumerate(numbered) if line.strip()), None)
     header = Line([], 1) if start is None else _line(*numbered[start])
     version = _version(header)
@@ -156,6 +154,4 @@ def _substation_switches(lines: Iterator[Line]) -> list[Line]:
 
 
 def _cut_short(section: str, row: int | None) -> InputError:
-    return InputError(
-        Problem(f"the file ends inside its {section} data", "Copy the whole file again", row=row)
-    )
+    return InputError(Problem(f"the file ends inside its {section} data", "Copy the whole file again", row=row))

@@ -10,9 +10,7 @@ from transcost.files.text import read_bytes, to_utf8
 from transcost.networks.tables import NetworkTables
 from transcost.problems import InputError, Problem
 
-NAMES_DECODED = IssueKind(
-    "network_encoding", "The network file is not Unicode, so accents in its names may be wrong"
-)
+NAMES_DECODED = IssueKind("network_encoding", "The network file is not Unicode, so accents in its names may be wrong")
 
 _KINDS = "Give a pandapower JSON, MATPOWER .m or .mat, PSS/E RAW, UCTE or zipped CGMES file"
 # A text format's suffixes, and what its start looks like. The start decides, since files get renamed.
@@ -37,9 +35,7 @@ def read_network(path: Path, base_mva: float) -> NetworkTables:
     except Exception as error:  # the libraries underneath fail on damaged files in every way there is
         reason = " ".join(f"{type(error).__name__}: {error}".split())[:200]
         cause = f"the file is damaged, or lacks something that its format needs ({reason})"
-        raise InputError(
-            Problem(cause, "Check that its own tool opens it, and save it again", path.name)
-        ) from error
+        raise InputError(Problem(cause, "Check that its own tool opens it, and save it again", path.name)) from error
 
 
 def _convert(content: bytes, path: Path, base_mva: float) -> NetworkTables:

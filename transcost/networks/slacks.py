@@ -11,9 +11,7 @@ SLACK_CHOSEN = IssueKind(
 )
 
 
-def set_slacks(
-    network: NetworkBuilder, swing_angles: Mapping[str, float], needed_at: Collection[str]
-) -> None:
+def set_slacks(network: NetworkBuilder, swing_angles: Mapping[str, float], needed_at: Collection[str]) -> None:
     """Make the largest voltage-holding unit a slack at each swing bus, given by id with its angle.
 
     An island of the buses `needed_at` that is left without one takes its own largest such unit.

@@ -25,9 +25,7 @@ def check_sums(name: str, allocation: Allocation, billing: Billing) -> None:
     due = sum(revenue.due for revenue in allocation.revenues)
     check("", amounts.sum(), due, np.abs(amounts).sum())
     if allocation.due_by_branch is not None:
-        parts = [
-            component.by_branch for component in allocation.components if component.by_branch is not None
-        ]
+        parts = [component.by_branch for component in allocation.components if component.by_branch is not None]
         billed = sum((part.sum(axis=1) for part in parts), np.zeros(len(allocation.due_by_branch)))
         size = sum((abs(part).sum(axis=1) for part in parts), np.zeros(len(billed)))
         worst = int(np.argmax(np.abs(billed - allocation.due_by_branch) - RELATIVE_TOLERANCE * size))
@@ -42,9 +40,7 @@ def check_sums(name: str, allocation: Allocation, billing: Billing) -> None:
 def charge_tables(
     name: str, invoiced: bool, allocation: Allocation, billing: Billing
 ) -> Iterator[tuple[str, pl.DataFrame]]:
-    payers = (
-        billing.study.users.select("user_id", "customer") if allocation.payers is None else allocation.payers
-    )
+    payers = billing.study.users.select("user_id", "customer") if allocation.payers is None else allocation.payers
     for component in allocation.components:
         keys = {"method": pl.lit(name), "component": pl.lit(component.name)}
         rows = payers.with_columns(**keys, amount=component.by_payer, invoiced=invoiced)
@@ -53,8 +49,6 @@ def charge_tables(
             rows = branch_frame(component.by_branch, billing.grid.branch_ids, payers["user_id"], "amount")
             yield "branch_charges", rows.with_columns(**keys)
     for revenue in allocation.revenues:
-        row = {
-            key: value if isinstance(value, str) else float(value) for key, value in asdict(revenue).items()
-        }
+        row = {key: value if isinstance(value, str) else float(value) for key, value in asdict(revenue).items()}
         yield "revenue", pl.DataFrame([{**row, "billed": row["due"], "method": name, "invoiced": invoiced}])
     yield from allocation.tables.items()

@@ -50,9 +50,7 @@ def hourly_frame(ts: Instants, id_column: str, ids: Sequence[str], **matrices: n
     )
 
 
-def branch_frame(
-    matrix: sparse.sparray, branch_ids: Sequence[str], user_ids: pl.Series, value: str
-) -> pl.DataFrame:
+def branch_frame(matrix: sparse.sparray, branch_ids: Sequence[str], user_ids: pl.Series, value: str) -> pl.DataFrame:
     """branches × users → a row for each entry that is not 0."""
     entries = sparse.csr_array(matrix).sorted_indices().tocoo()
     frame = {"branch_id": labels(branch_ids, entries.row), "user_id": labels(user_ids, entries.col)}

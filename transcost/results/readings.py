@@ -26,7 +26,7 @@ def readings_table(
 ) -> tuple[list[pl.DataFrame], list[DataIssue]]:
     """The table's parts, and the issues of slacks whose billed power `p_mw` is far from their meters."""
     names = [_QUALITIES.get(code, "") for code in range(max(_QUALITIES) + 1)] + [SLACK_DEPARTS.kind.name]
-    parts, issues = [], []
+    parts, issues = [], list[DataIssue]()
     for quantity in QUANTITIES:
         if (series := getattr(readings, quantity)) is None:
             continue
@@ -49,9 +49,7 @@ def _departures(power: Readings, grid: Grid, ts: Instants, p_mw: Floats) -> tupl
     is_slack = np.zeros(len(power.ids), bool)
     is_slack[columns] = grid.is_slack[users]
     departs = far[:, np.newaxis] & is_slack
-    flags = Flags.count(
-        SLACK_DEPARTS, ts, np.ones(len(ts)), departs, departs * off_mw[:, np.newaxis], power.ids
-    )
+    flags = Flags.count(SLACK_DEPARTS, ts, np.ones(len(ts)), departs, departs * off_mw[:, np.newaxis], power.ids)
     return departs, flags.issues()
 
 
@@ -63,8 +61,6 @@ def stored_readings(table: pl.DataFrame, month: Month, hours: int, has_power: bo
         rows = table.filter(quantity=quantity).sort("meter_id", "ts")
         quality = rows["quality"].replace_strict(codes, default=Quality.MEASURED.value, return_dtype=pl.UInt8)
         ids = tuple(rows["meter_id"].gather_every(hours))
-        return Readings(
-            ids, *(column.to_numpy().reshape(len(ids), hours).T for column in (rows["value"], quality))
-        )
+        return Readings(ids, *(column.to_numpy().reshape(len(ids), hours).T for column in (rows["value"], quality)))
 
     return MonthReadings(month, series("power") if has_power else None, series("reactive"), series("flows"))

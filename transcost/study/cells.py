@@ -51,9 +51,7 @@ def typed_rows(
         elif column.choices:
             series[column.name] = reader.choices(column)
         elif column.type is Type.TEXT:
-            series[column.name] = reader.text(
-                column, is_id=column.name == table.key or bool(column.refers_to)
-            )
+            series[column.name] = reader.text(column, is_id=column.name == table.key or bool(column.refers_to))
     return pl.DataFrame({ROW: sheet.rows, FAULTY: reader.faulty, **series}).select(
         *(
             (pl.col(column.name) if column.name in series else pl.lit(None))
@@ -90,9 +88,7 @@ class _CellReader:
     def _text(self, column: Column) -> pl.Series:
         return self.sheet.text(self.positions[column.name])
 
-    def _reject_all(
-        self, column: Column, text: pl.Series, bad: pl.Series, cause: str, remedy: str
-    ) -> pl.Series:
+    def _reject_all(self, column: Column, text: pl.Series, bad: pl.Series, cause: str, remedy: str) -> pl.Series:
         bad = bad.fill_null(False)
         for index in bad.arg_true():
             self.reject(column, index, cause, f"{quoted(text[index])} {cause}", remedy)
@@ -124,9 +120,7 @@ class _CellReader:
             chosen.append(cell and allowed.get(squash(cell)))
             if cell and not chosen[-1]:
                 close = nearest(cell, column.choices)
-                remedy = (
-                    f"Write {close} if you meant that" if close else f"Write {' or '.join(column.choices)}"
-                )
+                remedy = f"Write {close} if you meant that" if close else f"Write {' or '.join(column.choices)}"
                 self.reject(column, index, "choice", f"{quoted(cell)} is not a known {column.name}", remedy)
         return pl.Series(chosen, dtype=pl.String)
 
@@ -169,15 +163,8 @@ class _CellReader:
 
     def instants(self, columns: list[Column]) -> dict[str, pl.Series]:
         zone = ZoneInfo(self.settings.timezone)
-        cells = [
-            (column, index, cell)
-            for column in columns
-            for index, cell in enumerate(self._text(column))
-            if cell
-        ]
-        found: dict[str, list[datetime | None]] = {
-            column.name: [None] * len(self.faulty) for column in columns
-        }
+        cells = [(column, index, cell) for column in columns for index, cell in enumerate(self._text(column)) if cell]
+        found: dict[str, list[datetime | None]] = {column.name: [None] * len(self.faulty) for column in columns}
         try:
             moments = read_moments([cell for _, _, cell in cells], self.settings.files.date_order, zone)
         except UnclearDates as unclear:
@@ -186,9 +173,7 @@ class _CellReader:
             self.faulty |= any(column.required for column in columns)
             cells, moments = [], []
         # A workbook stores a date as its midnight. Only other times of day show that midnight was meant.
-        dates_only = self.sheet.is_workbook and all(
-            moment.wall.time() == time() for moment in moments if moment
-        )
+        dates_only = self.sheet.is_workbook and all(moment.wall.time() == time() for moment in moments if moment)
         for (column, index, cell), moment in zip(cells, moments, strict=True):
             if moment is None:
                 self.reject(column, index, "date", f"{quoted(cell)} is not a date", DATE_REMEDY)

@@ -12,9 +12,7 @@ def completed(tables: Mapping[str, pl.DataFrame]) -> dict[str, pl.DataFrame]:
     """Every table, with defaults filled in and rows sorted."""
     done = {table.name: _filled(table, tables.get(table.name)) for table in TABLES}
     done[BUSES.name] = buses = done[BUSES.name].with_columns(pl.col("kv").replace(0, None))
-    branches = done[BRANCHES.name].with_columns(
-        pl.col("tap").replace(0, 1), pl.col("rating_mw").replace(0, None)
-    )
+    branches = done[BRANCHES.name].with_columns(pl.col("tap").replace(0, 1), pl.col("rating_mw").replace(0, None))
     done[BRANCHES.name] = branches.with_columns(pl.col("kind").fill_null(_inferred_kind(buses)))
     for table in (USERS, TRANSACTIONS):
         done[table.name] = done[table.name].with_columns(pl.coalesce("customer", str(table.key)))

@@ -66,9 +66,7 @@ def match_columns(sheet: Sheet, table: Table, findings: Findings) -> dict[str, i
     for heading in unknown:
         if meant := _near_miss(heading, absent):
             cause = f"{quoted(heading)} is not a known column, but is close to {meant}"
-            remedy = (
-                f"Rename it to {meant} if it holds that, in that unit; if not, give it a less similar name"
-            )
+            remedy = f"Rename it to {meant} if it holds that, in that unit; if not, give it a less similar name"
             findings.add(Problem(cause, remedy, sheet.file, sheet.header_row, heading))
         else:
             findings.issues.append(DataIssue(UNKNOWN_COLUMN, f"{sheet.file}: column {heading} was ignored"))
@@ -80,9 +78,7 @@ def _near_miss(heading: str, absent: Sequence[Column]) -> str | None:
     for column in absent:
         stem, _, unit = column.name.rpartition("_")
         without_unit = (unit in _UNITS or unit == "id") and name == squash(stem)
-        with_suffix = column.type is Type.NUMBER and re.match(
-            rf"(?i){column.name.replace('_', '.')}[ _(\[]", heading
-        )
+        with_suffix = column.type is Type.NUMBER and re.match(rf"(?i){column.name.replace('_', '.')}[ _(\[]", heading)
         if without_unit or with_suffix or name in _OTHER_NAMES.get(column.name, ()):
             return column.name
     by_squashed = {squash(column.name): column.name for column in absent}
@@ -114,9 +110,7 @@ def data_rows(sheet: Sheet, table: Table, positions: dict[str, int], findings: F
         if _holds_totals(cells(index), is_last=not keep[index + 1 :].any()):
             skip(index, "totals")
     if short := np.intersect1d(sheet.short_rows, sheet.rows[keep]).tolist():
-        findings.issues.append(
-            DataIssue(SHORT_ROW, f"{sheet.file}: the last cells are missing in row {some(short)}")
-        )
+        findings.issues.append(DataIssue(SHORT_ROW, f"{sheet.file}: the last cells are missing in row {some(short)}"))
     return sheet.keep(keep)
 
 

@@ -49,9 +49,7 @@ def read_study(path: str | Path, overrides: Sequence[str] = ()) -> tuple[Study |
     if network_file := settings.network.file:
         own, tables = tables, {name: tables[name] for name in tables if name not in _names(GRID_TABLES)}
         with findings.catching():
-            tables = overlay(
-                _read_network(folder, network_file, settings, findings), own, network_file, findings
-            )
+            tables = overlay(_read_network(folder, network_file, settings, findings), own, network_file, findings)
         files = dict.fromkeys(_names(GRID_TABLES), network_file) | files
     return _build(folder, settings, tables, files, findings), problems + findings.problems
 
@@ -97,13 +95,9 @@ def _table_file(folder: Path, table: Table, settings: Settings) -> str | None:
     if found:
         return found[0]
     # Going on without an optional table that the user did supply would change the bill unseen.
-    if misnamed := [
-        name for name in alike if name.lower().endswith((*SUFFIXES, ".xls", ".ods", ".tsv", ".txt"))
-    ]:
+    if misnamed := [name for name in alike if name.lower().endswith((*SUFFIXES, ".xls", ".ods", ".tsv", ".txt"))]:
         remedy = f"Save it as {table.name}.csv, .xlsx or .parquet, or move it away"
-        raise InputError(
-            Problem(f"this is not a name that the {table.name} table can have", remedy, misnamed[0])
-        )
+        raise InputError(Problem(f"this is not a name that the {table.name} table can have", remedy, misnamed[0]))
     if table in GRID_TABLES and not settings.network.file:
         remedy = f"Add {table.name}.csv, .xlsx or .parquet, or set network.file"
         raise InputError(Problem(f"the study has no {table.name} table", remedy))
@@ -113,18 +107,12 @@ def _table_file(folder: Path, table: Table, settings: Settings) -> str | None:
 def _in_any_case(folder: Path, file: str) -> str:
     """A path as the disk spells it, for studies made on Windows."""
     path = Path(file.replace("\\", "/"))
-    alike = [
-        other.name for other in (folder / path.parent).glob("*") if other.name.lower() == path.name.lower()
-    ]
+    alike = [other.name for other in (folder / path.parent).glob("*") if other.name.lower() == path.name.lower()]
     return (path.with_name(alike[0]) if len(alike) == 1 else path).as_posix()
 
 
-def _read_table(
-    folder: Path, file: str, table: Table, settings: Settings, findings: Findings
-) -> pl.DataFrame:
-    sheet = read_sheet(
-        read_bytes(folder / file, file, limits.TABLE_BYTES), file, wanted(table), settings.files
-    )
+def _read_table(folder: Path, file: str, table: Table, settings: Settings, findings: Findings) -> pl.DataFrame:
+    sheet = read_sheet(read_bytes(folder / file, file, limits.TABLE_BYTES), file, wanted(table), settings.files)
     findings.issues += sheet.issues
     overrides_network = table in GRID_TABLES and bool(settings.network.file)
     positions = _columns(sheet, table, findings, only_key=overrides_network)
@@ -135,9 +123,7 @@ def _read_table(
     return with_unique_ids(typed_rows(sheet, table, positions, settings, findings, True), table, findings)
 
 
-def _adopt(
-    frame: pl.DataFrame, table: Table, source: str, settings: Settings, findings: Findings
-) -> pl.DataFrame:
+def _adopt(frame: pl.DataFrame, table: Table, source: str, settings: Settings, findings: Findings) -> pl.DataFrame:
     """A frame from memory or from a network file, through the same checks as a file's table."""
     sheet = Sheet.of(frame if frame.height else pl.DataFrame(schema=schema(table)), source)
     _check_size(sheet, table)
@@ -169,10 +155,7 @@ def _read_network(folder: Path, file: str, settings: Settings, findings: Finding
         raise InputError(Problem("there is no such file", "Correct network.file", file))
     network = read_network(path, settings.network.base_mva)
     findings.issues += network.issues
-    return {
-        table.name: _adopt(getattr(network, table.name), table, file, settings, findings)
-        for table in GRID_TABLES
-    }
+    return {table.name: _adopt(getattr(network, table.name), table, file, settings, findings) for table in GRID_TABLES}
 
 
 def _build(

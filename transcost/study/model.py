@@ -73,9 +73,7 @@ class Study:
         row = origin.rows.get(ordered[0]) if ordered else None
         return Problem(cause.replace("{ids}", some(ordered)), remedy, origin.file, row, column)
 
-    def blanks(
-        self, table: Table, column: str, needed_by: str, where: pl.Expr | bool = True
-    ) -> list[Problem]:
+    def blanks(self, table: Table, column: str, needed_by: str, where: pl.Expr | bool = True) -> list[Problem]:
         """The problem, if any, that `column` is blank in rows that need it."""
         ids = self.table(table).filter(where, pl.col(column).is_null())[str(table.key)].to_list()
         cause = f"{needed_by} needs {column}, which is missing for {{ids}}"

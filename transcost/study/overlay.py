@@ -44,12 +44,8 @@ def _is_stray(table: Table, tables: Mapping[str, pl.DataFrame]) -> pl.Expr:
 def _report_strays(rows: pl.DataFrame, table: Table, known: pl.Series, file: str, findings: Findings) -> None:
     for count, row in enumerate(rows.iter_rows(named=True)):
         id_ = row[str(table.key)]
-        lacking = ", ".join(
-            column.name for column in table.columns if column.required and not row[column.name]
-        )
+        lacking = ", ".join(column.name for column in table.columns if column.required and not row[column.name])
         close = nearest(id_, known, cutoff=0.4) if count < MOST_OF_A_KIND else None
         remedy = "Correct the id" + (f" (the nearest is {close})" if close else "")
         remedy += f", or give {lacking} to add it" if lacking else ", or connect something to it"
-        findings.add(
-            Problem(f"{quoted(id_)} is not in {file}", remedy, row[FILE], row[ROW], table.key), "stray"
-        )
+        findings.add(Problem(f"{quoted(id_)} is not in {file}", remedy, row[FILE], row[ROW], table.key), "stray")

@@ -85,9 +85,7 @@ def _parse(text: str, file: str) -> dict[str, Any]:
     # Text copied from a web page or a chat brings no-break spaces and code fences with it.
     text = re.sub(r"(?m)^```\w*[ \t]*$", "", text.replace("\u00a0", " "))
     if not text.strip():
-        raise InputError(
-            Problem("the file is empty", 'Give it at least a name, as in name = "My grid"', file)
-        )
+        raise InputError(Problem("the file is empty", 'Give it at least a name, as in name = "My grid"', file))
     try:
         return tomllib.loads(text)
     except (tomllib.TOMLDecodeError, RecursionError) as error:
@@ -160,9 +158,7 @@ def _explain(key: Key, error: ErrorDetails) -> tuple[str, str]:
     if kind == "model_type":
         return f"{name} should be a table", f"Write [{name}] on a line, and its settings below it"
 
-    shown = (
-        str(value).lower() if isinstance(value, bool) else quoted(value) if isinstance(value, str) else value
-    )
+    shown = str(value).lower() if isinstance(value, bool) else quoted(value) if isinstance(value, str) else value
     wrong = re.sub(r"^(Input|String|Value error,) ", "", error["msg"]).replace("a valid ", "a ")
     wrong = wrong.replace("a string", "text").replace("a integer", "a whole number")
     wrong = wrong.replace("a boolean", "true or false")

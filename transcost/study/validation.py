@@ -47,9 +47,7 @@ _RULES = {
 }
 
 
-def report(
-    findings: Findings, table: Table, rows: pl.DataFrame, column: str, cause: str, remedy: str
-) -> None:
+def report(findings: Findings, table: Table, rows: pl.DataFrame, column: str, cause: str, remedy: str) -> None:
     """One problem for each of the rows."""
     for id_, file, row in rows.select(table.columns[0].name, FILE, ROW).iter_rows():
         findings.add(Problem(f"{cause}, for {id_}" if id_ else cause, remedy, file, row, column), cause)
@@ -101,9 +99,7 @@ def validate(given: Mapping[str, pl.DataFrame], findings: Findings) -> dict[str,
     return sound
 
 
-def _without_decimal_points(
-    rows: pl.DataFrame, table: Table, given: Mapping[str, pl.DataFrame]
-) -> pl.DataFrame:
+def _without_decimal_points(rows: pl.DataFrame, table: Table, given: Mapping[str, pl.DataFrame]) -> pl.DataFrame:
     """Data frames write a reference to the id 3 as 3.0."""
     for column in table.columns:
         if column.refers_to and column.refers_to in given:
@@ -123,9 +119,7 @@ def _check_spellings(label: str, given: Mapping[str, pl.DataFrame], findings: Fi
             plain = " ".join(unicodedata.normalize("NFKC", text).casefold().rstrip(".").split())
             if (first := first_spelling.setdefault(plain, text)) != text:
                 cause = f"{quoted(text)} and {quoted(first)} look like one {label}, spelled in two ways"
-                findings.add(
-                    Problem(cause, "Use one spelling, or names that differ more", file, row, label), label
-                )
+                findings.add(Problem(cause, "Use one spelling, or names that differ more", file, row, label), label)
 
 
 def _check_references(rows: pl.DataFrame, column: Column, target: pl.DataFrame, findings: Findings) -> None:
@@ -133,9 +127,7 @@ def _check_references(rows: pl.DataFrame, column: Column, target: pl.DataFrame, 
     broken = rows.filter(~pl.col(column.name).is_in(ids.implode()))
     for count, (id_, file, row) in enumerate(broken.select(column.name, FILE, ROW).iter_rows()):
         close = nearest(id_, ids) if count < MOST_OF_A_KIND else None
-        remedy = f"Add it to {column.refers_to}, or correct it" + (
-            f" (the nearest is {close})" if close else ""
-        )
+        remedy = f"Add it to {column.refers_to}, or correct it" + (f" (the nearest is {close})" if close else "")
         cause = f"{quoted(id_)} is not among the {column.refers_to}"
         findings.add(Problem(cause, remedy, file, row, column.name), "reference")
 
@@ -170,13 +162,9 @@ def _check_transactions(given: Mapping[str, pl.DataFrame], findings: Findings) -
 def _check_owners(rows: pl.DataFrame, findings: Findings) -> None:
     rows = rows.drop_nulls("branch_id")
     repeats = rows.drop_nulls("owner").filter(~pl.struct("branch_id", "owner").is_first_distinct())
-    report(
-        findings, OWNERS, repeats, "owner", "the owner is listed twice", "Give each owner one row a branch"
-    )
+    report(findings, OWNERS, repeats, "owner", "the owner is listed twice", "Give each owner one row a branch")
     complete = rows.filter(pl.col("percent").is_not_null().all().over("branch_id"))
     sums = complete.group_by("branch_id", maintain_order=True).agg(pl.sum("percent"), pl.first(FILE, ROW))
-    for id_, total, file, row in sums.filter(
-        (pl.col("percent") - 100).abs() > _PERCENT_TOLERANCE
-    ).iter_rows():
+    for id_, total, file, row in sums.filter((pl.col("percent") - 100).abs() > _PERCENT_TOLERANCE).iter_rows():
         cause = f"the parts of {id_} add up to {total:g}"
         findings.add(Problem(cause, "Make them add up to 100", file, row, "percent"), "sum")

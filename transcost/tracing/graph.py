@@ -37,9 +37,7 @@ class FlowGraph(NamedTuple):
 
 
 @kernel
-def build_graph(
-    from_node: Ints, to_node: Ints, p_from_mw: Floats, p_to_mw: Floats, supply_mw: Floats
-) -> FlowGraph:
+def build_graph(from_node: Ints, to_node: Ints, p_from_mw: Floats, p_to_mw: Floats, supply_mw: Floats) -> FlowGraph:
     """Flows are hours × branches, into the branch; `supply_mw` is hours × nodes."""
     hours, nodes = supply_mw.shape
     branches = len(from_node)
@@ -83,7 +81,7 @@ def build_graph(
             edge_start[hour, position + 1] = edge
 
         for first in range(nodes):
-            size = np.int64(loop_size[hour, first])
+            size = loop_size[hour, first]
             if size == 0:
                 continue
             if used + size * size > len(factors):
@@ -98,9 +96,7 @@ def build_graph(
             for edge in range(edge_start[hour, first], edge_start[hour, first + size]):
                 branch = edge_branch[hour, edge]
                 if edge_target[hour, edge] < first + size:
-                    edge_ratio[hour, edge] = received[branch] / max(
-                        through[source[branch]], leaving[source[branch]]
-                    )
+                    edge_ratio[hour, edge] = received[branch] / max(through[source[branch]], leaving[source[branch]])
             if not _factorise(edge_start[hour], edge_target[hour], edge_ratio[hour], first, size, matrix):
                 # Nothing enters this loop, so there is nothing to carry round.
                 edge_ratio[hour, edge_start[hour, first] : edge_start[hour, first + size]] = 0.0
@@ -180,9 +176,7 @@ def _order(
 
 
 @kernel
-def _factorise(
-    edge_start: Places, target: Places, ratio: Floats, first: int, size: int, matrix: Floats
-) -> bool:
+def _factorise(edge_start: Places, target: Places, ratio: Floats, first: int, size: int, matrix: Floats) -> bool:
     """LU of a loop's I − R, by rows. It needs no pivoting while the loop leaks; False if it does not."""
     matrix[:] = 0.0
     for column in range(size):

@@ -34,9 +34,7 @@ def _mark(marks: NDArray[np.int64], place: int) -> None:
 
 
 @inlined
-def _eliminated(
-    factors: Floats, row: int, first: int, start: int, end: int, mix: LaneArray, value: Lanes
-) -> Lanes:
+def _eliminated(factors: Floats, row: int, first: int, start: int, end: int, mix: LaneArray, value: Lanes) -> Lanes:
     for column in range(start, end):
         value -= factors[row + column] * load(mix, first + column)
     return value
@@ -59,8 +57,8 @@ def _sweep(graph: FlowGraph, hour: int, sweep: Sweep, toll: Floats) -> None:
     edge_branch, edge_target = graph.edge_branch[hour], graph.edge_target[hour]
     for word in range(len(marks)):
         while marks[word]:
-            first = np.int64(graph.loop_first[hour, word * 64 + trailing_zeros(marks[word])])
-            size = np.int64(graph.loop_size[hour, first])
+            first = graph.loop_first[hour, word * 64 + trailing_zeros(marks[word])]
+            size = graph.loop_size[hour, first]
             if size:
                 _circulate(graph.loop_factors[graph.loop_offset[hour, first] :], first, size, mix)
             end = first + max(size, 1)

@@ -62,7 +62,7 @@ class Tracer:
     def by_user(self, duration_h: Floats) -> Traced:
         """Sums over the hours, each of which lasts `duration_h`. Untraced branches' losses go by MW."""
         loss_mw = self._point.p_from_mw + self._point.p_to_mw
-        users = self._grid.users_by_area[self._traced_mw.any(axis=0)[self._grid.users_by_area]]
+        users = self._grid.users_by_area[self._traced_mw.max(axis=0)[self._grid.users_by_area] > 0]
         energy_mwh = self._traced_mw.take(users, axis=1) * duration_h[:, np.newaxis]
         usage_mwh, branch, user, paid_mwh = user_flows(
             self._graph, self._grid.user_node[users], energy_mwh, ratio(loss_mw, self.gross_mw)
@@ -72,8 +72,6 @@ class Tracer:
         untraced_mwh = (loss_mw * (self.gross_mw == 0)).sum(axis=1) * duration_h
         loss_mwh += (ratio(untraced_mwh, self._own_mw.sum(axis=1))[:, np.newaxis] * self._own_mw).sum(axis=0)
         return Traced(
-            sparse.csc_array(
-                (usage_mwh, (branch, users.astype(np.int32)[user])), (loss_mw.shape[1], len(loss_mwh))
-            ),
+            sparse.csc_array((usage_mwh, (branch, users.astype(np.int32)[user])), (loss_mw.shape[1], len(loss_mwh))),
             loss_mwh,
         )

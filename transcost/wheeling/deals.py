@@ -73,9 +73,7 @@ class Deals:
 def wheeling_problems(study: Study) -> Iterator[Problem]:
     if wheeling_settings(study.settings).method != "contract_path":
         return
-    paths = {
-        id_: path_steps(path) for id_, path in study.transactions.select("transaction_id", "path").rows()
-    }
+    paths = {id_: path_steps(path) for id_, path in study.transactions.select("transaction_id", "path").rows()}
     if ids := [id_ for id_, steps in paths.items() if not steps]:
         cause = "contract_path needs path, which is missing for {ids}"
         yield study.problem(TRANSACTIONS, ids, "path", cause, "List its branches, separated by semicolons")

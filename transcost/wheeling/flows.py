@@ -12,9 +12,7 @@ from transcost.problems import InputError, Problem, refuse
 from transcost.wheeling.deals import Deals
 from transcost.wheeling.sensitivity import Linearisation
 
-Added = Iterator[
-    tuple[int, Ints, Floats]
-]  # a row, the transactions that run in it, and d as branches × those
+Added = Iterator[tuple[int, Ints, Floats]]  # a row, the transactions that run in it, and d as branches × those
 # Modulus solves this many flows at a time, so that many transactions on a large grid fit in memory.
 BLOCK_ENTRIES = 8_000_000
 

@@ -108,13 +108,9 @@ def _problems(study: Study, proposal: Proposal) -> Iterator[Problem]:
             remedy = f"Write {near[0]!r}, if that is meant" if near else f"Give a {what}_id of the study"
             yield Problem(f"{option} names {id_!r}, which is no {what}", remedy)
     if proposal.from_bus == proposal.to_bus:
-        yield Problem(
-            "--from-bus and --to-bus are the same", "Change one, or drop --to-bus to sell to the pool"
-        )
+        yield Problem("--from-bus and --to-bus are the same", "Change one, or drop --to-bus to sell to the pool")
     if not (math.isfinite(proposal.mw) and proposal.mw > 0):
-        yield Problem(
-            f"--mw is {proposal.mw:g}", "Give a power above 0; swap the buses for the other direction"
-        )
+        yield Problem(f"--mw is {proposal.mw:g}", "Give a power above 0; swap the buses for the other direction")
     method = wheeling_settings(study.settings).method
     if method == "contract_path" and not steps:
         yield Problem("contract_path needs the transaction's path", "Give --path, such as 'A1;A2'")

@@ -38,7 +38,5 @@ class Linearisation:
         angle = np.zeros(injection.shape)
         if free.any():
             angle[free] = splu(jacobian[:, free][free], permc_spec="NATURAL").solve(injection[free])
-        flows = np.where(at_from, from_pu, to_pu)[:, np.newaxis] * (
-            angle[grid.from_node] - angle[grid.to_node]
-        )
+        flows = np.where(at_from, from_pu, to_pu)[:, np.newaxis] * (angle[grid.from_node] - angle[grid.to_node])
         return flows, (injection - jacobian @ angle)[~free].sum(axis=0)

@@ -53,11 +53,7 @@ def explain_change(new: Revision, old: Revision, payer: Payer, method: str | Non
     now, then = (charge_lines(revision, payer.users(revision)).filter(chosen) for revision in (new, old))
     after, before = float(now["amount"].sum()), float(then["amount"].sum())
     found, matters = causes(now, then), pl.col("change").abs() > NEGLIGIBLE
-    by_cause = (
-        found.group_by("method", "component", "cause", maintain_order=True)
-        .agg(pl.sum("change"))
-        .filter(matters)
-    )
+    by_cause = found.group_by("method", "component", "cause", maintain_order=True).agg(pl.sum("change")).filter(matters)
     totals = [(label(old), before), (label(new), after), ("change", after - before)]
     lines = largest(found.filter(matters), "change", top)[0]
     sheets = [
@@ -75,9 +71,7 @@ def explain_change(new: Revision, old: Revision, payer: Payer, method: str | Non
 
 def _changed_inputs(new: Revision, old: Revision) -> Iterator[tuple[str, str]]:
     now, then = new.manifest, old.manifest
-    for name in (
-        name for name, value in now["input_hashes"].items() if then["input_hashes"].get(name) != value
-    ):
+    for name in (name for name, value in now["input_hashes"].items() if then["input_hashes"].get(name) != value):
         if name == "readings":
             yield (
                 name,

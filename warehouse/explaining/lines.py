@@ -27,9 +27,7 @@ class Payer:
         if self.name not in known:
             near, kind = get_close_matches(self.name, known, n=1), self.column.removesuffix("_id")
             remedy = f"Write {near[0]!r}" if near else "The view `users` lists them"
-            raise InputError(
-                Problem(f"{revisions[0].manifest['period']} has no {kind} {self.name!r}", remedy)
-            )
+            raise InputError(Problem(f"{revisions[0].manifest['period']} has no {kind} {self.name!r}", remedy))
 
 
 def _payers(revision: Revision) -> pl.DataFrame:
@@ -46,13 +44,9 @@ def charge_lines(revision: Revision, users: list[str]) -> pl.DataFrame:
         revision.read("charges"),
         revision.read("branch_charges").rename({"branch_id": "item"}),
     )
-    whole = charges.join(
-        by_branch.select("method", "component").unique(), on=["method", "component"], how="anti"
-    )
+    whole = charges.join(by_branch.select("method", "component").unique(), on=["method", "component"], how="anti")
     lines = (
-        pl.concat(
-            [by_branch.select(*KEY, "amount"), whole.with_columns(item=pl.lit("")).select(*KEY, "amount")]
-        )
+        pl.concat([by_branch.select(*KEY, "amount"), whole.with_columns(item=pl.lit("")).select(*KEY, "amount")])
         .with_columns(collected=pl.col("amount").sum().over("method", "component", "item"))
         .filter(pl.col("user_id").is_in(users))
         .join(charges.select("method", "invoiced").unique(), on="method")

@@ -33,11 +33,7 @@ def explain(revision: Revision, payer: Payer, method: str | None, top: int) -> l
     title = f"{payer.name}, {label(revision)}, in {currency}"
     sheets = [Sheet(title, ("method", "component", "amount"), [*components.rows(), total])]
     if len(users) > 1:
-        by_user = (
-            detailed.group_by("user_id")
-            .agg(pl.sum("amount"))
-            .sort("amount", "user_id", descending=[True, False])
-        )
+        by_user = detailed.group_by("user_id").agg(pl.sum("amount")).sort("amount", "user_id", descending=[True, False])
         sheets.append(Sheet("By user", ("user", "amount"), by_user.rows()))
     for (name, component), rows in detailed.group_by("method", "component", maintain_order=True):
         shown, rest = largest(rows, "amount", top)
@@ -56,12 +52,8 @@ def explain(revision: Revision, payer: Payer, method: str | None, top: int) -> l
         header = "user", "branch or zone", "quantity", "unit", "rate", "amount"
         sheets.append(Sheet(f"{name}, {component}: quantity × rate", header, table))
     if not method:
-        others = (
-            lines.filter(~pl.col("invoiced")).group_by("method", maintain_order=True).agg(pl.sum("amount"))
-        )
-        sheets.append(
-            Sheet("Compared, not invoiced (--method explains one)", ("method", "amount"), others.rows())
-        )
+        others = lines.filter(~pl.col("invoiced")).group_by("method", maintain_order=True).agg(pl.sum("amount"))
+        sheets.append(Sheet("Compared, not invoiced (--method explains one)", ("method", "amount"), others.rows()))
     return [sheet for sheet in (*sheets, _estimates(revision, users, top)) if sheet.rows]
 
 
@@ -70,9 +62,7 @@ def _estimates(revision: Revision, users: list[str], top: int) -> Sheet:
     flagged = revision.read("meter_readings").filter(~pl.col("quality").is_in(["measured", "out_of_service"]))
     own = pl.col("meter_id").is_in(users) & (pl.col("quantity") != "flows")
     local = (
-        pl.col("ts")
-        .dt.convert_time_zone(revision.manifest["settings"]["timezone"])
-        .dt.strftime("%Y-%m-%d %H:%M%:z")
+        pl.col("ts").dt.convert_time_zone(revision.manifest["settings"]["timezone"]).dt.strftime("%Y-%m-%d %H:%M%:z")
     )
     mine = flagged.filter(own).select("meter_id", local, "quantity", "value", "quality").rows()
     shown = mine[: top or None]

@@ -59,7 +59,9 @@ def _issue_month(
     warehouse, decimals = writer.warehouse, numbering.decimals
     issued = [batch.manifest for history in warehouse.histories("invoices/*") for batch in history]
     if issued and issued[0]["decimals"] != decimals:
-        cause = f"invoices have been issued with {issued[0]['decimals']} decimals, and the study now asks for {decimals}"
+        cause = (
+            f"invoices have been issued with {issued[0]['decimals']} decimals, and the study now asks for {decimals}"
+        )
         raise InputError(Problem(cause, "Change invoice.decimals back", "study.toml"))
     charges = _exact(billed.read("charges").filter("invoiced").select(*_LINE, "amount").rows(), decimals)
     total = nearest(sum(charges.values(), Fraction()))
@@ -67,9 +69,7 @@ def _issue_month(
     with connected(warehouse, only_for=query) as connection:
         owed = _exact(connection.execute(query, [str(month)]).fetchall(), decimals)
     if abs(sum(owed.values(), Fraction()) - total) > 1 + abs(total) * 1e-12:
-        raise ComputationError(
-            f"{month}: the owners' amounts do not add up to the charges. Nothing was issued."
-        )
+        raise ComputationError(f"{month}: the owners' amounts do not add up to the charges. Nothing was issued.")
 
     common = {
         "period": str(month),
@@ -77,20 +77,16 @@ def _issue_month(
         "issued_at": datetime.now(UTC),
     }
     counts = {name: sum(batch["counts"][name] for batch in issued) for name in ("invoices", "statements")}
-    invoices, lines, statements = [], [], []
+    invoices, lines, statements = (list[dict[str, Any]]() for _ in range(3))
     for customer, own in _differences(total, charges, earlier, "invoice_lines", _LINE, decimals):
         amount = sum(line["amount"] for line in own)
         kind = "credit_note" if amount < 0 else "debit_note" if earlier else "invoice"
         number = f"{numbering.prefix}-{counts['invoices'] + len(invoices) + 1:06}"
-        invoices.append(
-            {**common, "invoice_number": number, "kind": kind, "customer": customer, "amount": amount}
-        )
+        invoices.append({**common, "invoice_number": number, "kind": kind, "customer": customer, "amount": amount})
         lines += [{**invoices[-1], **line} for line in own]
     owners = _differences(total, owed, earlier, "owner_statements", _OWNER_LINE, decimals)
     for count, (_, own) in enumerate(owners, counts["statements"] + 1):
-        statements += [
-            {**common, "statement_number": f"{numbering.prefix}-OWNER-{count:06}", **line} for line in own
-        ]
+        statements += [{**common, "statement_number": f"{numbering.prefix}-OWNER-{count:06}", **line} for line in own]
 
     rows = {"invoices": invoices, "invoice_lines": lines, "owner_statements": statements}
     facts = {

@@ -41,11 +41,5 @@ def by_party(total: int, exact: Mapping[Key, Fraction], before: Mapping[Key, int
     party_before: dict[Key, int] = defaultdict(int)
     for key, units in before.items():
         party_before[key[:1]] += units
-    parties = apportion(
-        total, {party: sum(own.values(), Fraction()) for party, own in lines.items()}, party_before
-    )
-    return {
-        key: units
-        for party, own in lines.items()
-        for key, units in apportion(parties[party], own, before).items()
-    }
+    parties = apportion(total, {party: sum(own.values(), Fraction()) for party, own in lines.items()}, party_before)
+    return {key: units for party, own in lines.items() for key, units in apportion(parties[party], own, before).items()}

@@ -56,9 +56,7 @@ def write_statements(
 
 def safe_name(text: str) -> str:
     """Its letters and digits, then a digest that tells apart texts that differ only in case or in signs."""
-    kept = "".join(
-        c if unicodedata.category(c)[0] in "LMN" else " " for c in unicodedata.normalize("NFC", text)
-    )
+    kept = "".join(c if unicodedata.category(c)[0] in "LMN" else " " for c in unicodedata.normalize("NFC", text))
     words = re.sub(" +", "-", kept.lower().strip())[:40].rstrip("-")
     return "-".join(filter(None, [words, hashlib.sha256(text.encode()).hexdigest()[:10]]))
 

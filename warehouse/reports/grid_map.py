@@ -32,9 +32,7 @@ def grid_map(scope: Scope, methods: pl.DataFrame) -> dict[str, Any]:
         for name in dict.fromkeys([*methods["method"], *by_branch, ENERGY])
     ]
     return {
-        "buses": buses.drop("lon", "lat")
-        .with_columns(x=points[:, 0], y=points[:, 1])
-        .to_dict(as_series=False),
+        "buses": buses.drop("lon", "lat").with_columns(x=points[:, 0], y=points[:, 1]).to_dict(as_series=False),
         "placed": int(placed(lon_lat).sum()),
         "branches": branches.rename({"branch_id": "id"}).to_dict(as_series=False),
         "choices": choices.to_dict(as_series=False),
@@ -48,9 +46,7 @@ def _layer(scope: Scope, name: str, choices: int) -> dict[str, Any]:
         lines = "select period, user_id, branch_id, energy_mwh as amount from branch_usage"
         whole, decimals = lines, 1
     else:
-        lines, whole = (
-            f"from {table} where method = {literal(name)}" for table in ("branch_charges", "charges")
-        )
+        lines, whole = (f"from {table} where method = {literal(name)}" for table in ("branch_charges", "charges"))
         decimals = scope.decimals
     amounts = scope.frame(
         f"select choice, position as branch, sum(amount) as amount from ({lines}) "

@@ -63,9 +63,7 @@ def scoped(warehouse: Warehouse, month: str | None, fiscal_year: int | None) -> 
     periods = warehouse.months_of(month, fiscal_year)
     months = [warehouse.billed(period) for period in periods]
     year = months[-1].manifest["fiscal_year"]
-    chosen = {
-        p: billed for p, billed in zip(periods, months, strict=True) if billed.manifest["fiscal_year"] == year
-    }
+    chosen = {p: billed for p, billed in zip(periods, months, strict=True) if billed.manifest["fiscal_year"] == year}
     months = list(chosen.values())
     rates = [used for billed in months for used in warehouse.rates_of(billed).values()]
     invoices = [batch for period in chosen for batch in revisions(warehouse.invoice_folder(period))]
@@ -82,9 +80,7 @@ def scoped(warehouse: Warehouse, month: str | None, fiscal_year: int | None) -> 
             connection.execute(";\n".join(statements))
             yield scope
         except (duckdb.IOException, duckdb.InvalidInputException) as error:
-            raise WarehouseError(
-                f"A stored file is missing or damaged. Restore it from a backup. {error}"
-            ) from None
+            raise WarehouseError(f"A stored file is missing or damaged. Restore it from a backup. {error}") from None
 
 
 def _views(warehouse: Warehouse, wanted: list[Revision]) -> list[str]:

@@ -43,9 +43,7 @@ def with_total(wide: Table) -> Table:
     """Months stay in order; other rows go from the largest total down."""
     key, *methods = wide.rows.columns
     rows = wide.rows.with_columns(total=sum(map(pl.col, methods), pl.lit(0.0)) if methods else None)
-    return wide.with_rows(
-        rows.sort(key) if key == "period" else rows.sort("total", key, descending=[True, False])
-    )
+    return wide.with_rows(rows.sort(key) if key == "period" else rows.sort("total", key, descending=[True, False]))
 
 
 def report_tables(scope: Scope) -> dict[str, Table]:

@@ -105,11 +105,7 @@ def _number_format(kind: Kind, decimals: int) -> str:
 def _width(column: Column, values: pl.Series, decimals: int) -> float:
     """In characters. A number that does not fit would show as ####."""
     if column.kind is Kind.PRECISE:
-        widest = [
-            f"{value:,.6f}"
-            for value in values.gather([values.arg_min() or 0, values.arg_max() or 0])
-            if value
-        ]
+        widest = [f"{value:,.6f}" for value in values.gather([values.arg_min() or 0, values.arg_max() or 0]) if value]
     elif column.kind is Kind.TEXT:
         widest = [values.cast(pl.String)[values.cast(pl.String).str.len_chars().arg_max() or 0] or ""]
     else:
