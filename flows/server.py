@@ -24,6 +24,12 @@ _DEFAULTS = {
     "PREFECT_LOGGING_HANDLERS_CONSOLE_LEVEL": "CRITICAL",
     "PREFECT_LOGGING_INTERNAL_LEVEL": "CRITICAL",
 }
+# By default it writes each event by itself, which takes as long as the billing of a small grid.
+_SERVER_DEFAULTS = {
+    "PREFECT_SERVER_SERVICES_TASK_RUN_RECORDER_BATCH_SIZE": "200",
+    "PREFECT_SERVER_SERVICES_TASK_RUN_RECORDER_FLUSH_INTERVAL": "2",
+    "PREFECT_SERVER_SERVICES_EVENT_PERSISTER_BATCH_SIZE": "200",
+}
 
 
 def configure_prefect() -> None:
@@ -49,8 +55,8 @@ class Server:
                 *([] if port is None else [str(port)]),
             ]
             pipe = subprocess.PIPE
-            # The UI finds the API by this setting.
-            env = {**os.environ, **({"PREFECT_SERVER_API_PORT": str(port)} if port else {})}
+            # The UI finds the API by the port setting.
+            env = {**_SERVER_DEFAULTS, **os.environ, **({"PREFECT_SERVER_API_PORT": str(port)} if port else {})}
             self._process = subprocess.Popen(
                 command, stdin=pipe, stdout=pipe, stderr=self._log, text=True, env=env, start_new_session=True
             )

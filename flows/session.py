@@ -78,6 +78,7 @@ def session(request: Request, study: Study | None = None, watcher: Watcher | Non
         return
     with ExitStack() as cleanup:
         opened = Session(request, study or load_study(request.study, request.settings), watcher or Watcher(), cleanup)
+        cleanup.callback(opened.books.meter_index.save)
         cleanup.callback(refresh_catalog, opened.books.warehouse)
         cleanup.callback(_current.reset, _current.set(opened))
         yield opened

@@ -7,6 +7,7 @@ from transcost.billing import Biller, Rates
 from transcost.meters.reader import MeterReader
 from transcost.periods import Month
 from transcost.results.bill import Bill
+from warehouse.meter_index import MeterIndex
 from warehouse.months import MonthDraft, Stored
 from warehouse.rates import RateBook
 from warehouse.store import Warehouse
@@ -17,7 +18,8 @@ class Books:
 
     def __init__(self, warehouse: Warehouse, biller: Biller) -> None:
         self.warehouse, self.biller, self.study = warehouse, biller, biller.study
-        self.meters = MeterReader(biller.study)
+        self.meter_index = MeterIndex(warehouse)
+        self.meters = MeterReader(biller.study, self.meter_index)
         self.rate_books: dict[int, RateBook] = {}  # by fiscal year
 
 
@@ -38,7 +40,7 @@ def publish_rates(book: RateBook, rates: Rates) -> None:
     **{**STEP, "retry_condition_fn": is_late},
 )
 def await_meters(books: Books, month: Month) -> None:
-    books.meters = MeterReader(books.study)  # a reader remembers which files there were
+    books.meters = MeterReader(books.study, books.meter_index)  # a reader remembers which files there were
     books.meters.actual(month)
 
 

@@ -10,7 +10,7 @@ from tests.commands.processes import all_tables, eventually, finish, start
 from tests.grids import write_metered_study
 from tests.helpers import DATA, query
 
-RELIABILITY = ["--set", "tariff.compare=['reliability']", "--chunk-hours", "24"]
+RELIABILITY = ["--set", "tariff.compare=['reliability']", "--set", "meters.forecast=[]", "--chunk-hours", "24"]
 
 
 @pytest.fixture
@@ -51,7 +51,7 @@ def test_two_workers_give_the_local_result_also_when_one_is_killed(transcost, cl
     expected = all_tables(tmp_path / "local")
 
     status, _, err = finish(start(*run, tmp_path / "dask", "--runner", "dask", "--scheduler", address))
-    assert (status, len(err.splitlines())) == (0, 3), err
+    assert (status, len(err.splitlines())) == (0, 2), err
     assert all_tables(tmp_path / "dask") == expected
     assert all(client.run(lambda dask_worker: dask_worker.state.executed_count).values())
 

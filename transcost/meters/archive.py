@@ -5,8 +5,10 @@ import hashlib
 import re
 import threading
 from collections import OrderedDict
+from collections.abc import MutableMapping
 from dataclasses import dataclass
 from functools import cached_property
+from importlib.metadata import version
 from pathlib import Path
 
 from transcost import limits
@@ -18,6 +20,9 @@ from transcost.periods import Month
 from transcost.problems import InputError, Problem
 
 CACHE_BYTES = 128 * limits.MEGABYTE
+
+# The months and series of files that were parsed before, by a hash of the file and of how it is read.
+Known = MutableMapping[str, tuple[list[str], list[int]]]
 
 _PERIOD_IN_NAME = re.compile(r"(?<!\d)((?:19|20)\d\d)(?:[-_./]?(0[1-9]|1[0-2])(?:[-_./]?[0-3]\d)?)?(?!\d)")
 
@@ -52,8 +57,8 @@ class Index:
 
 
 class Archive:
-    def __init__(self, source: Source) -> None:
-        self.source = source
+    def __init__(self, source: Source, known: Known) -> None:
+        self.source, self._known = source, known
         self._lock = threading.RLock()
         self._index: Index | None = None
         self._listings: dict[frozenset[int], frozenset[int]] = {}  # thousands of files share a few
@@ -92,14 +97,28 @@ class Archive:
         digest = ""
         try:
             data, digest = self._read(name)
+            key = hashlib.sha256(f"{name} {digest} {self._reading_rules}".encode()).hexdigest()
+            if key in self._known:
+                periods, series = self._known[key]
+                return Entry(name, digest, frozenset(map(Month.parse, periods)), self._shared(frozenset(series)))
             file = parse_meter_file(data, name, self.source)
         except InputError as error:
             return Entry(name, digest, _months_in_name(name), problems=error.problems)
         self._cache[name] = file
         self._shrink(spare=1)
         months = frozenset([*file.indices_by_month, *file.faults])
-        listed = self._listings.setdefault(file.listed, file.listed)
-        return Entry(name, digest, months, listed, () if months else file.issues)
+        if months:
+            self._known[key] = sorted(map(str, months)), sorted(file.listed)
+        return Entry(name, digest, months, self._shared(file.listed), () if months else file.issues)
+
+    def _shared(self, listed: frozenset[int]) -> frozenset[int]:
+        return self._listings.setdefault(listed, listed)
+
+    @cached_property
+    def _reading_rules(self) -> str:
+        """All that decides, besides its bytes, which months and series a file is found to hold."""
+        source, settings = self.source, self.source.study.settings
+        return repr((version("transcost"), source.name, source.ids, settings.timezone, settings.files, settings.meters))
 
     def _parse_again(self, entry: Entry) -> MeterFile:
         data, digest = self._read(entry.name)

@@ -1,6 +1,6 @@
 """A study's meter files, month by month."""
 
-from transcost.meters.archive import Archive
+from transcost.meters.archive import Archive, Known
 from transcost.meters.month import Outcome, read_month
 from transcost.meters.readings import MetersMissing, MonthReadings
 from transcost.meters.source import Source
@@ -14,11 +14,15 @@ _FORECAST = {"power": "forecast", "flows": "forecast_flows"}
 
 
 class MeterReader:
-    """Safe to share between threads. It lists the files at first use: make a new one to see later ones."""
+    """Safe to share between threads. It lists the files at first use: make a new one to see later ones.
 
-    def __init__(self, study: Study) -> None:
+    With what an earlier reader left in `known`, it parses only the new files and those of the months asked for.
+    """
+
+    def __init__(self, study: Study, known: Known | None = None) -> None:
+        known = {} if known is None else known
         self._actual, self._forecast = (
-            {part: Archive(source) for part, name in names.items() if (source := Source(study, name)).patterns}
+            {part: Archive(source, known) for part, name in names.items() if (source := Source(study, name)).patterns}
             for names in (_ACTUAL, _FORECAST)
         )
         self._files_read: dict[Month, set[str]] = {}

@@ -83,7 +83,9 @@ class Study:
 def within(hours: Instants, start: pl.Series, end: pl.Series) -> Bools:
     """hours × rows: whether the hour starts in [start, end). A null bound is open."""
     first, last = (bound.dt.replace_time_zone(None).to_numpy() for bound in (start, end))
-    return ~((hours[:, np.newaxis] < first) | (hours[:, np.newaxis] >= last))
+    inside, dated = np.ones((len(hours), len(first)), bool), ~(np.isnat(first) & np.isnat(last))
+    inside[:, dated] = ~((hours[:, np.newaxis] < first[dated]) | (hours[:, np.newaxis] >= last[dated]))
+    return inside
 
 
 def commissioned(rows: pl.DataFrame, hours: Instants) -> Bools:
