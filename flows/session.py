@@ -13,6 +13,7 @@ from flows.request import Request
 from tasks.chunks import as_tasks
 from tasks.steps import Books
 from transcost.billing import Biller
+from transcost.data_issues import DataIssue
 from transcost.hours.inputs import CHUNK_HOURS
 from transcost.hours.job import available_cores
 from transcost.periods import Month
@@ -61,11 +62,11 @@ class Session:
         """The flow, with its chunks going where the request says."""
         return flow.with_options(task_runner=self._task_runner())
 
-    def summary(self, months: Iterable[Month]) -> list[Sheet]:
+    def summary(self, months: Iterable[Month], notices: Iterable[DataIssue] = ()) -> list[Sheet]:
         """Of those months that are billed, and of the rates that this session has looked at."""
         in_force = [book.in_force() for book in self.books.rate_books.values()]
         rates = [revision for year in in_force for revision in year.revisions.values()]
-        notices = [notice for year in in_force for notice in year.notices]
+        notices = [*notices, *(notice for year in in_force for notice in year.notices)]
         return summarise([self.billed[month] for month in months if month in self.billed], rates, notices)
 
 

@@ -47,22 +47,28 @@ def cost_problems(study: Study) -> list[Problem]:
 
 def service_share(study: Study, rows: pl.DataFrame, month: Month) -> Floats:
     """The part of the month's hours that lies inside each branch's or user's service dates."""
-    share = np.ones(rows.height)
-    dated = (rows["in_service_from"].is_not_null() | rows["in_service_until"].is_not_null()).to_numpy()
-    share[dated] = commissioned(rows.filter(dated), study.calendar.hours(month)).mean(axis=0)
-    return share
+    inside = commissioned(rows, study.calendar.hours(month))
+    return np.count_nonzero(inside, axis=0) / len(inside)
 
 
 def yearly_service_share(study: Study, rows: pl.DataFrame, fiscal_year: int) -> Floats:
     return np.mean([service_share(study, rows, month) for month in study.calendar.months(fiscal_year)], axis=0)
 
 
+def true_up_factor(study: Study, fiscal_year: int, true_up: TrueUp) -> float:
+    """What raises every branch's cost so that the year's total includes the true-up."""
+    if not true_up.network:
+        return 1.0
+    cost = numbers(study.branches, "annuity", 0) + numbers(study.branches, "om_cost")
+    yearly = float((cost * yearly_service_share(study, study.branches, fiscal_year)).sum())
+    return 1 + true_up.network / yearly if yearly else 1.0
+
+
 def month_costs(study: Study, month: Month, true_up: TrueUp) -> Costs:
-    """(annuity + om_cost) / 12. The true-up raises every branch's cost by the same factor."""
+    """(annuity + om_cost) / 12."""
     branches = study.branches
     annuity, om_cost = numbers(branches, "annuity", 0), numbers(branches, "om_cost")
-    yearly = ((annuity + om_cost) * yearly_service_share(study, branches, study.calendar.fiscal_year(month))).sum()
-    factor = 1 + true_up.network / yearly if yearly else 1.0
+    factor = true_up_factor(study, study.calendar.fiscal_year(month), true_up)
     share = service_share(study, branches, month)
     return Costs(
         embedded=annuity * factor / 12 * share,

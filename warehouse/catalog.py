@@ -6,7 +6,7 @@ so a connection sees the warehouse as it was when the catalog was made, and neve
 
 import hashlib
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from pathlib import Path
 
 import duckdb
@@ -28,12 +28,17 @@ def literal(text: object) -> str:
 
 
 class Snapshot:
-    """The files of each table at one moment."""
+    """The files of each table at one moment, as paths from the warehouse's folder."""
 
-    def __init__(self, warehouse: Warehouse) -> None:
+    def __init__(self, warehouse: Warehouse, only: Iterable[Revision] | None = None) -> None:
+        """With `only`, those revisions count as the current ones, and there are no others."""
         self.root = warehouse.root
-        self.every: dict[str, list[Path]] = defaultdict(list)
-        self.current: dict[str, list[Path]] = defaultdict(list)
+        self._every: dict[str, list[str]] = defaultdict(list)
+        self._current: dict[str, list[str]] = defaultdict(list)
+        if only is not None:
+            for revision in dict.fromkeys(only):
+                self._add(revision, is_current=True)
+            return
         for history in warehouse.histories("months/*") + warehouse.histories("rates/*/*"):
             for revision in history:
                 self._add(revision, is_current=revision is history[-1])
@@ -43,23 +48,24 @@ class Snapshot:
                 self._add(revision, is_current=True)
 
     def _add(self, revision: Revision, is_current: bool) -> None:
+        folder = revision.path.relative_to(self.root).as_posix()
         for table in revision.tables:
-            self.every[table].append(revision.file(table))
+            self._every[table].append(f"{folder}/{table}.parquet")
             if is_current:
-                self.current[table].append(revision.file(table))
+                self._current[table].append(self._every[table][-1])
 
     def statements(self) -> dict[str, list[str]]:
         """By view: the statement that makes it, then those that comment on it. A view follows those it reads."""
         views = {}
         for name, schema in STORED.items():
-            views[f"history.{name}"] = self._stored(f"history.{name}", schema, self.every[name], "every revision")
+            views[f"history.{name}"] = self._stored(f"history.{name}", schema, self._every[name], "every revision")
             if name not in _OWN_VIEW:
-                views[name] = self._stored(name, schema, self.current[name], "current")
+                views[name] = self._stored(name, schema, self._current[name], "current")
         for name in ("buses", "branches", "users"):
             views[f"history.current_{name}"] = self._stored(
                 f"history.current_{name}",
                 STUDY_TABLES[name],
-                self.current[name],
+                self._current[name],
                 "each month's current revision",
             )
         for file in sorted(VIEWS.glob("*.sql")):
@@ -68,11 +74,12 @@ class Snapshot:
             views[name] = [own[0], *(_comments(name, STORED[name], "") if name in STORED else ()), *own[1:]]
         return views
 
-    def _stored(self, view: str, schema: Schema, files: list[Path], scope: str) -> list[str]:
+    def _stored(self, view: str, schema: Schema, files: list[str], scope: str) -> list[str]:
         if files:
-            names = (literal(file.relative_to(self.root).as_posix()) for file in files)
-            paths = ", ".join(f"warehouse_folder() || {name}" for name in names)
-            query = f"select * from read_parquet([{paths}], hive_partitioning = false)"
+            # One expression, however many files: DuckDB is slow to bind thousands.
+            names = literal("".join(f"|{name}" for name in files))
+            paths = f"string_split(replace({names}, '|', chr(31) || warehouse_folder()), chr(31))[2:]"
+            query = f"select * from read_parquet({paths}, hive_partitioning = false)"
         else:
             columns = ", ".join(f'null::{kind} as "{column}"' for column, (kind, _) in schema.columns.items())
             query = f"select {columns}, null::BIGINT as revision where false"

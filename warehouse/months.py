@@ -8,8 +8,10 @@ from typing import Any
 
 import polars as pl
 
+from transcost.costs import true_up_factor
+from transcost.data_issues import DataIssue, IssueKind
 from transcost.meters.readings import MonthReadings
-from transcost.problems import InputError, Problem
+from transcost.problems import InputError, Problem, some
 from transcost.results.bill import Bill
 from transcost.results.frames import DTYPES, conformed
 from transcost.study.columns import TABLES
@@ -20,6 +22,10 @@ from warehouse.revision import Revision
 from warehouse.schemas import RUNS
 from warehouse.store import Warehouse, current
 from warehouse.writer import writing
+
+# A command renews the catalog as it ends. A long backfill also does so on its way, but not for every month.
+CATALOG_LAG_SECONDS = 20
+MIXED_TIME_ZONES = IssueKind("mixed_time_zones", "Months billed in different time zones overlap or leave a gap")
 
 
 @dataclass(frozen=True)
@@ -33,12 +39,14 @@ class MonthDraft:
 
     def __init__(self, warehouse: Warehouse, study: Study, readings: MonthReadings, rates: YearRates) -> None:
         self.warehouse, self.study, self.readings, self.rates = warehouse, study, readings, rates
-        self.month = readings.month
+        self.month, self.fiscal_year = readings.month, study.calendar.fiscal_year(readings.month)
         self._rate_revisions = {method: revision.number for method, revision in rates.revisions.items()}
         self.hashes = {
             **month_hashes(study, readings),
             "rates": digest([self._rate_revisions]),
-            "true_up": digest([asdict(rates.true_up)]),
+            "true_up": digest(
+                [asdict(rates.true_up), round(true_up_factor(study, self.fiscal_year, rates.true_up), 12)]
+            ),
         }
 
     def already_billed(self) -> Revision | None:
@@ -49,7 +57,7 @@ class MonthDraft:
         study, period = self.study, str(self.month)
         facts = {
             "period": period,
-            "fiscal_year": study.calendar.fiscal_year(self.month),
+            "fiscal_year": self.fiscal_year,
             "settings": study.settings.model_dump(mode="json"),
             "input_hashes": self.hashes,
             "meter_files": meter_files,
@@ -65,7 +73,10 @@ class MonthDraft:
                 return Stored(same, is_new=False)
             check_same_books(self.warehouse, study)
             tables = {**bill, **inputs, "runs": self._run_row(facts)}
-            return Stored(writer.publish(self.warehouse.month_folder(self.month), tables, facts), is_new=True)
+            revision = writer.publish(self.warehouse.month_folder(self.month), tables, facts)
+            if writer.catalog_age_seconds() > CATALOG_LAG_SECONDS:
+                writer.refresh_catalog()
+        return Stored(revision, is_new=True)
 
     def _run_row(self, facts: dict[str, Any]) -> pl.DataFrame:
         settings = self.study.settings
@@ -91,3 +102,11 @@ def check_same_books(warehouse: Warehouse, study: Study) -> None:
             if stored != given:
                 cause = f"{name} is {given!r}, but the warehouse holds months billed with {stored!r}"
                 raise InputError(Problem(cause, "Change it back, or bill into another --warehouse", "study.toml"))
+
+
+def time_zone_notices(warehouse: Warehouse, study: Study) -> list[DataIssue]:
+    """A wrong time zone may be corrected, but then in every month."""
+    zones = {month: stored.manifest["settings"]["timezone"] for month, stored in warehouse.months().items()}
+    others = [month for month, zone in zones.items() if zone != study.settings.timezone]
+    detail = f"{some(others)} stand billed in another time zone than {study.settings.timezone}; bill them again"
+    return [DataIssue(MIXED_TIME_ZONES, detail)] if others else []

@@ -8,7 +8,7 @@ from transcost.billing import Biller, Rates
 from transcost.costs import TrueUp
 from transcost.data_issues import DataIssue, IssueKind
 from transcost.meters.reader import MeterReader
-from transcost.problems import InputError
+from transcost.problems import InputError, Problem
 from transcost.results.frames import conformed, issue_frame
 from warehouse import true_up as true_ups
 from warehouse.fingerprints import digest, network_digest, readings_digest
@@ -55,6 +55,8 @@ class RateBook:
         self._has_forecast = meters.has_forecast
         stored = any(self._stored(method) for method in biller.ratings)
         forecast = self._forecast_digest(meters, may_fail=stored and not replace) if biller.ratings else None
+        if replace and stored and not meters.has_forecast:
+            raise InputError(Problem("there is no forecast to set the rates from", "Set meters.forecast", "study.toml"))
         network = network_digest(study, year) if biller.ratings else None
         self._hashes = {
             method: {

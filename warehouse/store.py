@@ -70,7 +70,8 @@ class Warehouse:
 
     def months(self) -> dict[Month, Revision]:
         """Each billed month's current revision, in order."""
-        return {Month.parse(history[-1].manifest["period"]): history[-1] for history in self.histories("months/*")}
+        latest = (history[-1] for history in self.histories("months/*"))
+        return {Month.parse(revision.path.parent.name.removeprefix("period=")): revision for revision in latest}
 
     def months_of(self, month: str | None, fiscal_year: int | None) -> list[Month]:
         """The billed months that a command names, or all if it names none."""

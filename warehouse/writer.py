@@ -3,8 +3,10 @@
 import hashlib
 import io
 import json
+import math
 import os
 import shutil
+import time
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from datetime import UTC, datetime
@@ -65,6 +67,10 @@ class Writer:
             # A log left by an analyst's connection belongs to the old file.
             (self.warehouse.root / f"{CATALOG_FILE}.wal").unlink(missing_ok=True)
             self._move(draft, self.warehouse.root / CATALOG_FILE)
+
+    def catalog_age_seconds(self) -> float:
+        catalog = self.warehouse.root / CATALOG_FILE
+        return time.time() - catalog.stat().st_mtime if catalog.exists() else math.inf
 
     def mark_format(self) -> None:
         if not self.warehouse.exists:

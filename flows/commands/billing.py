@@ -41,11 +41,13 @@ def rates(study: StudyPath, /, *, year: Year, replace: Replace = False, options:
 
 def run(study: StudyPath, /, *, month: MonthText, force: Force = False, options: Computing = DEFAULTS) -> None:
     """Bill one month."""
+    from transcost.periods import Month
+
+    period = str(Month.parse(month))
     with working(study, options) as work:
         from flows.billing import bill_month
-        from transcost.periods import Month
 
-        work.on_workers(bill_month)(work.request, str(Month.parse(month)), force)
+        work.on_workers(bill_month)(work.request, period, force)
 
 
 def backfill(study: StudyPath, /, *, year: Year, force: Force = False, options: Computing = DEFAULTS) -> None:
@@ -101,6 +103,7 @@ def working(path: Path, options: Computing, server: Server | None = None) -> Ite
             study = checked_study(path, options.overrides or [])
             from flows.commands.progress import Bars
             from flows.session import session
+            from warehouse.months import time_zone_notices
 
         bars = Bars()
         with session(request_of(path, options), study, bars) as work:
@@ -109,7 +112,8 @@ def working(path: Path, options: Computing, server: Server | None = None) -> Ite
                     yield work
             finally:
                 if work.billed:
-                    print_sheets(work.summary(work.billed))
+                    notices = time_zone_notices(work.books.warehouse, study)
+                    print_sheets(work.summary(work.billed, notices))
                     note(f"Stored in {work.books.warehouse.root}")
 
 

@@ -18,6 +18,7 @@ def init(folder: Folder, /, *, network: NetworkFile) -> None:
 
     for file in init_study(folder, network):
         print(f"Wrote {file}")
+    print("The comments in study.toml list whatever the reader simplified.")
     print(f"Next, `transcost check {folder}` says what is still to fill in.")
 
 

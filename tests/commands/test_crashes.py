@@ -26,6 +26,8 @@ def fatal(*arguments):
     os.kill(os.getpid(), signal.SIGKILL)
 
 setattr(owner, name, fatal)
+# So that the calls are the same however fast the machine is.
+importlib.import_module("warehouse.months").CATALOG_LAG_SECONDS = float("inf")
 from flows.cli import run
 run(sys.argv[4:])
 """

@@ -10,7 +10,7 @@ import duckdb
 import polars as pl
 import pytest
 
-from tests.helpers import DATA, MONTH, query, store_month, with_settings
+from tests.helpers import DATA, MONTH, branch, consumer, generator, query, store_month, study_of, with_settings
 from transcost import InputError, load_study
 from transcost.meters.readings import MonthReadings
 from warehouse.fingerprints import month_hashes
@@ -201,3 +201,12 @@ def test_a_newer_format_and_another_currency_are_refused(study, tmp_path):
     (tmp_path / "format.json").write_text(json.dumps({"format_version": 2}))
     with pytest.raises(InputError, match=r"format version 2.*Upgrade transcost"):
         Warehouse(tmp_path)
+
+
+def test_the_published_delivery_index(tmp_path):
+    mw = 46_174 / 24
+    line = branch("a", "1", "2", flow_mw=mw, annuity=195.415e6, om_cost=14.736e6)
+    store_month(study_of([line], [generator("G", "1", mw), consumer("D", "2", mw)]), tmp_path)
+    assert query(tmp_path, "select user_id, delivery_index from delivery_index") == [
+        ("G", pytest.approx(4.551, abs=0.0005))
+    ]

@@ -59,7 +59,9 @@ def read_delimited(data: bytes, file: str, wanted: Wanted, encoding: str | None)
 def _find_header(lines: list[str], file: str, wanted: Wanted) -> tuple[str, int, list[str]]:
     """The separator is the one under which some line names the most columns."""
     candidates = []
-    for separator in _SEPARATORS:
+    # Those that no line has all give the same rows, so one of them is enough.
+    absent = [separator for separator in _SEPARATORS if not any(separator in line for line in lines)]
+    for separator in (separator for separator in _SEPARATORS if separator not in absent[1:]):
         rows = [_split(line, separator) for line in lines]
         score, index = wanted.best_row(rows)
         candidates.append((score, separator, index, rows[index]))

@@ -72,6 +72,7 @@ class MonthInputs:
         self._dispatcher = Dispatcher(study, self._unmetered)
         self.flags = Flags()
         self._batches = [self._batch(rows, state[self._first_hour[rows[0]]]) for rows in _alike(state[changes])]
+        del self._power_mw, self._reactive_mvar, self._flow_mw  # the batches have what they need of these
         refuse(problem for batch in self._batches for problem in self._cut_off(batch))
 
     def chunks(self, chunk_hours: int = CHUNK_HOURS) -> list[Chunk]:

@@ -130,7 +130,8 @@ class Series:
     def hourly(self, name: str, row_of_hour: Ints) -> Floats:
         """The month's hours × something."""
         position = np.argsort(np.concatenate([rows for rows, _ in self.parts]))
-        return np.concatenate([matrices[name] for _, matrices in self.parts])[position[row_of_hour]]
+        # Laid out column by column, as the stored table is, which spares a copy.
+        return np.concatenate([matrices[name].T for _, matrices in self.parts], axis=1).take(position[row_of_hour], 1).T
 
 
 def series(hours: Hours) -> Series:

@@ -23,20 +23,21 @@ def conformed(name: str, parts: Iterable[pl.DataFrame] = (), **constants: object
     """The parts as one table with exactly the columns, types and order of schema `name`."""
     schema = SCHEMAS[name]
     types = {column: DTYPES[sql_type] for column, (sql_type, _) in schema.columns.items()}
-    columns = [
-        (pl.lit(constants[column]) if column in constants else pl.col(column)).cast(dtype).alias(column)
-        for column, dtype in types.items()
-    ]
-    table = pl.concat([pl.DataFrame(schema=types), *(part.select(columns) for part in parts if part.height)])
+    own = {column: dtype for column, dtype in types.items() if column not in constants}
+    table = pl.concat(
+        [pl.DataFrame(schema=own), *(part.select(*own).cast(pl.Schema(own)) for part in parts if part.height)]
+    )
+    # Last, so that a constant stays one value in memory.
+    table = table.with_columns(pl.lit(value, types[name]).alias(name) for name, value in constants.items())[list(types)]
     return table.sort(schema.order, maintain_order=True) if schema.order else table
 
 
 def instants(ts: Instants) -> pl.Series:
-    return pl.Series(ts.astype("datetime64[us]")).dt.replace_time_zone("UTC")
+    return pl.Series(ts.astype("datetime64[us]", copy=False).view(np.int64)).cast(DTYPES[INSTANT])
 
 
 def labels(ids: Sequence[str] | pl.Series, index: np.ndarray) -> pl.Series:
-    return pl.Series(ids, dtype=pl.String).gather(index)
+    return pl.Series(ids, dtype=pl.String).to_frame()[pl.Series(index)].to_series()
 
 
 def hourly_frame(ts: Instants, id_column: str, ids: Sequence[str], **matrices: np.ndarray) -> pl.DataFrame:

@@ -85,7 +85,5 @@ def scoped(warehouse: Warehouse, month: str | None, fiscal_year: int | None) -> 
 
 def _views(warehouse: Warehouse, wanted: list[Revision]) -> list[str]:
     """The catalog's own views, as if nothing else had been stored."""
-    snapshot, folders = Snapshot(warehouse), {revision.path for revision in wanted}
-    for table, files in snapshot.every.items():
-        snapshot.every[table] = snapshot.current[table] = [file for file in files if file.parent in folders]
+    snapshot = Snapshot(warehouse, only=wanted)
     return [*snapshot.preamble(), *(view[0] for view in snapshot.statements().values())]
