@@ -27,8 +27,8 @@ from transcost.contingency.analysis import OutageAnalysis
 from transcost.contingency.engines import TOLERANCE_MVA
 from transcost.contingency.routes import Routes, find_routes
 from transcost.contingency.tracker import new_tracker
-from transcost.grid.model import index_of
 from transcost.hours.job import Hours, Job, merged, on_threads
+from transcost.study.access import index_of
 
 HOURS = 48
 ALGORITHMS = ("NRSing_KLU", "NR_KLU", "FDPF_XB_KLU", "FDPF_BX_KLU")

@@ -13,7 +13,7 @@ from benchmarks.measure import TRANSCOST, Row, fastest, run
 from benchmarks.simbench_case import HOURS, JANUARY, YEAR, load_case
 from transcost import load_study
 from transcost.demo import profiles
-from transcost.grid.model import build_grid, numbers
+from transcost.grid.model import build_grid
 from transcost.hours import summaries
 from transcost.hours.inputs import MonthInputs
 from transcost.hours.job import Job, available_cores, merged, on_threads
@@ -21,6 +21,7 @@ from transcost.meters.reader import MeterReader
 from transcost.networks.from_pandapower import convert_net
 from transcost.periods import Calendar
 from transcost.results.frames import instants
+from transcost.study.access import numbers
 
 WITH_OUTAGES = "--set", "tariff.compare=['reliability']"
 

@@ -25,6 +25,7 @@ app = App(
     version=_version,
     default_parameter=Parameter(negative=()),
     help_format="plaintext",
+    suppress_keyboard_interrupt=False,
     result_action="return_value",
 )
 COMMANDS: tuple[Callable[..., None], ...] = (

@@ -75,7 +75,7 @@ class Biller:
         months, issues = self.study.calendar.months(fiscal_year), list[DataIssue]()
 
         def swept(month: Month) -> Summaries:
-            inputs = solvable_inputs(self.study, self.grid, forecast(month))
+            inputs = solvable_inputs(self.study.as_planned(), self.grid, forecast(month))
             issues.extend([*inputs.readings.issues, *inputs.flags.issues()])
             return self.sweep(inputs, "forecast", {"totals": summaries.totals, **analyses})
 

@@ -16,7 +16,7 @@ from transcost.problems import InputError, Problem, refuse
 from transcost.study.load import read_study
 from transcost.study.model import Study
 
-_ANY_MONTH = Month(2001, 1)
+_ANY_MONTH = Month(2001, 1)  # also stands for all earlier ones, which nobody will bill
 
 
 @dataclass
@@ -57,7 +57,7 @@ def check_study(path: str | Path, overrides: Sequence[str], month: Month | None,
 def _check_hours(study: Study, asked: list[Month], found: Findings) -> None:
     grid, meters, calendar = build_grid(study), MeterReader(study), study.calendar
 
-    def check(read: Callable[[Month], MonthReadings], months: Iterable[Month]) -> None:
+    def check(study: Study, read: Callable[[Month], MonthReadings], months: Iterable[Month]) -> None:
         for month in months:
             try:
                 inputs = solvable_inputs(study, grid, read(month))
@@ -67,12 +67,12 @@ def _check_hours(study: Study, asked: list[Month], found: Findings) -> None:
 
     metered = study.settings.meters.actual or study.settings.meters.flows
     months = asked or (_span(meters.actual_months()) if metered else [])
-    check(meters.actual, months or _telling_months(study))
+    check(study, meters.actual, months or _telling_months(study))
     if months:
         found.scope += f", with readings of {months[0]}" + (f" to {months[-1]}" if len(months) > 1 else "")
     if meters.has_forecast:
         years = sorted({calendar.fiscal_year(month) for month in months or meters.forecast_months() or [_ANY_MONTH]})
-        check(meters.forecast, (month for year in years for month in calendar.months(year)))
+        check(study.as_planned(), meters.forecast, (month for year in years for month in calendar.months(year)))
 
 
 def _span(months: list[Month]) -> list[Month]:
@@ -82,12 +82,12 @@ def _span(months: list[Month]) -> list[Month]:
 
 def _telling_months(study: Study) -> list[Month]:
     """Without meters, months differ only where something enters or leaves service."""
-    dates = [study.outages["from"], study.outages["until"], study.transactions["start"]]
+    dates = [study.outages["from"], study.outages["until"], study.transactions["start"], study.transactions["end"]]
     dates += [
         rows[column] for rows in (study.branches, study.users) for column in ("in_service_from", "in_service_until")
     ]
     instants = [instant for column in dates for instant in column.drop_nulls().dt.replace_time_zone(None).to_numpy()]
-    return sorted({study.calendar.month_of(instant) for instant in instants}) or [_ANY_MONTH]
+    return sorted({max(study.calendar.month_of(instant), _ANY_MONTH) for instant in instants}) or [_ANY_MONTH]
 
 
 def _to_fill_in(study: Study) -> Iterator[str]:

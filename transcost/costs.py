@@ -6,9 +6,9 @@ import numpy as np
 import polars as pl
 
 from transcost.arrays import Floats
-from transcost.grid.model import numbers
 from transcost.periods import Month
 from transcost.problems import Problem
+from transcost.study.access import numbers
 from transcost.study.columns import BRANCHES
 from transcost.study.model import Study, commissioned
 
@@ -51,16 +51,13 @@ def service_share(study: Study, rows: pl.DataFrame, month: Month) -> Floats:
     return np.count_nonzero(inside, axis=0) / len(inside)
 
 
-def yearly_service_share(study: Study, rows: pl.DataFrame, fiscal_year: int) -> Floats:
-    return np.mean([service_share(study, rows, month) for month in study.calendar.months(fiscal_year)], axis=0)
-
-
 def true_up_factor(study: Study, fiscal_year: int, true_up: TrueUp) -> float:
     """What raises every branch's cost so that the year's total includes the true-up."""
     if not true_up.network:
         return 1.0
     cost = numbers(study.branches, "annuity", 0) + numbers(study.branches, "om_cost")
-    yearly = float((cost * yearly_service_share(study, study.branches, fiscal_year)).sum())
+    shares = [service_share(study, study.branches, month) for month in study.calendar.months(fiscal_year)]
+    yearly = float((cost * np.mean(shares, axis=0)).sum())
     return 1 + true_up.network / yearly if yearly else 1.0
 
 

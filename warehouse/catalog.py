@@ -124,8 +124,8 @@ def write_catalog(warehouse: Warehouse, draft: Path) -> bool:
             # The oldest storage format, so that whichever DuckDB an analyst has can open it.
             connection.execute(f"attach {literal(draft)} as transcost (storage_version 'v1.0.0'); use transcost")
             connection.execute(f"begin; {script}; create macro catalog_stamp() as '{stamp}'; commit; checkpoint")
-    except duckdb.IOException as error:
-        raise WarehouseError(f"{CATALOG_FILE} could not be written; the billed months are safe. {error}") from None
+    except duckdb.Error as error:
+        raise WarehouseError(f"{CATALOG_FILE} could not be renewed; what is stored is safe. {error}") from None
     return True
 
 

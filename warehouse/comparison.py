@@ -1,6 +1,5 @@
 """Each customer's charge under each computed method, and what each method recovers."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass
 
 import polars as pl
@@ -8,7 +7,6 @@ import polars as pl
 from transcost.periods import Month
 from transcost.problems import InputError, Problem
 from transcost.results.frames import conformed
-from warehouse.revision import Revision
 from warehouse.sheets import Sheet
 from warehouse.store import Warehouse
 
@@ -89,7 +87,7 @@ class Comparison:
 
 def compare(warehouse: Warehouse, month: Month | None = None, fiscal_year: int | None = None) -> Comparison:
     """Of one month, of a fiscal year's billed months, or by default of all that are billed."""
-    months = _chosen(warehouse, month, fiscal_year)
+    months = [warehouse.billed(period) for period in warehouse.months_of(str(month) if month else None, fiscal_year)]
     charges, revenue = (
         conformed(table, (revision.read(table) for revision in months)) for table in ("charges", "revenue")
     )
@@ -115,15 +113,3 @@ def compare(warehouse: Warehouse, month: Month | None = None, fiscal_year: int |
     rivals = complete[1:] if own in complete else []
     periods = [revision.manifest["period"] for revision in months]
     return Comparison(periods, months[-1].manifest["settings"]["currency"], recoveries, amounts, own, rivals)
-
-
-def _chosen(warehouse: Warehouse, month: Month | None, fiscal_year: int | None) -> Sequence[Revision]:
-    if month is not None and fiscal_year is not None:
-        raise InputError(Problem("both --month and --year are given", "Choose one"))
-    if month is not None:
-        return [warehouse.billed(month)]
-    months = warehouse.required().months().values()
-    if chosen := [revision for revision in months if fiscal_year in (None, revision.manifest["fiscal_year"])]:
-        return chosen
-    cause = f"no month {'' if fiscal_year is None else f'of {fiscal_year} '}has been billed"
-    raise InputError(Problem(cause, "Run `transcost run` or `transcost backfill` first", str(warehouse.root)))

@@ -54,13 +54,17 @@ def month_hashes(study: Study, readings: MonthReadings) -> dict[str, str]:
 
 
 def network_digest(study: Study, fiscal_year: int) -> str:
-    """Of everything but the readings that decides a year's flows. Outages are left out: they are news, not a model."""
+    """Of everything but the readings that decides a year's flows. The outages have a hash of their own."""
     months, settings = study.calendar.months(fiscal_year), study.settings
     tables = [
         _given(t, _during(study, t, months).drop(_NOT_ELECTRICAL, strict=False)) for t in (BUSES, BRANCHES, USERS)
     ]
     network = settings.network.model_dump(exclude={"file", "outages", "owners"}, exclude_defaults=True)
     return digest([*tables, network, settings.dispatch, settings.timezone])
+
+
+def outages_digest(study: Study, fiscal_year: int) -> str:
+    return digest([_during(study.as_planned(), OUTAGES, study.calendar.months(fiscal_year))])
 
 
 def _given(table: Table, rows: pl.DataFrame) -> pl.DataFrame:
@@ -77,10 +81,13 @@ def _during(study: Study, table: Table, months: list[Month]) -> pl.DataFrame:
     )
     if dates[0] not in rows.columns:
         return rows
-    yearly_connection = study.settings.connection and study.settings.connection.billed == "yearly"
-    if table is USERS and yearly_connection and months[0].number == calendar.fiscal_year_starts:
-        months = calendar.months(calendar.fiscal_year(months[0]))
     first, last = to_datetime(calendar.start(months[0])), to_datetime(calendar.start(months[-1] + 1))
     start, end = map(pl.col, dates)
     overlapping = rows.filter((start < last).fill_null(True), (end > first).fill_null(True))
-    return overlapping.with_columns(pl.when(start > first).then(start), pl.when(end < last).then(end))
+    horizon = pl.lit(last)
+    if table is USERS and study.settings.connection and study.settings.connection.billed == "yearly":
+        # A user's first month of the year bills its connection for the rest of it.
+        year = calendar.months(calendar.fiscal_year(months[0]))
+        is_first = (start >= first).fill_null(False) | (months[0] == year[0])
+        horizon = pl.when(is_first).then(to_datetime(calendar.start(year[-1] + 1))).otherwise(horizon)
+    return overlapping.with_columns(pl.when(start >= first).then(start), pl.when(end < horizon).then(end))

@@ -1,6 +1,7 @@
 """Storing a billed month as its next revision, with all that is needed to compute it again."""
 
 import json
+from contextlib import suppress
 from dataclasses import asdict, dataclass
 from datetime import UTC, datetime
 from importlib.metadata import version
@@ -18,7 +19,7 @@ from transcost.study.columns import TABLES
 from transcost.study.model import Study
 from warehouse.fingerprints import digest, month_hashes
 from warehouse.rates import YearRates
-from warehouse.revision import Revision
+from warehouse.revision import Revision, WarehouseError
 from warehouse.schemas import RUNS
 from warehouse.store import Warehouse, current
 from warehouse.writer import writing
@@ -75,7 +76,8 @@ class MonthDraft:
             tables = {**bill, **inputs, "runs": self._run_row(facts)}
             revision = writer.publish(self.warehouse.month_folder(self.month), tables, facts)
             if writer.catalog_age_seconds() > CATALOG_LAG_SECONDS:
-                writer.refresh_catalog()
+                with suppress(WarehouseError):  # the month is stored, and the command tries again as it ends
+                    writer.refresh_catalog()
         return Stored(revision, is_new=True)
 
     def _run_row(self, facts: dict[str, Any]) -> pl.DataFrame:

@@ -11,7 +11,7 @@ from transcost.meters.reader import MeterReader
 from transcost.problems import InputError, Problem
 from transcost.results.frames import conformed, issue_frame
 from warehouse import true_up as true_ups
-from warehouse.fingerprints import digest, network_digest, readings_digest
+from warehouse.fingerprints import digest, network_digest, outages_digest, readings_digest
 from warehouse.revision import Revision
 from warehouse.store import Warehouse, current
 from warehouse.writer import writing
@@ -21,6 +21,7 @@ STALE_TRUE_UP = IssueKind("stale_true_up", "The year before no longer leaves the
 _CHANGES = {
     "forecast": "the forecast",
     "network": "the network",
+    "outages": "the outage schedule",
     "costs": "the costs or settings",
     "true_up": "the true-up",
 }
@@ -52,6 +53,7 @@ class RateBook:
         self._owed = true_ups.owed(warehouse, year) if study.settings.tariff.true_up else TrueUp()
         settled = study.settings.tariff.true_up and not self._open
         self.true_up = true_ups.frozen(warehouse, year) if settled else self._owed
+        self._doubts = list(true_ups.doubts(warehouse, study, year, self.true_up))
         self._has_forecast = meters.has_forecast
         stored = any(self._stored(method) for method in biller.ratings)
         forecast = self._forecast_digest(meters, may_fail=stored and not replace) if biller.ratings else None
@@ -62,6 +64,7 @@ class RateBook:
             method: {
                 "forecast": forecast,
                 "network": network,
+                "outages": outages_digest(study, year),
                 "costs": digest(rating.basis(study)),
                 "true_up": digest([round(getattr(self.true_up, rating.carries), 2) if rating.carries else None]),
             }
@@ -133,7 +136,20 @@ class RateBook:
                 notices.append(DataIssue(STALE_RATES, detail, method))
         if true_ups.differ(self.true_up, self._owed):
             now, then = (true_up.network + true_up.expansion for true_up in (self._owed, self.true_up))
-            detail = f"{self.year - 1} now leaves {now:,.2f}, and {self.year} carries {then:,.2f}; {remedy} takes it in"
-            notices.append(DataIssue(STALE_TRUE_UP, detail))
+            detail = f"{self.year - 1} now leaves {now:,.2f}, and {self.year} carries {then:,.2f}"
+            notices.append(
+                DataIssue(STALE_TRUE_UP, f"{detail}; the rest goes into {self.year + 1}, or {remedy} takes it in")
+            )
+        notices += self._doubts
         revisions = {method: stored for method in self._hashes if (stored := self._stored(method))}
         return YearRates(revisions, self.true_up, notices)
+
+    def outdated_months(self) -> list[str]:
+        """The year's months that stand billed with other rates, or another true-up, than those in force."""
+        in_force = {method: stored.number for method in self._hashes if (stored := self._stored(method))}
+        return [
+            month.manifest["period"]
+            for month in true_ups.billed_in(self._warehouse, self.year)
+            if any(in_force.get(method, number) != number for method, number in month.manifest["rates"].items())
+            or true_ups.differ(TrueUp(**month.manifest["true_up"]), self.true_up)
+        ]

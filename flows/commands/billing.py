@@ -11,7 +11,7 @@ from cyclopts import Parameter
 from flows.commands.options import DEFAULTS, Computing, MonthText, StudyPath, Year
 from flows.commands.terminal import note, print_sheets
 from flows.server import Server
-from transcost.problems import InputError, Problem
+from transcost.problems import Problem, refuse, some
 
 if TYPE_CHECKING:
     from flows.request import Request
@@ -25,11 +25,15 @@ def rates(study: StudyPath, /, *, year: Year, replace: Replace = False, options:
     """Set a fiscal year's rates from its forecast, and freeze them."""
     with working(study, options) as work:
         from flows.billing import set_rates
+        from warehouse.rates import STALE_RATES
 
         work.on_workers(set_rates)(work.request, year, replace)
         in_force = work.books.rate_books[year].in_force()
-    if in_force.notices:
-        raise InputError(Problem(notice.detail, "Nothing was changed") for notice in in_force.notices)
+    refuse(Problem(notice.detail, "Nothing was changed") for notice in in_force.notices if notice.kind is STALE_RATES)
+    for notice in in_force.notices:
+        print(f"True-up: {notice.detail}.")
+    if outdated := work.books.rate_books[year].outdated_months():
+        print(f"{some(outdated, 12)} stand billed as before; `transcost backfill --year {year}` revises them.")
     if not in_force.revisions:
         why = "uses no rates" if work.books.meters.has_forecast else "has no forecast, so each month sets its own rates"
         print(f"The study {why}.")

@@ -92,13 +92,13 @@ def test_a_large_file_with_decimal_commas(tmp_path):
 def test_a_study_without_meters(tmp_path):
     meters = MeterReader(load_study(write_study(tmp_path)))
     assert (meters.actual(JANUARY).power, meters.has_forecast, meters.actual_months()) == (None, False, [])
-    assert (meters.actual_ids(), meters.files(JANUARY)) == (frozenset(), {})
+    assert meters.files(JANUARY) == {}
 
 
 def test_months_ids_and_files(tmp_path):
     meters = reader(tmp_path, {**QUARTER, "m/~$lock.xlsx": "x", "m/.hidden": "x"})
     assert meters.actual_months() == [JANUARY, FEBRUARY, MARCH]
-    assert meters.actual_ids() == {"G1", "L2"}
+    assert meters.actual(JANUARY).power.ids == ("G1", "L2")
     assert meters.files(FEBRUARY) == {"m/2021-02.csv": hashlib.sha256(wide(FEBRUARY).encode()).hexdigest()}
 
 
@@ -112,7 +112,7 @@ def test_forecast_reactive_and_flows(tmp_path):
     }
     settings = ["forecast=f.csv", "forecast_unit=kW", "reactive=q.csv", "flows=flows.csv"]
     meters = reader(tmp_path, files, *(f"meters.{setting}" for setting in settings))
-    assert (meters.forecast_ids(), meters.flow_ids()) == ({"G2", "L2"}, {"1-2", "2-3"})
+    assert (meters.forecast(JANUARY).power.ids, meters.actual(JANUARY).flows.ids) == (("G2", "L2"), ("1-2", "2-3"))
     assert_allclose(meters.forecast(JANUARY).power.values, power(JANUARY))
     result, expected = meters.actual(JANUARY), power(JANUARY)
     assert_array_equal(result.reactive.values, expected[:, :1])

@@ -19,8 +19,8 @@ from tests.helpers import (
     with_settings,
 )
 from transcost import InputError, load_study
-from transcost.grid.model import numbers
 from transcost.methods.reliability import impact_shares, outage_weights, route_components, split_capacity
+from transcost.study.access import numbers
 from transcost.study.settings import ReliabilitySettings
 
 # The six-bus papers' shares: route, outage, then by weighting none, outage_rate, probability and outage_hours.

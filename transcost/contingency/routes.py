@@ -21,18 +21,21 @@ class Members(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Routes:
-    """In the order of their ids. A route takes the smallest id of its branches."""
+    """In the order of their first branches."""
 
-    first_branch: Ints
     of_branch: Ints
     ends: Ints  # routes × 2, the lower node first
     members: Members
 
     def __len__(self) -> int:
-        return len(self.first_branch)
+        return len(self.ends)
 
     def branches(self, route: int) -> Ints:
         return self.members.branch[self.members.start[route] : self.members.start[route + 1]]
+
+    def first_among(self, preferred: Bools) -> Ints:
+        """Each route's first branch that is `preferred`, or its first of all."""
+        return np.lexsort((~preferred, self.of_branch))[self.members.start[:-1]]
 
     def total(self, of_branches: Floats | Bools) -> Floats:
         return sums_by(self.of_branch, of_branches, len(self))
@@ -63,7 +66,7 @@ def find_routes(grid: Grid) -> Routes:
     branch = np.argsort(of_branch, kind="stable")
     start = np.concatenate([[0], np.cumsum(np.bincount(of_branch))])
     members = Members(start, branch, (grid.from_node > grid.to_node)[branch].astype(np.int64))
-    return Routes(first_branch, of_branch, ends[first_branch], members)
+    return Routes(of_branch, ends[first_branch], members)
 
 
 def _bridges(nodes: int, ends: Ints, present: Bools) -> Bools:

@@ -8,12 +8,13 @@ from numpy.random import Generator
 
 from transcost.arrays import Floats
 from transcost.demo import profiles
-from transcost.grid.model import build_grid, numbers
+from transcost.grid.model import build_grid
 from transcost.hours.inputs import MonthInputs
 from transcost.hours.job import Hours
 from transcost.meters.readings import MonthReadings, Readings
 from transcost.periods import Calendar
 from transcost.results.frames import instants
+from transcost.study.access import numbers
 from transcost.study.load import make_study
 from transcost.study.settings import Settings
 

@@ -10,6 +10,7 @@ from scipy.sparse.csgraph import connected_components
 
 from transcost.arrays import Bools, Complexes, Floats, Ints
 from transcost.grid.pattern import Pattern, adjacency, analyse, area_order, elimination_order, entries
+from transcost.study.access import flags, index_of, numbers, positions
 from transcost.study.model import Study
 
 
@@ -86,22 +87,6 @@ class Grid:
         node = self.user_node if node is None else node
         places = sparse.csr_array((np.ones(len(node)), (node, np.arange(len(node)))), (self.nodes, len(node)))
         return np.ascontiguousarray((places @ values.T).T)
-
-
-def numbers(rows: pl.DataFrame, column: str, blank: float = np.nan) -> Floats:
-    return rows[column].cast(pl.Float64).fill_null(blank).to_numpy(writable=True)
-
-
-def flags(rows: pl.DataFrame, condition: pl.Expr) -> Bools:
-    return rows.select(condition.fill_null(False)).to_series().to_numpy(writable=True)
-
-
-def positions(ids: pl.Series, lookup: dict[str, int]) -> Ints:
-    return np.array([lookup[id_] for id_ in ids], np.int64)
-
-
-def index_of(ids: pl.Series | list[str]) -> dict[str, int]:
-    return {id_: index for index, id_ in enumerate(ids)}
 
 
 def build_grid(study: Study) -> Grid:

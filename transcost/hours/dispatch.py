@@ -4,8 +4,8 @@ import numpy as np
 import polars as pl
 
 from transcost.arrays import Bools, Floats, ratio, sums_by
-from transcost.grid.model import numbers
 from transcost.problems import Problem
+from transcost.study.access import numbers
 from transcost.study.columns import USERS
 from transcost.study.model import Study
 

@@ -9,13 +9,14 @@ import polars as pl
 from transcost.arrays import Bools, Floats, Instants, Ints, ratio
 from transcost.data_issues import IssueKind
 from transcost.grid.checks import load_flow_problems
-from transcost.grid.model import Grid, index_of, numbers, positions
+from transcost.grid.model import Grid
 from transcost.grid.topology import Topology
 from transcost.hours.dispatch import Dispatcher, dispatch_problems
 from transcost.hours.flags import Flags, HourlyIssue
 from transcost.loadflow.schedule import Schedule
 from transcost.meters.readings import MonthReadings, Readings
 from transcost.problems import Problem, refuse
+from transcost.study.access import index_of, numbers, positions
 from transcost.study.columns import BRANCHES, TRANSACTIONS, USERS, Table
 from transcost.study.model import Study, commissioned, in_service, within
 
@@ -90,10 +91,13 @@ class MonthInputs:
                 yield study.problem(table, ids, column, cause, remedy)
 
         remedy = "Fill it in, or add a series to the meter files"
-        yield from gaps(USERS, self._power_mw, "p_mw", "consumer {ids} has no readings and no p_mw", remedy)
+        for_users = remedy if self.readings.power is None else "Add its series to the meter files"
+        yield from gaps(USERS, self._power_mw, "p_mw", "consumer {ids} has no power", for_users)
         yield from gaps(TRANSACTIONS, self._transactions_mw, "mw", "transaction {ids} has no MW", remedy)
         cause = "branch {ids} has no flow, which DC links need, and all branches once any has one"
         yield from gaps(BRANCHES, self._flow_mw, "flow_mw", cause, "Fill it in, or add a series to meters.flows")
+        if ids := study.branches.filter(pl.col("loss_share") >= 1)["branch_id"].to_list():
+            yield study.problem(BRANCHES, ids, "loss_share", "{ids} would lose all it carries", "Write 3 % as 0.03")
         yield from dispatch_problems(study, self._unmetered)
         if not self.flows_given:
             yield from load_flow_problems(study, self.grid)

@@ -9,11 +9,11 @@ import polars as pl
 from transcost.arrays import Floats, ratio
 from transcost.data_issues import DataIssue, IssueKind
 from transcost.grid.checks import IS_AC
-from transcost.grid.model import numbers
 from transcost.hours.job import Hours
 from transcost.market.factors import factor_problems
 from transcost.market.model import Bids
 from transcost.problems import Problem, some
+from transcost.study.access import numbers
 from transcost.study.columns import USERS
 from transcost.study.model import Study
 

@@ -2,10 +2,10 @@
 
 import polars as pl
 
-from transcost.grid.model import positions
 from transcost.market.clearing import MarketRecord
 from transcost.methods.base import Billing
 from transcost.results.frames import hourly_frame
+from transcost.study.access import positions
 
 
 def market_tables(record: MarketRecord, billing: Billing) -> dict[str, pl.DataFrame]:

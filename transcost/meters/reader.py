@@ -45,17 +45,6 @@ class MeterReader:
     def forecast_months(self) -> list[Month]:
         return _months(self._forecast)
 
-    def actual_ids(self) -> frozenset[str]:
-        """The users and transactions that have a series in any file."""
-        return _ids(self._actual.get("power"))
-
-    def forecast_ids(self) -> frozenset[str]:
-        return _ids(self._forecast.get("power"))
-
-    def flow_ids(self) -> frozenset[str]:
-        """The branches that have a series in any file of actual flows."""
-        return _ids(self._actual.get("flows"))
-
     def files(self, month: Month) -> dict[str, str]:
         """The SHA-256 of each file behind the month's actual readings, or behind their estimates."""
         if month not in self._files_read:
@@ -86,7 +75,3 @@ def _months(archives: dict[str, Archive]) -> list[Month]:
         entries = [entry for archive in archives.values() for entry in archive.index.entries]
         refuse(problem for entry in entries for problem in entry.problems)
     return months
-
-
-def _ids(archive: Archive | None) -> frozenset[str]:
-    return frozenset(archive.source.ids[series] for series in archive.index.listed) if archive else frozenset()

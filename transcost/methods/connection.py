@@ -6,10 +6,10 @@ import numpy as np
 import polars as pl
 
 from transcost.arrays import Floats
-from transcost.costs import service_share, yearly_service_share
-from transcost.grid.model import numbers
+from transcost.costs import service_share
 from transcost.methods.base import Allocation, Billing, Component, Method, Revenue
 from transcost.problems import Problem
+from transcost.study.access import numbers
 from transcost.study.columns import USERS
 from transcost.study.model import Study
 
@@ -44,8 +44,10 @@ def _part_of_year(billing: Billing, monthly: bool) -> Floats:
     study, month = billing.study, billing.month
     if monthly:
         return service_share(study, study.users, month) / 12
-    first = month.number == study.settings.fiscal_year_starts
-    return yearly_service_share(study, study.users, study.calendar.fiscal_year(month)) * first
+    months = study.calendar.months(study.calendar.fiscal_year(month))
+    shares = np.array([service_share(study, study.users, each) for each in months])
+    # In its first month of service, so that a user who connects in mid-year is billed too.
+    return shares.mean(axis=0) * ((shares > 0).argmax(axis=0) == months.index(month))
 
 
 def check(study: Study) -> Iterator[Problem]:

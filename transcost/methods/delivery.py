@@ -12,14 +12,19 @@ from scipy import sparse
 from transcost.arrays import ratio
 from transcost.costs import month_costs
 from transcost.data_issues import DataIssue, IssueKind
-from transcost.grid.model import flags, numbers
 from transcost.methods.base import Allocation, Billing, Component, Horizon, Method, Rating
 from transcost.methods.rated import daily_kwh, rated_revenue, rates_of
 from transcost.methods.sharing import by_energy, named
+from transcost.study.access import flags, numbers
 from transcost.study.model import Study
 from transcost.tracing.trace import Side
 
 IDLE_BRANCH = IssueKind("idle_branch", "A branch has no delivery rate, so its cost is shared by injected energy")
+RUNAWAY_RATE = IssueKind(
+    "runaway_rate", "A branch carried far more than its forecast, and collects far more than its cost"
+)
+# A branch that works for one season collects four months' cost in each month of it.
+RUNAWAY_MONTHS = 6
 
 
 def set_rates(horizon: Horizon) -> pl.DataFrame:
@@ -74,6 +79,11 @@ def charge(billing: Billing) -> Allocation:
     if (charged := idle & (costs.total != 0)).any():
         detail = f"no rate for {named(billing, charged)}; {costs.total[charged].sum():,.2f} is shared by energy"
         issues.append(DataIssue(IDLE_BRANCH, detail))
+    for branch in np.flatnonzero(due > RUNAWAY_MONTHS * np.abs(costs.total)).tolist():
+        detail = (
+            f"it collects {due[branch]:,.2f} for a cost of {costs.total[branch]:,.2f}; check its forecast and rating"
+        )
+        issues.append(DataIssue(RUNAWAY_RATE, detail, billing.grid.branch_ids[branch]))
     return Allocation(components, revenues, issues=issues, due_by_branch=due)
 
 

@@ -10,15 +10,15 @@ from collections.abc import Iterator
 import numpy as np
 import polars as pl
 
-from transcost.arrays import Floats
+from transcost.arrays import Floats, ratio
 from transcost.costs import TrueUp
-from transcost.grid.model import numbers
 from transcost.hours.summaries import Totals
 from transcost.methods.base import Allocation, Billing, Component, Horizon, Method, Rating
 from transcost.methods.rated import daily_kwh, rated_revenue, rates_of
 from transcost.problems import InputError, Problem, some
+from transcost.study.access import numbers
 from transcost.study.columns import BRANCHES, BUSES
-from transcost.study.model import Study
+from transcost.study.model import Study, commissioned
 from transcost.tracing.trace import Side
 
 IS_LINE = (pl.col("kind") == "line") & pl.col("in_service")
@@ -35,9 +35,9 @@ def zone_rates(forecast_daily_kwh: Floats, congestion: Floats, annual_revenue: f
 
 def set_rates(horizon: Horizon) -> pl.DataFrame:
     study, totals = horizon.study, horizon.totals
-    lines = study.branches.with_columns(
-        congestion=totals.sending_mwh / totals.hours / numbers(study.branches, "rating_mw")
-    ).filter(IS_LINE)
+    hours = sum(commissioned(study.branches, study.calendar.hours(month)).sum(axis=0) for month in horizon.months)
+    congestion = ratio(totals.sending_mwh, hours * numbers(study.branches, "rating_mw"))
+    lines = study.branches.with_columns(congestion=congestion, hours=hours).filter(IS_LINE, pl.col("hours") > 0)
     memberships = pl.concat(
         lines.select("branch_id", "congestion", zone=pl.coalesce("zone", _zone_of(study, end)))
         for end in ("from_bus", "to_bus")
@@ -48,7 +48,7 @@ def set_rates(horizon: Horizon) -> pl.DataFrame:
     def of_zone(rows: pl.DataFrame, column: str) -> list[Floats]:
         return [numbers(rows.filter(zone=zone), column) for zone in zones]
 
-    overall = numbers(lines, "congestion").mean()
+    overall = numbers(lines, "congestion").sum() / max(lines.height, 1)
     congestion = np.array([own.mean() if len(own) else overall for own in of_zone(memberships, "congestion")])
     forecast_kwh = np.array([own.sum() for own in of_zone(consumers, "daily_kwh")])
     index, rate = zone_rates(forecast_kwh, congestion, _annual_revenue(study, horizon.true_up))

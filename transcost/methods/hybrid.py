@@ -12,7 +12,6 @@ import polars as pl
 
 from transcost.arrays import Floats, ratio
 from transcost.data_issues import DataIssue, IssueKind
-from transcost.grid.model import flags, numbers
 from transcost.hours.job import Hours
 from transcost.market.capacity import PARTS, FindLargestFlows, LargestFlows, Split, SplitCapacity
 from transcost.market.clearing import MARKET_RELAXED
@@ -33,6 +32,7 @@ from transcost.methods.base import (
 from transcost.methods.sharing import in_proportion, named
 from transcost.problems import Problem
 from transcost.results.frames import instants
+from transcost.study.access import flags, numbers
 from transcost.study.columns import BRANCHES
 from transcost.study.model import Study
 from transcost.tracing.trace import Side

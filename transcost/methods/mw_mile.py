@@ -4,10 +4,10 @@ import numpy as np
 import polars as pl
 
 from transcost.data_issues import DataIssue
-from transcost.grid.model import numbers
 from transcost.methods.base import Allocation, Billing, Component, Method, network_revenues
 from transcost.methods.sharing import UNUSED_BRANCH, in_proportion
 from transcost.problems import Problem
+from transcost.study.access import numbers
 from transcost.study.columns import BRANCHES
 from transcost.study.model import Study
 

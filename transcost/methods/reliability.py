@@ -11,15 +11,14 @@ from transcost.arrays import Bools, Floats, Ints, ratio, sums_by
 from transcost.contingency.analysis import RISE_ABOVE_MW, OutageAnalysis, OutagePeaks
 from transcost.contingency.routes import Routes, find_routes
 from transcost.contingency.tables import loadings_table, skipped_issues, skipped_table
-from transcost.costs import service_share
 from transcost.grid.checks import reactance_problems
-from transcost.grid.model import numbers
 from transcost.methods.base import Allocation, Billing, Component, Method, Setting, Sweep, network_revenues
 from transcost.methods.sharing import both_sides, traced_use, unused_issues
 from transcost.problems import Problem
 from transcost.results.frames import instants, labels
+from transcost.study.access import numbers
 from transcost.study.columns import BRANCHES
-from transcost.study.model import Study
+from transcost.study.model import Study, in_service
 from transcost.study.settings import ReliabilitySettings, Settings
 
 _WEIGHT_COLUMNS = {"outage_hours": "outage_hours", "outage_rate": "outage_rate", "probability": "outage_rate"}
@@ -71,8 +70,10 @@ def route_components(cost: Floats, margins: Margins, route: Ints, outage: Ints, 
 def charge(billing: Billing) -> Allocation:
     peaks: OutagePeaks = billing.summary
     study, settings, routes = billing.study, billing.settings.reliability, find_routes(billing.grid)
-    serving = study.branches["in_service"].to_numpy() & (service_share(study, study.branches, billing.month) > 0)
-    capacity_mw, reserve_mw = _capacities(study, routes, serving)
+    states = np.array(list({row.tobytes(): row for row in in_service(study.branches, billing.ts)}.values()))
+    serving = states.max(axis=0)
+    # A branch and the one that replaces it in mid-month are never in service together.
+    capacity_mw, reserve_mw = np.max([_capacities(study, routes, state) for state in states], axis=0)
     margins = split_capacity(capacity_mw, peaks.peak_mw, reserve_mw, settings.negative_margin)
     radial = (peaks.hours_on > 0) & (peaks.hours_splitting == peaks.hours_on)
 
@@ -87,13 +88,11 @@ def charge(billing: Billing) -> Allocation:
     collected = route_components(cost, margins, route, outage, share)
 
     # Each route's amounts and traced energy go to the row of the branch that names it.
-    branches = len(routes.of_branch)
-    naming = sparse.csr_array(
-        (np.ones(len(routes)), (routes.first_branch, np.arange(len(routes)))), (branches, len(routes))
-    )
+    branches, namer = len(routes.of_branch), routes.first_among(serving)
+    naming = sparse.csr_array((np.ones(len(routes)), (namer, np.arange(len(routes)))), (branches, len(routes)))
     use = {side: naming @ routes.summing() @ usage for side, usage in traced_use(billing).items()}
     due = naming @ sum(collected.values())
-    ids = labels(billing.grid.branch_ids, routes.first_branch)
+    ids = labels(billing.grid.branch_ids, namer)
     impacts = {"peak_mw": peaks.peak_mw[route], "outage_peak_mw": peaks.rises.mw[rises], "share": share}
     split = {
         "capacity_mw": capacity_mw,

@@ -5,17 +5,18 @@ import polars as pl
 
 from transcost.arrays import Bools, Floats, Instants
 from transcost.data_issues import DataIssue, IssueKind
-from transcost.grid.model import Grid, index_of
+from transcost.grid.model import Grid
 from transcost.hours.flags import Flags, HourlyIssue
 from transcost.meters.readings import MonthReadings, Quality, Readings
 from transcost.periods import Month
 from transcost.results.frames import hourly_frame, labels
+from transcost.study.access import index_of
 
 QUANTITIES = ("power", "reactive", "flows")
 # Losses are a few percent of the load, so a model that is off by this much has missed a meter.
 SLACK_TOLERANCE = 0.02
 SLACK_DEPARTS = HourlyIssue(
-    IssueKind("slack_departs", "The balance needs far more or less than the slack's meter shows"),
+    IssueKind("slack_departs", "The balance needs far more or less than the meters show"),
     "the load flow departs from the meters by up to {size:,.1f} MW; a reading may be wrong or missing",
 )
 _QUALITIES = {quality.value: quality.name.lower() for quality in Quality}
@@ -40,15 +41,21 @@ def readings_table(
 
 
 def _departures(power: Readings, grid: Grid, ts: Instants, p_mw: Floats) -> tuple[Bools, list[DataIssue]]:
-    """hours × series. Where the generators share the balance, all their departures together count."""
+    """hours × series. Where the generators share the balance, all their departures together count.
+
+    They are laid to a metered slack, or else to each generator that was moved.
+    """
     user = index_of(grid.user_ids)
     columns = [column for column, id_ in enumerate(power.ids) if id_ in user]
     users = [user[power.ids[column]] for column in columns]
-    off_mw = np.abs(p_mw[:, users] - power.values[:, columns] * grid.sign[users]).sum(axis=1)
+    each_mw = np.abs(p_mw[:, users] - power.values[:, columns] * grid.sign[users])
+    off_mw = each_mw.sum(axis=1)
     far = off_mw > np.maximum(SLACK_TOLERANCE * np.maximum(-p_mw, 0).sum(axis=1), 1)
     is_slack = np.zeros(len(power.ids), bool)
     is_slack[columns] = grid.is_slack[users]
     departs = far[:, np.newaxis] & is_slack
+    if not is_slack.any():
+        departs[:, columns] = far[:, np.newaxis] & (each_mw > 0)
     flags = Flags.count(SLACK_DEPARTS, ts, np.ones(len(ts)), departs, departs * off_mw[:, np.newaxis], power.ids)
     return departs, flags.issues()
 

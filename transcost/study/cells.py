@@ -1,5 +1,6 @@
 """A sheet's cells as the types that a table's columns have."""
 
+import re
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from datetime import UTC, datetime, time, timedelta
@@ -30,6 +31,8 @@ _FLAGS = {
     **dict.fromkeys(("0", "0.0", "0,0", "false", "f", "no", "n", "falsch", "faux", "nein"), False),
 }
 _SPREADSHEET_ERROR = r"^#(?:N/A|NV|[A-Z/0]+[!?])$"
+# Databases write "no end" as a day in 9999 or the like.
+_NEVER = re.compile(r"^[29]999\D|^\d\d?[./-]\d\d?[./-][29]999(?!\d)")
 
 
 def typed_rows(
@@ -164,6 +167,11 @@ class _CellReader:
     def instants(self, columns: list[Column]) -> dict[str, pl.Series]:
         zone = ZoneInfo(self.settings.timezone)
         cells = [(column, index, cell) for column in columns for index, cell in enumerate(self._text(column)) if cell]
+        cells = [
+            (column, index, cell)
+            for column, index, cell in cells
+            if not (column.type is Type.END and _NEVER.search(cell))
+        ]
         found: dict[str, list[datetime | None]] = {column.name: [None] * len(self.faulty) for column in columns}
         try:
             moments = read_moments([cell for _, _, cell in cells], self.settings.files.date_order, zone)

@@ -6,6 +6,7 @@ from pathlib import Path
 import polars as pl
 
 from transcost import limits
+from transcost.data_issues import DataIssue, IssueKind
 from transcost.files.formats import read_sheet
 from transcost.files.sheet import Sheet
 from transcost.files.text import read_bytes
@@ -23,6 +24,8 @@ from transcost.study.validation import validate, with_unique_ids
 
 GRID_TABLES = (BUSES, BRANCHES, USERS)
 SUFFIXES = (".csv", ".xlsx", ".parquet")
+
+NO_WHEELING = IssueKind("no_wheeling", "There is a transactions table, but no wheeling settings")
 
 
 def load_study(path: str | Path, overrides: Sequence[str] = ()) -> Study:
@@ -45,6 +48,10 @@ def read_study(path: str | Path, overrides: Sequence[str] = ()) -> tuple[Study |
         with findings.catching():
             if file := _table_file(folder, table, settings):
                 tables[table.name] = _read_table(folder, file, table, settings, findings)
+    for unread in folder.glob(f"{TRANSACTIONS.name}.*") if not settings.wheeling else ():
+        findings.issues.append(
+            DataIssue(NO_WHEELING, f"{unread.name} is not billed, because study.toml has no [wheeling]")
+        )
     files = {name: rows[FILE][0] for name, rows in tables.items() if rows.height}
     if network_file := settings.network.file:
         own, tables = tables, {name: tables[name] for name in tables if name not in _names(GRID_TABLES)}

@@ -1,7 +1,7 @@
 """A validated study."""
 
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 import numpy as np
@@ -61,6 +61,10 @@ class Study:
     @property
     def calendar(self) -> Calendar:
         return Calendar(self.settings.timezone, self.settings.fiscal_year_starts)
+
+    def as_planned(self) -> "Study":
+        """For the forecast. An outage without an end is today's news, and would run through the whole year."""
+        return replace(self, outages=self.outages.drop_nulls("until"))
 
     def table(self, table: Table) -> pl.DataFrame:
         frame: pl.DataFrame = getattr(self, table.name)

@@ -10,9 +10,10 @@ from scipy.sparse.csgraph import connected_components
 
 from transcost.arrays import Bools, Floats, Ints
 from transcost.data_issues import DataIssue, IssueKind
-from transcost.grid.model import Grid, flags, index_of, numbers, positions
+from transcost.grid.model import Grid
 from transcost.grid.pattern import adjacency
 from transcost.problems import Problem
+from transcost.study.access import flags, index_of, numbers, positions
 from transcost.study.columns import BRANCHES, TRANSACTIONS
 from transcost.study.model import Origin, Study
 from transcost.study.settings import Settings, WheelingSettings

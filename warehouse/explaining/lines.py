@@ -87,7 +87,6 @@ def _quantities(revision: Revision, users: list[str]) -> pl.DataFrame:
             "kWh/day",
         ),
         ("tracing", "usage", traced, pl.col("energy_mwh"), "MWh"),
-        ("mw_mile", "usage", traced, pl.col("energy_mwh"), "MWh"),
         ("postage_stamp", "usage", energy, pl.col("injected_mwh") + pl.col("withdrawn_mwh"), "MWh"),
         ("demand", "expansion", totals, pl.col("withdrawn_mwh") * per_day, "kWh/day"),
         ("connection", "capital maintenance", standard, pl.col("capacity_mva"), "MVA"),

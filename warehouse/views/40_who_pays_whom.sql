@@ -11,10 +11,10 @@ with stakes as (
 ), paid as (
     select period, method, user_id, customer, sum(amount) as amount from charges where invoiced group by all
 ), by_branch as (
-    -- These two book a charge under the branch that is used, not under the one whose cost it recovers.
+    -- Reliability books a charge under the route that is used, not under the one whose cost it recovers.
     select period, method, user_id, customer, branch_id, branch_charges.amount
     from branch_charges join paid using (period, method, user_id)
-    where method not in ('reliability', 'mw_mile')
+    where method <> 'reliability'
 ), pooled as (
     select *, (period, method) in (select (period, method) from revenue where requirement = 'embedded') as for_network
     from paid anti join by_branch using (period, method)
