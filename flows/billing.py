@@ -35,7 +35,7 @@ def set_rates(request: Request, year: int, replace: bool = False) -> None:
         rates = Rates({})
         if methods := book.to_set():
             rates = books.biller.set_rates(year, methods, books.meters.forecast, book.true_up)
-            work.watcher.say(f"Set the {' and '.join(methods)} rates of {year}.")
+            work.watcher.say(f"Set the rates of {year} for {', '.join(methods)}.")
         if book.has_news:
             publish_rates(book, rates)
 
@@ -64,6 +64,8 @@ def backfill_year(request: Request, year: int, force: bool = False) -> None:
     """Bill every month of a fiscal year."""
     with session(request) as work:
         months = work.books.study.calendar.months(year)
+        if months[0].number > 1:
+            work.watcher.say(f"The fiscal year {year} runs from {months[0]} to {months[-1]}.")
         # Without its rates no month of the year can be billed, so that error is given once.
         _settle_rates(work, months[0])
         conclude(work, months, bill_months(work, months, force), f"backfill-{year}")

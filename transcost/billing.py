@@ -37,8 +37,8 @@ class Rates:
     issues: Sequence[DataIssue] = ()
 
 
-def solvable_inputs(study: Study, grid: Grid, readings: MonthReadings) -> MonthInputs:
-    inputs = MonthInputs(study, grid, readings)
+def solvable_inputs(study: Study, grid: Grid, readings: MonthReadings, is_forecast: bool = False) -> MonthInputs:
+    inputs = MonthInputs(study, grid, readings, is_forecast)
     if inputs.flows_given and (names := [m.name for m in methods_of(study) if m.needs_load_flow(study.settings)]):
         cause = f"{' and '.join(names)} needs a load flow, and this study has given flows"
         raise InputError(Problem(cause, "Remove flow_mw and meters.flows, or that method", "study.toml"))
@@ -75,7 +75,7 @@ class Biller:
         months, issues = self.study.calendar.months(fiscal_year), list[DataIssue]()
 
         def swept(month: Month) -> Summaries:
-            inputs = solvable_inputs(self.study.as_planned(), self.grid, forecast(month))
+            inputs = solvable_inputs(self.study, self.grid, forecast(month), is_forecast=True)
             issues.extend([*inputs.readings.issues, *inputs.flags.issues()])
             return self.sweep(inputs, "forecast", {"totals": summaries.totals, **analyses})
 

@@ -1,6 +1,6 @@
 """Every problem of a study's inputs, found without solving anything."""
 
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 
@@ -9,7 +9,6 @@ from transcost.costs import has_costs
 from transcost.data_issues import DataIssue
 from transcost.grid.model import build_grid
 from transcost.meters.reader import MeterReader
-from transcost.meters.readings import MonthReadings
 from transcost.methods.registry import method_problems
 from transcost.periods import Month
 from transcost.problems import InputError, Problem, refuse
@@ -57,22 +56,27 @@ def check_study(path: str | Path, overrides: Sequence[str], month: Month | None,
 def _check_hours(study: Study, asked: list[Month], found: Findings) -> None:
     grid, meters, calendar = build_grid(study), MeterReader(study), study.calendar
 
-    def check(study: Study, read: Callable[[Month], MonthReadings], months: Iterable[Month]) -> None:
+    def check(months: Iterable[Month], is_forecast: bool = False) -> None:
         for month in months:
             try:
-                inputs = solvable_inputs(study, grid, read(month))
+                inputs = solvable_inputs(
+                    study, grid, (meters.forecast if is_forecast else meters.actual)(month), is_forecast
+                )
                 found.issues += [*inputs.readings.issues, *inputs.flags.issues()]
             except InputError as error:
                 found.problems += error.problems
 
     metered = study.settings.meters.actual or study.settings.meters.flows
     months = asked or (_span(meters.actual_months()) if metered else [])
-    check(study, meters.actual, months or _telling_months(study))
+    check(months or _telling_months(study))
     if months:
         found.scope += f", with readings of {months[0]}" + (f" to {months[-1]}" if len(months) > 1 else "")
     if meters.has_forecast:
         years = sorted({calendar.fiscal_year(month) for month in months or meters.forecast_months() or [_ANY_MONTH]})
-        check(study.as_planned(), meters.forecast, (month for year in years for month in calendar.months(year)))
+        covered = set(meters.forecast_months())
+        for year in map(calendar.months, years):
+            # Once is enough to say that a whole year is missing.
+            check(year if covered.intersection(year) else year[:1], is_forecast=True)
 
 
 def _span(months: list[Month]) -> list[Month]:

@@ -48,7 +48,7 @@ def _needed(views: dict[str, list[str]], sql: str) -> list[str]:
             needed.append(name)
             if "read_parquet" not in views[name][0]:
                 words.update(re.findall(r"\w+", views[name][0]))
-    return needed[::-1]
+    return needed[::-1] or list(views)  # so that DuckDB can suggest the name that was meant
 
 
 @contextmanager
@@ -59,7 +59,7 @@ def queried(warehouse: Warehouse, sql: str) -> Iterator[duckdb.DuckDBPyConnectio
         with connected(warehouse, only_for=sql) as connection:
             yield connection.execute(sql)
     except duckdb.Error as error:
-        cause = " ".join(str(error).partition("\nLINE")[0].split()).rstrip(".")
+        cause = " ".join(str(error).partition("\nLINE")[0].split()).rstrip(".?")
         raise InputError(Problem(cause, "Correct the query; `show tables` lists the views")) from None
 
 

@@ -82,7 +82,9 @@ class Warehouse:
         billed = self.required().months().items()
         months = [month for month, revision in billed if fiscal_year in (None, revision.manifest["fiscal_year"])]
         if not months:
-            cause = f"no month{f' of {fiscal_year}' if fiscal_year else ''} has been billed"
+            cause = (
+                f"no month{f' of the fiscal year that ends in {fiscal_year}' if fiscal_year else ''} has been billed"
+            )
             raise InputError(Problem(cause, "Run `transcost run` or `transcost backfill` first", str(self.root)))
         return months
 

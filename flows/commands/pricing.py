@@ -55,8 +55,10 @@ def quote(
         meters.forecast(period) if forecast else meters.actual(period),
         _true_up(loaded, Warehouse.of_study(study, warehouse), loaded.calendar.fiscal_year(period)),
     )
-    for issue in found.issues:
-        note(shown(": ".join(filter(None, ("Data issue", issue.subject, issue.detail)))))
+    for kind in dict.fromkeys(issue.kind for issue in found.issues):
+        first, *others = (issue for issue in found.issues if issue.kind == kind)
+        more = f" (and {len(others):,} more like it)" if others else ""
+        note(shown(": ".join(filter(None, ("Data issue", first.subject, first.detail))) + more))
     if format == "table":
         currency, buyer = loaded.settings.currency, "the pool" if to_bus is None else f"bus {to_bus}"
         print(shown(f"{mw:,g} MW from bus {from_bus} to {buyer} in {period}, by {found.method}:"))

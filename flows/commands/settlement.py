@@ -33,8 +33,9 @@ def invoice(
     rows = [row for batch in batches if "invoices" in batch.tables for row in batch.read("invoices")[_DOCUMENT].rows()]
     if rows or format != "table":
         print_rows(_DOCUMENT, rows, format)
-    if rows:
-        note("The views invoices, invoice_lines and owner_statements hold them.")
+    statements = sum(batch.manifest["counts"]["statements"] for batch in batches)
+    if rows or statements:
+        note(f"Issued {len(rows):,} invoices or notes and {statements:,} owners' statements (see owner_statements).")
     else:
         note("Nothing to issue: what has been billed is already invoiced.")
 

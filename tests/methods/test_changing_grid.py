@@ -112,3 +112,13 @@ def test_an_end_in_9999_is_none_and_unread_transactions_are_reported(tmp_path):
     study = load_study(folder)
     assert study.branches["in_service_until"].is_null().to_list() == [True, True, True, False]
     assert [issue.kind.name for issue in study.issues] == ["no_wheeling"]
+
+
+def test_a_planned_outage_that_cuts_a_forecast_user_off_takes_its_forecast_as_0():
+    outages = [{"branch_id": "a", "from": on(3), "until": on(4)}]
+    study = study_of(
+        [branch("a", "1", "2", **LINE)], [slack("G", "1"), consumer("D", "2", 10)], tables={"outages": outages}
+    )
+    rates = Biller(study).set_rates(2026, ["delivery"], MonthReadings, TrueUp())
+    assert rates.tables["delivery"]["forecast_daily_kwh"][0] == pytest.approx(240_000 * 334 / 365)
+    assert [(issue.subject, issue.hours) for issue in rates.issues] == [("D", 744)]

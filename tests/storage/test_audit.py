@@ -70,7 +70,7 @@ def test_the_walk_ends_at_the_estimated_readings(inputs, tmp_path):
     )
     assert sum(row[-1] for row in sheets[1].rows) == pytest.approx(sheets[0].rows[0][-1])
     assert [(row[1], row[-1]) for row in sheets[-1].rows] == [("2026-01-01 05:00+00:00", "interpolated")]
-    with pytest.raises(InputError, match="Write 'G1'"):
+    with pytest.raises(InputError, match="nearest are 'G1"):
         explain(revision, Payer("user_id", "G11"), None, top=1)
 
 

@@ -111,3 +111,9 @@ def test_the_minor_unit_cannot_change_once_invoices_exist(tmp_path):
     invoiced(thirds(), tmp_path)
     with pytest.raises(InputError, match="issued with 2 decimals"):
         invoiced(thirds(invoice={"decimals": 0}), tmp_path, MONTH + 1)
+
+
+def test_a_customers_first_document_is_an_invoice_even_after_a_revision(tmp_path):
+    invoiced(thirds(), tmp_path)
+    invoiced(thirds(tariff={"generator_share": 0.5}), tmp_path)
+    assert dict(query(tmp_path, "select customer, kind from invoices where revision = 2"))["G"] == "invoice"

@@ -26,6 +26,10 @@ SHORT_OF_CAPACITY = HourlyIssue(
     IssueKind("short_of_capacity", "The generators without meters cannot cover the need; the balance does"),
     "the dispatched generators fall short of the need by up to {size:,.1f} MW",
 )
+CUT_OFF = HourlyIssue(
+    IssueKind("cut_off", "The forecast has power for a user that no slack reaches then"),
+    "it is cut off from the grid, so its forecast of up to {size:,.1f} MW is taken as 0",
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,7 +48,8 @@ class Chunk:
 class MonthInputs:
     """Raises InputError for whatever the month's hours lack."""
 
-    def __init__(self, study: Study, grid: Grid, readings: MonthReadings) -> None:
+    def __init__(self, study: Study, grid: Grid, readings: MonthReadings, is_forecast: bool = False) -> None:
+        study = study.as_planned() if is_forecast else study
         self.study, self.grid, self.readings = study, grid, readings
         self.ts = ts = study.calendar.hours(readings.month)
         user_on = in_service(study.users, ts)
@@ -74,6 +79,8 @@ class MonthInputs:
         self.flags = Flags()
         self._batches = [self._batch(rows, state[self._first_hour[rows[0]]]) for rows in _alike(state[changes])]
         del self._power_mw, self._reactive_mvar, self._flow_mw  # the batches have what they need of these
+        for batch in self._batches if is_forecast else ():
+            self._drop_cut_off(batch)
         refuse(problem for batch in self._batches for problem in self._cut_off(batch))
 
     def chunks(self, chunk_hours: int = CHUNK_HOURS) -> list[Chunk]:
@@ -149,6 +156,16 @@ class MonthInputs:
                 flags = Flags.count(SHORT_OF_CAPACITY, batch.ts, batch.duration_h, short_mw > 1e-6, short_mw)
                 self.flags = self.flags.merge(flags)
             schedule.p_mw[:] += output_mw
+
+    def _drop_cut_off(self, batch: Chunk) -> None:
+        """A forecast need not know that a planned outage will cut a user off."""
+        schedule, topology = batch.schedule, batch.schedule.topology
+        if not self.flows_given:
+            cut_off = ~topology.live[self.grid.user_node]
+            lost_mw = np.abs(schedule.p_mw) * cut_off
+            flags = Flags.count(CUT_OFF, batch.ts, batch.duration_h, lost_mw > 0, lost_mw, self.grid.user_ids)
+            self.flags = self.flags.merge(flags)
+            schedule.p_mw[:, cut_off] = 0
 
     def _cut_off(self, batch: Chunk) -> Iterator[Problem]:
         """Power at a node that no slack reaches would otherwise pass as zero usage."""

@@ -120,7 +120,7 @@ def _out_of_service(source: Source, grid: Grid, issues: list[DataIssue]) -> list
             continue
         id_, first, count = grid.ids[column], grid.hours[stray.argmax()], int(stray.sum())
         found = f"reads up to {size[stray].max():.6g} in {duration(count * STEPS)} out of service"
-        if source.is_power and id_ in source.study.users["user_id"]:
+        if source.is_power and not source.is_forecast and id_ in source.study.users["user_id"]:
             when = source.study.calendar.label(first)
             cause = f"{id_} {found}, from {when}: a metered user cut off from the grid"
             remedy = "Correct its in_service, in_service_from or in_service_until, or its readings"

@@ -32,13 +32,13 @@ def rated_revenue(
     calendar = billing.study.calendar
     year_days = sum(month.days for month in calendar.months(calendar.fiscal_year(billing.month)))
     frozen = rates_of(billing)["period"].is_null().all()
-    weighted = collected * (12 * billing.month.days / year_days if frozen else 1)
+    weight = 12 * billing.month.days / year_days if frozen else 1
     return Revenue(
         name,
         required,
         collected + direct,
         carried,
         cost_change=required - direct - rated_for,
-        volume=rated_for - weighted,
-        calendar=weighted - collected,
+        volume=(rated_for - collected) * weight,
+        calendar=(rated_for - collected) * (1 - weight),
     )

@@ -61,7 +61,7 @@ def method_problems(study: Study) -> Iterator[Problem]:
     for setting, name in (("method", tariff.method), *(("compare", name) for name in tariff.compare)):
         if name not in NETWORK_METHODS:
             near = get_close_matches(name, NETWORK_METHODS, n=1)
-            remedy = f"Write {near[0]!r}" if near else f"Choose from {', '.join(NETWORK_METHODS)}"
+            remedy = f"Write {near[0]!r}, if that is meant" if near else f"Choose from {', '.join(NETWORK_METHODS)}"
             yield Problem(f"tariff.{setting} names {name!r}, which is no network method", remedy, "study.toml")
     yield from cost_problems(study)
     for method in methods_of(study):

@@ -10,12 +10,12 @@ import numpy as np
 import polars as pl
 
 from transcost.costs import TrueUp, cost_problems, has_costs, month_costs
-from transcost.data_issues import DataIssue
+from transcost.data_issues import DataIssue, IssueKind
 from transcost.grid.model import build_grid
 from transcost.hours.inputs import MonthInputs
 from transcost.hours.job import Job, merged, on_threads
 from transcost.meters.readings import MonthReadings
-from transcost.problems import InputError, Problem, refuse
+from transcost.problems import InputError, Problem, refuse, some
 from transcost.study.load import read_study
 from transcost.study.model import Study
 from transcost.wheeling.deals import (
@@ -27,6 +27,8 @@ from transcost.wheeling.deals import (
     wheeling_settings,
 )
 from transcost.wheeling.pricing import Wheeled, Wheeling
+
+BEYOND_RATING = IssueKind("beyond_rating", "A proposed transaction adds more flow than a branch can carry")
 
 
 @dataclass(frozen=True)
@@ -87,12 +89,16 @@ def quote(study: Study, proposal: Proposal, readings: MonthReadings, true_up: Tr
         amount=amounts,
         price_per_mwh=amounts / energy_mwh,
     )
+    overloaded = study.branches.filter(pl.col("rating_mw") < branches["added_mw"])["branch_id"].to_list()
+    beyond = (
+        [DataIssue(BEYOND_RATING, f"by itself it would overload {some(overloaded)}; check --mw")] if overloaded else []
+    )
     return Quote(
         wheeling_settings(study.settings).method,
         energy_mwh,
         float(amounts.sum()),
         branches.filter(pl.col("amount") != 0).sort("amount", descending=True, maintain_order=True),
-        [*study.issues, *readings.issues, *inputs.flags.issues(), *path_issues(study, grid)],
+        [*beyond, *study.issues, *readings.issues, *inputs.flags.issues(), *path_issues(study, grid)],
     )
 
 

@@ -15,7 +15,6 @@ from warehouse.revision import Revision
 from warehouse.sheets import Sheet
 
 NEGLIGIBLE = 0.005
-_CAUSES = {"quantity": "its own use", "rate": "the rate", "share": "its share", "cost": "the cost shared"}
 _IN_ONE_ONLY = "billed in only one of the two"
 
 
@@ -32,17 +31,19 @@ def causes(new: pl.DataFrame, old: pl.DataFrame) -> pl.DataFrame:
     change, by_share = pl.col("amount") - pl.col("amount_old"), pl.col("unit") == SHARE
     of_quantity = (pl.col("quantity") - pl.col("quantity_old")) * pl.col("rate_old")
 
-    def part(rows: pl.DataFrame, amount: pl.Expr, physical: str, shared: str) -> pl.DataFrame:
-        return rows.select(
-            *KEY, cause=pl.when(by_share).then(pl.lit(shared)).otherwise(pl.lit(physical)), change=amount
-        )
+    def part(rows: pl.DataFrame, amount: pl.Expr, physical: pl.Expr, shared: str) -> pl.DataFrame:
+        return rows.select(*KEY, cause=pl.when(by_share).then(pl.lit(shared)).otherwise(physical), change=amount)
 
     common = both.filter("in_both")
+    # A connection's rate per MVA includes the part of the year that is billed.
+    of_rate = (
+        pl.when(method="connection").then(pl.lit("the rate, or the time in service")).otherwise(pl.lit("the rate"))
+    )
     return pl.concat(
         [
-            part(common, of_quantity, _CAUSES["quantity"], _CAUSES["share"]),
-            part(common, change - of_quantity, _CAUSES["rate"], _CAUSES["cost"]),
-            part(both.filter(~pl.col("in_both")), change, _IN_ONE_ONLY, _IN_ONE_ONLY),
+            part(common, of_quantity, pl.lit("its own use"), "its share"),
+            part(common, change - of_quantity, of_rate, "the cost shared"),
+            part(both.filter(~pl.col("in_both")), change, pl.lit(_IN_ONE_ONLY), _IN_ONE_ONLY),
         ]
     ).sort(*KEY, "cause")
 

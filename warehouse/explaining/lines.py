@@ -7,7 +7,7 @@ import polars as pl
 
 from transcost.methods.rated import daily_kwh
 from transcost.periods import Month
-from transcost.problems import InputError, Problem
+from transcost.problems import InputError, Problem, some
 from warehouse.revision import Revision
 
 KEY = ("method", "component", "user_id", "item")
@@ -25,8 +25,8 @@ class Payer:
     def check(self, *revisions: Revision) -> None:
         known = sorted({name for revision in revisions for name in _payers(revision)[self.column]})
         if self.name not in known:
-            near, kind = get_close_matches(self.name, known, n=1), self.column.removesuffix("_id")
-            remedy = f"Write {near[0]!r}" if near else "The view `users` lists them"
+            near, kind = get_close_matches(self.name, known), self.column.removesuffix("_id")
+            remedy = f"The nearest are {some(map(repr, near))}" if near else "The view `users` lists them"
             raise InputError(Problem(f"{revisions[0].manifest['period']} has no {kind} {self.name!r}", remedy))
 
 

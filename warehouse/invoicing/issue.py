@@ -78,9 +78,10 @@ def _issue_month(
     }
     counts = {name: sum(batch["counts"][name] for batch in issued) for name in ("invoices", "statements")}
     invoices, lines, statements = (list[dict[str, Any]]() for _ in range(3))
+    invoiced = {name for batch in earlier if "invoices" in batch.tables for name in batch.read("invoices")["customer"]}
     for customer, own in _differences(total, charges, earlier, "invoice_lines", _LINE, decimals):
         amount = sum(line["amount"] for line in own)
-        kind = "credit_note" if amount < 0 else "debit_note" if earlier else "invoice"
+        kind = "credit_note" if amount < 0 else "debit_note" if customer in invoiced else "invoice"
         number = f"{numbering.prefix}-{counts['invoices'] + len(invoices) + 1:06}"
         invoices.append({**common, "invoice_number": number, "kind": kind, "customer": customer, "amount": amount})
         lines += [{**invoices[-1], **line} for line in own]
