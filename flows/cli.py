@@ -67,7 +67,7 @@ def run(arguments: Sequence[str]) -> int:
         print(_explained(error), file=sys.stderr)
         return FAILED
     except KeyboardInterrupt:
-        print("Interrupted. The months that were finished are stored.", file=sys.stderr)
+        print("Interrupted. Nothing stored was lost.", file=sys.stderr)
         return INTERRUPTED
     return 0
 

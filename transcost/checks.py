@@ -19,7 +19,7 @@ _ANY_MONTH = Month(2001, 1)  # also stands for all earlier ones, which nobody wi
 
 
 @dataclass
-class Findings:
+class Checked:
     problems: list[Problem]
     issues: list[DataIssue] = field(default_factory=list)
     to_fill_in: list[str] = field(default_factory=list)
@@ -34,9 +34,11 @@ def checked_study(path: str | Path, overrides: Sequence[str] = ()) -> Study:
     return study
 
 
-def check_study(path: str | Path, overrides: Sequence[str], month: Month | None, fiscal_year: int | None) -> Findings:
+def check_study(path: str | Path, overrides: Sequence[str], month: Month | None, fiscal_year: int | None) -> Checked:
+    if month and fiscal_year:
+        raise InputError(Problem("both --month and --year are given", "Give one of them"))
     study, problems = read_study(path, overrides)
-    found = Findings(list(problems))
+    found = Checked(list(problems))
     if study is None:
         return found
     found.problems += method_problems(study)
@@ -53,7 +55,7 @@ def check_study(path: str | Path, overrides: Sequence[str], month: Month | None,
     return found
 
 
-def _check_hours(study: Study, asked: list[Month], found: Findings) -> None:
+def _check_hours(study: Study, asked: list[Month], found: Checked) -> None:
     grid, meters, calendar = build_grid(study), MeterReader(study), study.calendar
 
     def check(months: Iterable[Month], is_forecast: bool = False) -> None:

@@ -51,8 +51,7 @@ class RateBook:
         study = biller.study
         self._open = replace or not true_ups.billed_in(warehouse, year)
         self._owed = true_ups.owed(warehouse, year) if study.settings.tariff.true_up else TrueUp()
-        settled = study.settings.tariff.true_up and not self._open
-        self.true_up = true_ups.frozen(warehouse, year) if settled else self._owed
+        self.true_up = self._owed if self._open else true_ups.in_force(warehouse, study, year)
         self._doubts = list(true_ups.doubts(warehouse, study, year, self.true_up))
         self._has_forecast = meters.has_forecast
         stored = any(self._stored(method) for method in biller.ratings)

@@ -62,6 +62,13 @@ def frozen(warehouse: Warehouse, fiscal_year: int) -> TrueUp:
     return TrueUp(**record.manifest["true_up"]) if record else TrueUp()
 
 
+def in_force(warehouse: Warehouse, study: Study, fiscal_year: int) -> TrueUp:
+    """What a month of that year would be billed with now."""
+    if not study.settings.tariff.true_up:
+        return TrueUp()
+    return (frozen if billed_in(warehouse, fiscal_year) else owed)(warehouse, fiscal_year)
+
+
 def differ(one: TrueUp, other: TrueUp) -> bool:
     return max(abs(one.network - other.network), abs(one.expansion - other.expansion)) > NEGLIGIBLE
 

@@ -1,6 +1,6 @@
 """The commands that ask what something would cost. They store nothing."""
 
-from typing import TYPE_CHECKING, Annotated
+from typing import Annotated
 
 from cyclopts import Parameter
 
@@ -8,11 +8,6 @@ from flows.commands.options import Format, MonthText, Overrides, SomeMonth, Some
 from flows.commands.terminal import note, print_rows, print_sheets
 from transcost.problems import InputError, Problem
 from warehouse.sheets import shown
-
-if TYPE_CHECKING:
-    from transcost.costs import TrueUp
-    from transcost.study.model import Study
-    from warehouse.store import Warehouse
 
 FromBus = Annotated[str, Parameter(metavar="BUS", help="Where it injects.")]
 ToBus = Annotated[
@@ -43,6 +38,7 @@ def quote(
     from transcost.meters.reader import MeterReader
     from transcost.periods import Month
     from transcost.wheeling import quote as quotes
+    from warehouse import true_up
     from warehouse.store import Warehouse
 
     period, loaded = Month.parse(month), quotes.study_to_quote(study, overrides or [])
@@ -53,7 +49,7 @@ def quote(
         loaded,
         quotes.Proposal(from_bus, to_bus, mw, path),
         meters.forecast(period) if forecast else meters.actual(period),
-        _true_up(loaded, Warehouse.of_study(study, warehouse), loaded.calendar.fiscal_year(period)),
+        true_up.in_force(Warehouse.of_study(study, warehouse), loaded, loaded.calendar.fiscal_year(period)),
     )
     for kind in dict.fromkeys(issue.kind for issue in found.issues):
         first, *others = (issue for issue in found.issues if issue.kind == kind)
@@ -67,17 +63,6 @@ def quote(
     rows = [("branch", *row) for row in found.branches.rows()]
     rows.append(("total", None, None, found.amount, found.price_per_mwh))
     print_rows(["line", *found.branches.columns], rows, format)
-
-
-def _true_up(study: "Study", warehouse: "Warehouse", fiscal_year: int) -> "TrueUp":
-    """The one that the month's bill would carry."""
-    from transcost.costs import TrueUp
-    from warehouse import true_up
-
-    if not (study.settings.tariff.true_up and warehouse.exists):
-        return TrueUp()
-    settled = true_up.billed_in(warehouse, fiscal_year)
-    return (true_up.frozen if settled else true_up.owed)(warehouse, fiscal_year)
 
 
 def compare(

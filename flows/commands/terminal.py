@@ -20,7 +20,7 @@ def print_sheets(sheets: Iterable[Sheet]) -> None:
 
 
 def print_rows(header: Sequence[str], rows: Iterable[Sequence[object]], format: str) -> None:
-    """With every digit, except that a table shows floats to six decimals."""
+    """With every digit, except that a table rounds floats."""
     if format == "csv":
         writer = csv.writer(sys.stdout, lineterminator="\n")
         writer.writerow(header)

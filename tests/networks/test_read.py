@@ -54,7 +54,7 @@ def test_limits(tmp_path, monkeypatch):
 
 def test_without_pypowsybl_the_extra_is_named(tmp_path, monkeypatch):
     monkeypatch.setitem(sys.modules, "pypowsybl", None)
-    assert "transcost[formats]" in refusal(tmp_path, "case.raw", CASE_RAW).remedy
+    assert ".[formats]" in refusal(tmp_path, "case.raw", CASE_RAW).remedy
 
 
 def test_good_reads_print_nothing_and_matpower_needs_no_heavy_library(tmp_path):

@@ -24,6 +24,8 @@ CACHE_BYTES = 128 * limits.MEGABYTE
 # The months and series of files that were parsed before, by a hash of the file and of how it is read.
 Known = MutableMapping[str, tuple[list[str], list[int]]]
 
+# With those that cannot be read, so that they are refused and not passed over.
+_ENDINGS = ("csv", "tsv", "xlsx", "xlsm", "xls", "parquet", "gz", "zip")
 _PERIOD_IN_NAME = re.compile(r"(?<!\d)((?:19|20)\d\d)(?:[-_./]?(0[1-9]|1[0-2])(?:[-_./]?[0-3]\d)?)?(?!\d)")
 
 
@@ -137,7 +139,7 @@ def _matches(folder: Path, pattern: str) -> list[str]:
     pattern = str(Path(pattern.replace("\\", "/")).expanduser())
     if (folder / pattern).is_dir():
         pattern = glob.escape(pattern)
-        return [name for end in ("csv", "xlsx", "parquet") for name in _matches(folder, f"{pattern}/*.{end}")]
+        return [name for end in _ENDINGS for name in _matches(folder, f"{pattern}/*.{end}")]
     if (folder / pattern).is_file():
         found = [pattern]
     else:

@@ -5,9 +5,9 @@ from numpy.typing import NDArray
 
 from transcost.arrays import Bools, Floats
 from transcost.data_issues import DataIssue, IssueKind
-from transcost.meters.grid import Grid
 from transcost.meters.readings import Quality
 from transcost.meters.source import Source
+from transcost.meters.timetable import Timetable
 from transcost.periods import to_datetime
 
 ABOVE_CAPACITY = IssueKind("above_capacity", "Readings are far above the capacity or rating")
@@ -17,7 +17,9 @@ FAR_ABOVE = 1.5
 SLIP = 100  # a slip at a tenth of capacity still reaches it
 
 
-def flag(grid: Grid, values: Floats, quality: NDArray[np.uint8], source: Source, listed: list[int]) -> list[DataIssue]:
+def flag(
+    timetable: Timetable, values: Floats, quality: NDArray[np.uint8], source: Source, listed: list[int]
+) -> list[DataIssue]:
     """Marks `quality` in place. An estimate keeps its own mark, but is counted in the issue."""
     size = np.abs(values)
     peak = size.max(axis=0, initial=0)
@@ -31,8 +33,8 @@ def flag(grid: Grid, values: Floats, quality: NDArray[np.uint8], source: Source,
         if hours.any():
             quality[hours & (quality[:, column] == Quality.MEASURED), column] = mark
             detail = f"{source.setting} reaches {size[hours, column].max():.6g} {unit}, {comparison}"
-            first = to_datetime(grid.hours[hours.argmax()])
-            issues.append(DataIssue(kind, detail, grid.ids[column], first, int(hours.sum())))
+            first = to_datetime(timetable.hours[hours.argmax()])
+            issues.append(DataIssue(kind, detail, timetable.ids[column], first, int(hours.sum())))
 
     for column in np.flatnonzero(peak > FAR_ABOVE * capacity).tolist():
         comparison = f"against a capacity of {capacity[column]:g}"

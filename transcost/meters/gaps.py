@@ -10,8 +10,8 @@ from numpy.typing import NDArray
 from transcost.arrays import Bools, Floats
 from transcost.data_issues import DataIssue, IssueKind
 from transcost.meters.archive import Archive
-from transcost.meters.grid import Grid, build_grid
 from transcost.meters.readings import Quality
+from transcost.meters.timetable import Timetable, build_timetable
 from transcost.periods import Month, to_datetime, to_instant
 from transcost.problems import InputError
 
@@ -44,27 +44,27 @@ def runs(mask: Bools) -> list[tuple[int, int]]:
 class GapFiller:
     """Fills `values` and `quality` (hours × columns) in place. Other months are read only if needed."""
 
-    def __init__(self, archive: Archive, grid: Grid, values: Floats, quality: NDArray[np.uint8]) -> None:
-        self._archive, self._grid, self._values, self._quality = archive, grid, values, quality
+    def __init__(self, archive: Archive, timetable: Timetable, values: Floats, quality: NDArray[np.uint8]) -> None:
+        self._archive, self._timetable, self._values, self._quality = archive, timetable, values, quality
         self._settings = archive.source.study.settings.meters
         self._calendar = archive.source.study.calendar
-        self.neighbours: dict[Month, Grid | None] = {}
+        self.neighbours: dict[Month, Timetable | None] = {}
         self.issues: list[DataIssue] = []
         self.unfilled: list[Gap] = []
 
     def fill(self) -> None:
-        grid = self._grid
-        for column in np.flatnonzero((np.isnan(self._values) & grid.active).any(axis=0) & ~grid.refused):
+        timetable = self._timetable
+        for column in np.flatnonzero((np.isnan(self._values) & timetable.active).any(axis=0) & ~timetable.refused):
             self._fill_series(int(column))
 
     def _fill_series(self, column: int) -> None:
-        grid = self._grid
-        mw, minutes = _timeline(grid, column)
+        timetable = self._timetable
+        mw, minutes = _timeline(timetable, column)
         filled, length = mw.copy(), len(mw)
         # Enough of the next and last month to see a reading beyond the longest gap that may be bridged.
         margin = self._settings.interpolate_hours * STEPS + 1
-        before = self._edge(grid.month + -1, column, np.isnan(mw[0]), slice(-margin, None), margin)
-        after = self._edge(grid.month + 1, column, np.isnan(mw[-1]), slice(margin), margin)
+        before = self._edge(timetable.month + -1, column, np.isnan(mw[0]), slice(-margin, None), margin)
+        after = self._edge(timetable.month + 1, column, np.isnan(mw[-1]), slice(margin), margin)
         mw, minutes = (np.concatenate(parts) for parts in zip(before, (mw, minutes), after, strict=True))
 
         for start, stop in runs(np.isnan(mw)):
@@ -93,24 +93,24 @@ class GapFiller:
         hours = slice(first // STEPS, -(-last // STEPS))
         self._quality[hours, column] = np.maximum(self._quality[hours, column], quality)
         detail = f"{duration(last - first)} of {self._archive.source.setting} filled {how}"
-        start = to_datetime(self._grid.hours[hours.start])
-        self.issues.append(DataIssue(kind, detail, self._grid.ids[column], start, hours.stop - hours.start))
+        start = to_datetime(self._timetable.hours[hours.start])
+        self.issues.append(DataIssue(kind, detail, self._timetable.ids[column], start, hours.stop - hours.start))
 
-    def _neighbour(self, month: Month) -> Grid | None:
+    def _neighbour(self, month: Month) -> Timetable | None:
         if month not in self.neighbours:
             try:
                 self.neighbours[month] = (
-                    build_grid(self._archive, month) if month in self._archive.index.months else None
+                    build_timetable(self._archive, month) if month in self._archive.index.months else None
                 )
             except InputError:  # that month's own trouble
                 self.neighbours[month] = None
         return self.neighbours[month]
 
     def _edge(self, month: Month, column: int, needed: bool, part: slice, length: int) -> tuple[Floats, Floats]:
-        grid = self._neighbour(month) if needed else None
-        if grid is None or grid.refused[column]:
+        timetable = self._neighbour(month) if needed else None
+        if timetable is None or timetable.refused[column]:
             return np.full(length, np.nan), np.zeros(length)
-        mw, minutes = _timeline(grid, column)
+        mw, minutes = _timeline(timetable, column)
         return mw[part], minutes[part]
 
     def _fill_like_days(self, filled: Floats, column: int, first: int, last: int) -> bool:
@@ -127,22 +127,26 @@ class GapFiller:
     @cached_property
     def _history(self) -> tuple[Floats, NDArray[np.intp]]:
         """Measured hours × columns up to the month's end, and its hours × weeks back as rows of that."""
-        earlier = [self._neighbour(self._grid.month + back) for back in (-2, -1)]
-        grids = [grid for grid in (*earlier, self._grid) if grid]
-        measured = [np.where(grid.active & ~grid.refused, grid.hourly(), np.nan) for grid in grids]
-        history = np.vstack([*measured, np.full(len(self._grid.ids), np.nan)])
-        row_of = {hour: row for row, hour in enumerate(np.concatenate([grid.hours for grid in grids]))}
+        earlier = [self._neighbour(self._timetable.month + back) for back in (-2, -1)]
+        timetables = [timetable for timetable in (*earlier, self._timetable) if timetable]
+        measured = [
+            np.where(timetable.active & ~timetable.refused, timetable.hourly(), np.nan) for timetable in timetables
+        ]
+        history = np.vstack([*measured, np.full(len(self._timetable.ids), np.nan)])
+        row_of = {hour: row for row, hour in enumerate(np.concatenate([timetable.hours for timetable in timetables]))}
         weeks = [timedelta(weeks=back) for back in range(1, LIKE_DAY_WEEKS + 1)]
         # Taking weeks off a local time keeps the hour on the clock, across a clock change too.
-        local = map(self._calendar.local, self._grid.hours)
+        local = map(self._calendar.local, self._timetable.hours)
         return history, np.array([[row_of.get(to_instant(hour - back), -1) for back in weeks] for hour in local])
 
 
-def _timeline(grid: Grid, column: int) -> tuple[Floats, Floats]:
+def _timeline(timetable: Timetable, column: int) -> tuple[Floats, Floats]:
     """A series' power, and the length of the reading that it comes from, at each step of the month."""
-    repeats = STEPS // grid.slots_per_hour
-    mw = np.where(np.repeat(grid.active[:, column], STEPS), np.repeat(grid.mw[:, column], repeats), _OUT_OF_SERVICE)
-    return mw, np.repeat(grid.minutes[:, column], repeats).astype(np.float64)
+    repeats = STEPS // timetable.slots_per_hour
+    mw = np.where(
+        np.repeat(timetable.active[:, column], STEPS), np.repeat(timetable.mw[:, column], repeats), _OUT_OF_SERVICE
+    )
+    return mw, np.repeat(timetable.minutes[:, column], repeats).astype(np.float64)
 
 
 def duration(steps: int) -> str:

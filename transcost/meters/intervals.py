@@ -122,7 +122,7 @@ def _spacing_fault(
     step, row = int(steps[first]), int(rows[first])
     if step > 60 or stated:
         cause = f"from here the readings are {step} minutes apart, not {interval}"
-        return cause, "Give a reading for every interval, which may be 5, 15, 30 or 60 minutes", row
+        return cause, "Give a reading for every interval, which may be 5, 10, 15, 20, 30 or 60 minutes", row
     if (times % step).all():
         cause = f"the {step}-minute readings straddle the hours of {source.study.settings.timezone}"
         return cause, "Check timezone and meters.timezone, or export shorter intervals", row

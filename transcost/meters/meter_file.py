@@ -17,7 +17,7 @@ from transcost.meters.faults import Faults, months_of
 from transcost.meters.layout import Layout, find_layout, wanted
 from transcost.meters.source import Source
 from transcost.meters.stamps import Stamps, read_stamps
-from transcost.meters.values import BLANK, Values, read_values, units_row
+from transcost.meters.values import BLANK, Values, names_units, read_values, units_row
 from transcost.periods import Month
 from transcost.problems import InputError, Problem
 
@@ -58,7 +58,7 @@ def parse_meter_file(data: bytes, name: str, source: Source) -> MeterFile:
         sheet = sheet.keep(np.arange(sheet.cells.height) > 0)
     stamps = read_stamps(sheet, layout, source)
     dated = np.array([moment is not None for moment in stamps.moments])[stamps.codes]
-    keep = dated | _undated_readings(sheet, layout, ~dated)
+    keep = dated | _undated_readings(sheet, layout, ~dated, stated_units)
     sheet, codes, dated = sheet.keep(keep), stamps.codes[keep], dated[keep]
     values = read_values(sheet, layout, source, stated_units)
 
@@ -93,7 +93,7 @@ def parse_meter_file(data: bytes, name: str, source: Source) -> MeterFile:
     )
 
 
-def _undated_readings(sheet: Sheet, layout: Layout, undated: Bools) -> Bools:
+def _undated_readings(sheet: Sheet, layout: Layout, undated: Bools, stated_units: list[str] | None) -> Bools:
     """Rows without a stamp that hold readings, as against empty rows, totals, notes and repeated headers."""
     suspects = np.zeros(len(undated), bool)
     if not undated.any():
@@ -111,6 +111,9 @@ def _undated_readings(sheet: Sheet, layout: Layout, undated: Bools) -> Bools:
         elif sheet.header[layout.stamp] in headings.intersection(row):
             cause = "a second header starts here, with other columns than the first"
             raise InputError(Problem(cause, "Give each table its own file", sheet.file, int(rest.rows[index])))
+        elif row != stated_units and names_units(row, layout):
+            cause = "this row gives units, but is not directly below the header"
+            raise InputError(Problem(cause, "Move it there, or remove it", sheet.file, int(rest.rows[index])))
     suspects[undated] = has_number
     return suspects
 
@@ -159,7 +162,7 @@ def _check_rows(
     fault(placed.unordered & known, cause, "Sort the rows by time as they were measured, or add UTC offsets")
     off_grid = placed.times % FINEST_SECONDS != 0
     cause = "{stamp} is not on a multiple of 5 minutes"
-    fault(off_grid & known & filled, cause, "Stamp readings of 5, 15, 30 or 60 minutes on the interval's edge")
+    fault(off_grid & known & filled, cause, "Stamp readings of 5, 10, 15, 20, 30 or 60 minutes on the interval's edge")
     short = np.isin(sheet.rows, sheet.short_rows)
     cause = "the row has fewer cells than the header, so its readings may be in the wrong columns"
     fault(short & known, cause, "Keep a separator for each blank cell", None)

@@ -9,9 +9,9 @@ from transcost.meters.archive import Archive
 from transcost.meters.faults import counted
 from transcost.meters.flags import flag
 from transcost.meters.gaps import LIKE_DAY_WEEKS, STEP_MINUTES, STEPS, Gap, GapFiller, duration
-from transcost.meters.grid import Grid, build_grid
 from transcost.meters.readings import Quality, Readings
 from transcost.meters.source import Source
+from transcost.meters.timetable import Timetable, build_timetable
 from transcost.periods import Month, to_datetime
 from transcost.problems import Problem, some
 from transcost.study.columns import USERS
@@ -49,82 +49,84 @@ def read_month(archive: Archive, month: Month) -> Outcome:
         cause = f"no file matches {pattern!r}"
         outcome.late.append(Problem(cause, f"Add the files, or correct {source.setting}"))
 
-    grid = build_grid(archive, month)
-    outcome.problems += grid.problems
+    timetable = build_timetable(archive, month)
+    outcome.problems += timetable.problems
     if unreadable or outcome.late:  # what seems to be missing is probably in those files
         return outcome
-    outcome.problems += _consumers_without_series(source, grid, outcome.issues)
-    outcome.problems += _out_of_service(source, grid, outcome.issues)
-    if late := _lateness(archive, grid):
-        outcome.late += [] if grid.problems else [late]
+    outcome.problems += _consumers_without_series(source, timetable, outcome.issues)
+    outcome.problems += _out_of_service(source, timetable, outcome.issues)
+    if late := _lateness(archive, timetable):
+        outcome.late += [] if timetable.problems else [late]
         return outcome
 
-    values = grid.hourly()
+    values = timetable.hourly()
     quality = np.zeros(values.shape, np.uint8)
-    filler = GapFiller(archive, grid, values, quality)
+    filler = GapFiller(archive, timetable, values, quality)
     filler.fill()
     outcome.files.update(name for other in filler.neighbours.values() if other for name in other.files)
-    outcome.problems += _gap_problems(filler.unfilled, archive, grid)
+    outcome.problems += _gap_problems(filler.unfilled, archive, timetable)
     if not outcome.problems:
-        values[~grid.active], quality[~grid.active] = 0, Quality.OUT_OF_SERVICE
-        outcome.issues += grid.issues + filler.issues + flag(grid, values, quality, source, index.listed)
-        outcome.readings = Readings(tuple(grid.ids), values, quality)
+        values[~timetable.active], quality[~timetable.active] = 0, Quality.OUT_OF_SERVICE
+        outcome.issues += timetable.issues + filler.issues + flag(timetable, values, quality, source, index.listed)
+        outcome.readings = Readings(tuple(timetable.ids), values, quality)
     return outcome
 
 
-def _lateness(archive: Archive, grid: Grid) -> Problem | None:
+def _lateness(archive: Archive, timetable: Timetable) -> Problem | None:
     setting, months = archive.source.setting, sorted(archive.index.months)
-    covered = np.flatnonzero(grid.minutes.any(axis=1))
-    needed = np.flatnonzero(grid.active.any(axis=1))
-    if grid.ids and not needed.size:
+    covered = np.flatnonzero(timetable.minutes.any(axis=1))
+    needed = np.flatnonzero(timetable.active.any(axis=1))
+    if timetable.ids and not needed.size:
         return None
     if not covered.size:
         span = f" (its files run from {months[0]} to {months[-1]})" if months else ""
-        return Problem(f"{setting} has no readings for {grid.month}{span}", "Add that month's file")
-    if covered[-1] + 1 >= (needed[-1] + 1) * grid.slots_per_hour or months[-1] > grid.month:
+        return Problem(f"{setting} has no readings for {timetable.month}{span}", "Add that month's file")
+    if covered[-1] + 1 >= (needed[-1] + 1) * timetable.slots_per_hour or months[-1] > timetable.month:
         return None
-    stop = grid.hours[0] + (covered[-1] + 1) * np.timedelta64(60 // grid.slots_per_hour, "m")
+    stop = timetable.hours[0] + (covered[-1] + 1) * np.timedelta64(60 // timetable.slots_per_hour, "m")
     when = archive.source.study.calendar.label(stop)
-    cause = f"the readings of {setting} stop at {when}, before the end of {grid.month}"
+    cause = f"the readings of {setting} stop at {when}, before the end of {timetable.month}"
     remedy = "Add the rest"
-    if (needed[-1] + 1) - (covered[-1] + 1) / grid.slots_per_hour <= 14:
+    if (needed[-1] + 1) - (covered[-1] + 1) / timetable.slots_per_hour <= 14:
         remedy += f"; if the files are complete, check {archive.source.option('stamps')[1]} and meters.timezone"
-    return Problem(cause, remedy, list(grid.files)[-1])
+    return Problem(cause, remedy, list(timetable.files)[-1])
 
 
-def _consumers_without_series(source: Source, grid: Grid, noted: list[DataIssue]) -> list[Problem]:
-    if not source.is_power or not (grid.files or (noted and not grid.ids)):
+def _consumers_without_series(source: Source, timetable: Timetable, noted: list[DataIssue]) -> list[Problem]:
+    if not source.is_power or not (timetable.files or (noted and not timetable.ids)):
         return []
-    needs_series = (source.series["kind"] == "consumer").to_numpy() & source.active(grid.hours).any(axis=0)
-    lacking = {source.ids[series] for series in np.flatnonzero(needs_series)} - set(grid.ids)
+    needs_series = (source.series["kind"] == "consumer").to_numpy() & source.active(timetable.hours).any(axis=0)
+    lacking = {source.ids[series] for series in np.flatnonzero(needs_series)} - set(timetable.ids)
     if not lacking:
         return []
-    strangers = sorted({issue.subject for issue in (*grid.issues, *noted) if issue.subject} - set(source.ids))
+    strangers = sorted({issue.subject for issue in (*timetable.issues, *noted) if issue.subject} - set(source.ids))
     cause = f"no file of {source.setting} has a series for the consumer {{ids}}"
     remedy = "Add its readings under its id" + (f" (unknown ids in the files: {some(strangers)})" if strangers else "")
     return [source.study.problem(USERS, sorted(lacking), "user_id", cause, remedy)]
 
 
-def _file_of(grid: Grid, source: Source, column: int) -> str | None:
-    series = source.find(grid.ids[column])
-    return next((name for name, listed in grid.files.items() if series in listed), next(iter(grid.files), None))
+def _file_of(timetable: Timetable, source: Source, column: int) -> str | None:
+    series = source.find(timetable.ids[column])
+    return next(
+        (name for name, listed in timetable.files.items() if series in listed), next(iter(timetable.files), None)
+    )
 
 
-def _out_of_service(source: Source, grid: Grid, issues: list[DataIssue]) -> list[Problem]:
+def _out_of_service(source: Source, timetable: Timetable, issues: list[DataIssue]) -> list[Problem]:
     """A user's metered energy must be billed or explained. Other stray readings are only noted."""
     problems = []
-    for column in np.flatnonzero(~grid.active.all(axis=0)).tolist():
-        size = np.nan_to_num(np.abs(grid.mw[:, column])).reshape(len(grid.hours), -1).max(axis=1)
-        stray = (size > CLEARLY_NOT_ZERO_MW) & ~grid.active[:, column]
+    for column in np.flatnonzero(~timetable.active.all(axis=0)).tolist():
+        size = np.nan_to_num(np.abs(timetable.mw[:, column])).reshape(len(timetable.hours), -1).max(axis=1)
+        stray = (size > CLEARLY_NOT_ZERO_MW) & ~timetable.active[:, column]
         if not stray.any():
             continue
-        id_, first, count = grid.ids[column], grid.hours[stray.argmax()], int(stray.sum())
+        id_, first, count = timetable.ids[column], timetable.hours[stray.argmax()], int(stray.sum())
         found = f"reads up to {size[stray].max():.6g} in {duration(count * STEPS)} out of service"
         if source.is_power and not source.is_forecast and id_ in source.study.users["user_id"]:
             when = source.study.calendar.label(first)
             cause = f"{id_} {found}, from {when}: a metered user cut off from the grid"
             remedy = "Correct its in_service, in_service_from or in_service_until, or its readings"
-            problems.append(Problem(cause, remedy, _file_of(grid, source, column)))
+            problems.append(Problem(cause, remedy, _file_of(timetable, source, column)))
         else:
             issues.append(
                 DataIssue(READING_OUT_OF_SERVICE, f"{source.setting} {found}", id_, to_datetime(first), count)
@@ -132,7 +134,7 @@ def _out_of_service(source: Source, grid: Grid, issues: list[DataIssue]) -> list
     return counted(problems[:_MOST_LISTED], len(problems))
 
 
-def _gap_problems(gaps: list[Gap], archive: Archive, grid: Grid) -> list[Problem]:
+def _gap_problems(gaps: list[Gap], archive: Archive, timetable: Timetable) -> list[Problem]:
     """One problem for all the series that share a gap."""
     source = archive.source
     shared: dict[tuple[int, int, bool], list[int]] = {}
@@ -140,13 +142,13 @@ def _gap_problems(gaps: list[Gap], archive: Archive, grid: Grid) -> list[Problem
         shared.setdefault((gap.start, gap.stop, gap.is_short), []).append(gap.column)
     problems = []
     for (start, stop, is_short), columns in sorted(shared.items())[:_MOST_LISTED]:
-        when = source.study.calendar.label(grid.hours[0] + np.timedelta64(start * STEP_MINUTES, "m"))
+        when = source.study.calendar.label(timetable.hours[0] + np.timedelta64(start * STEP_MINUTES, "m"))
         span = (
-            f"all of {grid.month}"
-            if stop - start == len(grid.hours) * STEPS
+            f"all of {timetable.month}"
+            if stop - start == len(timetable.hours) * STEPS
             else f"{duration(stop - start)} from {when}"
         )
-        cause = f"{source.setting} has no readings of {some(grid.ids[column] for column in columns)} for {span}"
+        cause = f"{source.setting} has no readings of {some(timetable.ids[column] for column in columns)} for {span}"
         if source.study.settings.meters.estimate == "like_day":
             cause += f", and the {LIKE_DAY_WEEKS} weeks before have no like day to fill them from"
             remedy = "Add the readings"
@@ -155,5 +157,5 @@ def _gap_problems(gaps: list[Gap], archive: Archive, grid: Grid) -> list[Problem
             remedy = 'Add the readings, or set meters.estimate = "like_day"'
         else:
             remedy = 'Add the readings, raise meters.interpolate_hours, or set meters.estimate = "like_day"'
-        problems.append(Problem(cause, remedy, _file_of(grid, source, columns[0])))
+        problems.append(Problem(cause, remedy, _file_of(timetable, source, columns[0])))
     return counted(problems, len(shared))

@@ -47,9 +47,14 @@ def read_stamps(sheet: Sheet, layout: Layout, source: Source) -> Stamps:
             raise refusal(unclear.cause, unclear.remedy, unclear.index) from None
 
     stated = _ZONE_IN_TITLE.search(sheet.title)
-    if stated and not (layout.zone or source.study.settings.meters.timezone or str(zone) == "UTC"):
+    agrees = stated and str(zone) == "UTC" and not re.search(r"[-+−]\s*0?[1-9]", stated[0])
+    if stated and not (layout.zone or source.study.settings.meters.timezone or agrees):
         cause = f"the lines above the header say {stated[0].strip(',;')!r}, but the study is in {zone}"
         raise refusal(cause, "Set meters.timezone to the zone of the stamps")
+
+    for index, (_, _, offset) in enumerate(parts):
+        if re.fullmatch(r"[-+]?(\d{3}|[3-9]0)", offset):
+            raise refusal(f"the offset {offset!r} could be minutes or hours", "Write it as in -05:00", index)
 
     numbers = [period_number(clock) for _, clock, _ in parts]
     if sum(number is not None for number in numbers) > len(parts) / 2:

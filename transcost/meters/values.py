@@ -40,7 +40,15 @@ def units_row(sheet: Sheet, layout: Layout) -> list[str] | None:
     if not sheet.cells.height:
         return None
     row = sheet.row_text(0)
-    return row if any(Unit.parse(row[position]) for position in layout.values) else None
+    return row if names_units(row, layout) else None
+
+
+def names_units(row: list[str], layout: Layout) -> bool:
+    """Also those that cannot be used, such as kVA, so that they are refused and not passed over."""
+    cells = (row[position] for position in layout.values)
+    return any(
+        Unit.parse(cell) or re.match(r"(?i)[(\[]?\s*([kmg](wh?|va(rh?)?h?)\b|kilo|mega)", cell) for cell in cells
+    )
 
 
 def read_values(sheet: Sheet, layout: Layout, source: Source, stated: list[str] | None) -> Values:

@@ -82,7 +82,6 @@ class NetworkBuilder:
         self.buses: dict[str, Row] = {}
         self.branches: dict[str, Row] = {}
         self.users: dict[str, Row] = {}
-        self.problems: list[Problem] = []
         self._couplers: list[tuple[str, str]] = []
         self._circuits: Counter[str] = Counter()
         self._notes: dict[tuple[IssueKind, str], dict[str, None]] = defaultdict(dict)
@@ -133,7 +132,7 @@ class NetworkBuilder:
 
     def stop_if_refused(self) -> None:
         merged = (Problem(cause.replace("{ids}", some(ids)), remedy) for (cause, remedy), ids in self._refusals.items())
-        refuse([*self.problems, *merged])
+        refuse(merged)
 
     def finish(self, base_mva: float) -> NetworkTables:
         if not self.buses:

@@ -33,7 +33,9 @@ def load_grid(content: bytes, name: str) -> Any:
             import pypowsybl
         except ImportError:
             cause = "reading PSS/E, CGMES and UCTE files needs pypowsybl, which is not installed"
-            raise InputError(Problem(cause, "Install it with: pip install 'transcost[formats]'")) from None
+            raise InputError(
+                Problem(cause, "Install it from transcost's folder with: pip install '.[formats]'")
+            ) from None
         # A boundary set found elsewhere on the machine would make the result depend on the machine.
         parameters = {"iidm.import.cgmes.boundary-location": nowhere}
         logged.clear()

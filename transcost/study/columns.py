@@ -68,7 +68,7 @@ BRANCHES = Table(
         Column(
             "kind",
             TEXT,
-            "By default a transformer if it has a tap or joins two voltages, else a line",
+            "By default a transformer if it has a tap or a phase shift, or links two voltages; else a line",
             choices=("line", "transformer", "dc_link"),
         ),
         Column("r_pu", NUMBER, "Series resistance", default=0),

@@ -57,6 +57,9 @@ def match_columns(sheet: Sheet, table: Table, findings: Findings) -> dict[str, i
         if name in positions:
             cause = f"there are two columns for {name}"
             findings.add(Problem(cause, "Remove or rename one", sheet.file, sheet.header_row, heading))
+        elif name and name != "percent" and "%" in heading:
+            remedy = "Convert its numbers, and remove the %"
+            findings.add(Problem(f"{name} is not in percent", remedy, sheet.file, sheet.header_row, heading))
         elif name:
             positions[name] = position
         elif heading or sheet.text(position).is_not_null().any():
@@ -78,7 +81,9 @@ def _near_miss(heading: str, absent: Sequence[Column]) -> str | None:
     for column in absent:
         stem, _, unit = column.name.rpartition("_")
         without_unit = (unit in _UNITS or unit == "id") and name == squash(stem)
-        with_suffix = column.type is Type.NUMBER and re.match(rf"(?i){column.name.replace('_', '.')}[ _(\[]", heading)
+        with_suffix = column.type in (Type.NUMBER, Type.START, Type.END) and re.match(
+            rf"(?i){column.name.replace('_', '.')}[ _(\[]", heading
+        )
         if without_unit or with_suffix or name in _OTHER_NAMES.get(column.name, ()):
             return column.name
     by_squashed = {squash(column.name): column.name for column in absent}

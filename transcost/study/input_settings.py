@@ -1,11 +1,10 @@
 """Settings that say where the input files are and how to read them."""
 
 from typing import Literal
-from zoneinfo import ZoneInfo
 
 from pydantic import Field, field_validator
 
-from transcost.study.section import Section
+from transcost.study.section import Section, TimeZone
 
 Patterns = str | list[str] | None
 Unit = Literal["MW", "kW", "MWh", "kWh"]
@@ -50,17 +49,8 @@ class MeterSettings(Section):
     stamps: Stamps = "start"
     forecast_unit: Unit | None = None  # by default, `unit`
     forecast_stamps: Stamps | None = None  # by default, `stamps`
-    timezone: str | None = None  # by default, the study's
+    timezone: TimeZone | None = None  # by default, the study's
     interval_minutes: Literal[5, 10, 15, 20, 30, 60] | None = None  # by default, as the stamps show
     columns: MeterColumns = MeterColumns()
     interpolate_hours: int = Field(default=1, ge=0, le=168)
     estimate: Literal["none", "like_day"] = "none"
-
-    @field_validator("timezone")
-    @classmethod
-    def _known_timezone(cls, name: str | None) -> str | None:
-        try:
-            ZoneInfo("UTC" if name is None else name)
-        except (KeyError, ValueError, OSError):
-            raise ValueError("should be an IANA time zone, such as Europe/Berlin") from None
-        return name

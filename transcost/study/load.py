@@ -48,7 +48,7 @@ def read_study(path: str | Path, overrides: Sequence[str] = ()) -> tuple[Study |
         with findings.catching():
             if file := _table_file(folder, table, settings):
                 tables[table.name] = _read_table(folder, file, table, settings, findings)
-    for unread in folder.glob(f"{TRANSACTIONS.name}.*") if not settings.wheeling else ():
+    for unread in folder.glob("[Tt]ransactions.*") if not settings.wheeling else ():
         findings.issues.append(
             DataIssue(NO_WHEELING, f"{unread.name} is not billed, because study.toml has no [wheeling]")
         )
@@ -95,7 +95,8 @@ def _table_file(folder: Path, table: Table, settings: Settings) -> str | None:
     named = {OUTAGES.name: settings.network.outages, OWNERS.name: settings.network.owners}.get(table.name)
     if named:
         return _in_any_case(folder, named)
-    alike = sorted(path.name for path in folder.iterdir() if path.name.lower().startswith(f"{table.name}."))
+    spellings = (f"{table.name}.", "outage.", "outages_") if table is OUTAGES else f"{table.name}."
+    alike = sorted(path.name for path in folder.iterdir() if path.name.lower().startswith(spellings))
     found = [name for name in alike if name.lower().removeprefix(table.name) in SUFFIXES]
     if len(found) > 1:
         raise InputError(Problem(f"there are several files for {table.name}: {some(found)}", "Keep only one"))

@@ -1,12 +1,11 @@
 """What study.toml may hold."""
 
 from typing import Annotated, Literal
-from zoneinfo import ZoneInfo
 
-from pydantic import Field, field_validator
+from pydantic import Field
 
 from transcost.study.input_settings import FileSettings, MeterSettings
-from transcost.study.section import Section
+from transcost.study.section import Section, TimeZone
 
 Share = Annotated[float, Field(ge=0, le=1)]
 NonNegative = Annotated[float, Field(ge=0)]
@@ -107,7 +106,7 @@ class ScheduleSettings(Section):
 class Settings(Section):
     name: str = "Study"
     currency: str = "USD"
-    timezone: str = "UTC"
+    timezone: TimeZone = "UTC"
     fiscal_year_starts: int = Field(default=1, ge=1, le=12)
 
     files: FileSettings = Field(default_factory=FileSettings)
@@ -126,12 +125,3 @@ class Settings(Section):
     losses: LossSettings = LossSettings()
     invoice: InvoiceSettings = InvoiceSettings()
     schedule: ScheduleSettings = ScheduleSettings()
-
-    @field_validator("timezone")
-    @classmethod
-    def _known_timezone(cls, name: str) -> str:
-        try:
-            ZoneInfo(name)
-        except (KeyError, ValueError, OSError):
-            raise ValueError("should be an IANA time zone, such as Europe/Berlin") from None
-        return name

@@ -38,7 +38,7 @@ def statements(scope: Scope, customer: str | None, every_line: bool) -> Iterator
     if customer is not None:
         if customer not in customers:
             near = get_close_matches(customer, customers, n=1)
-            remedy = f"Write {near[0]!r}" if near else "The view `users` lists the customers"
+            remedy = f"Write {near[0]!r}, if that is meant" if near else "The view `users` lists the customers"
             raise InputError(Problem(f"{scope.name} has no customer {customer!r}", remedy))
         customers = [customer]
     _store_lines(scope, customers)

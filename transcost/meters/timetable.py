@@ -19,7 +19,7 @@ DUPLICATE_READINGS = IssueKind("duplicate_readings", "Readings were given more t
 
 
 @dataclass(frozen=True, eq=False)
-class Grid:
+class Timetable:
     """A slot is the month's shortest interval. Columns are the series that any file names."""
 
     month: Month
@@ -42,7 +42,7 @@ class Grid:
         return self.mw.reshape(len(self.hours), self.slots_per_hour, len(self.ids)).mean(axis=1)
 
 
-def build_grid(archive: Archive, month: Month) -> Grid:
+def build_timetable(archive: Archive, month: Month) -> Timetable:
     source = archive.source
     hours = source.study.calendar.hours(month)
     listed = archive.index.listed
@@ -56,7 +56,7 @@ def build_grid(archive: Archive, month: Month) -> Grid:
     remedy = "Export longer intervals"
     limits.check_limit(shape[0] * shape[1], limits.MONTH_READINGS, f"readings in {month}", remedy)
 
-    grid = Grid(
+    timetable = Timetable(
         month,
         hours,
         [source.ids[series] for series in listed],
@@ -70,15 +70,15 @@ def build_grid(archive: Archive, month: Month) -> Grid:
     )
     placed = []
     for part in spans:
-        grid.problems.extend(part.problems)
-        grid.issues.extend(part.issues)
+        timetable.problems.extend(part.problems)
+        timetable.issues.extend(part.issues)
         cells, readings = _cells(part, slot, column_of, shape[1])
-        grid.mw.reshape(-1)[cells] = part.mw[readings]
-        grid.minutes.reshape(-1)[cells] = part.minutes[readings]
+        timetable.mw.reshape(-1)[cells] = part.mw[readings]
+        timetable.minutes.reshape(-1)[cells] = part.minutes[readings]
         placed.append((part, cells, readings))
-    if sum(len(cells) for _, cells, _ in placed) > np.count_nonzero(grid.minutes):
-        _settle_duplicates(grid, placed, archive)
-    return grid
+    if sum(len(cells) for _, cells, _ in placed) > np.count_nonzero(timetable.minutes):
+        _settle_duplicates(timetable, placed, archive)
+    return timetable
 
 
 def _cells(part: Spans, slot: int, column_of: Ints, width: int) -> tuple[Ints, Ints]:
@@ -93,16 +93,16 @@ def _cells(part: Spans, slot: int, column_of: Ints, width: int) -> tuple[Ints, I
     return cells[readings] + further * width, readings
 
 
-def _settle_duplicates(grid: Grid, placed: list[tuple[Spans, Ints, Ints]], archive: Archive) -> None:
+def _settle_duplicates(timetable: Timetable, placed: list[tuple[Spans, Ints, Ints]], archive: Archive) -> None:
     """Equal readings collapse. Unequal ones are a problem, and leave their series refused."""
-    highest, lowest = grid.mw.reshape(-1), grid.mw.reshape(-1).copy()
+    highest, lowest = timetable.mw.reshape(-1), timetable.mw.reshape(-1).copy()
     for part, cells, readings in placed:
         np.maximum.at(highest, cells, part.mw[readings])
         np.minimum.at(lowest, cells, part.mw[readings])
-        np.minimum.at(grid.minutes.reshape(-1), cells, part.minutes[readings].astype(np.uint8))
+        np.minimum.at(timetable.minutes.reshape(-1), cells, part.minutes[readings].astype(np.uint8))
     clashing = ~np.isclose(highest, lowest, rtol=1e-9, atol=1e-9, equal_nan=True)
-    calendar, width = archive.source.study.calendar, len(grid.ids)
-    slot = np.timedelta64(60 // grid.slots_per_hour, "m")
+    calendar, width = archive.source.study.calendar, len(timetable.ids)
+    slot = np.timedelta64(60 // timetable.slots_per_hour, "m")
 
     problems = []
     for cell in np.flatnonzero(clashing)[:MOST_OF_A_KIND].tolist():
@@ -112,17 +112,19 @@ def _settle_duplicates(grid: Grid, placed: list[tuple[Spans, Ints, Ints]], archi
             for at in readings[cells == cell]
         ]
         (low, low_file, low_row), (high, file, row) = min(claims), max(claims)
-        when = calendar.label(grid.hours[0] + cell // width * slot)
+        when = calendar.label(timetable.hours[0] + cell // width * slot)
         cause = (
-            f"{grid.ids[cell % width]} has two readings for the interval from {when}:"
+            f"{timetable.ids[cell % width]} has two readings for the interval from {when}:"
             f" a mean power of {high:.10g} here, and of {low:.10g} in {low_file}, row {low_row}"
         )
         problems.append(Problem(cause, "Remove the wrong one", file, row))
-    grid.problems.extend(counted(problems, int(clashing.sum())))
-    grid.refused[clashing.reshape(grid.mw.shape).any(axis=0)] = True
+    timetable.problems.extend(counted(problems, int(clashing.sum())))
+    timetable.refused[clashing.reshape(timetable.mw.shape).any(axis=0)] = True
 
     repeats = np.bincount(np.concatenate([cells for _, cells, _ in placed]), minlength=len(highest)) > 1
     repeats &= ~clashing
-    if (hours := np.flatnonzero(repeats.reshape(len(grid.hours), -1).any(axis=1))).size:
+    if (hours := np.flatnonzero(repeats.reshape(len(timetable.hours), -1).any(axis=1))).size:
         detail = f"{repeats.sum():,} readings of {archive.source.setting} are given more than once"
-        grid.issues.append(DataIssue(DUPLICATE_READINGS, detail, None, to_datetime(grid.hours[hours[0]]), len(hours)))
+        timetable.issues.append(
+            DataIssue(DUPLICATE_READINGS, detail, None, to_datetime(timetable.hours[hours[0]]), len(hours))
+        )
