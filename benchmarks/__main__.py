@@ -7,7 +7,7 @@ import tempfile
 from collections.abc import Callable, Iterable
 from pathlib import Path
 
-from benchmarks import hybrid, infrafair, load_flow, n_minus_1, overheads, scale
+from benchmarks import hybrid, infrafair, load_flow, n_minus_1, overheads, report_page, scale
 from benchmarks.measure import TRANSCOST, Row, report, run
 
 
@@ -31,9 +31,10 @@ def main() -> int:
     if given.studies:
         cases["rts"] = lambda: scale.year_rows(given.studies / "rts-gmlc", 2020)
         cases["hybrid"] = lambda: hybrid.rows(given.studies / "rts-gmlc", "2020-07", 40)
+        cases["report"] = lambda: report_page.rows(given.studies / "europe")
         cases["europe"] = lambda: infrafair.rows(given.studies / "europe")
     else:
-        print("Without --studies, the cases rts, hybrid and europe are left out.", file=sys.stderr)
+        print("Without --studies, the cases rts, hybrid, report and europe are left out.", file=sys.stderr)
     if unknown := set(given.names) - set(cases):
         parser.error(f"no case {', '.join(sorted(unknown))}; choose from {', '.join(cases)}")
     with tempfile.TemporaryDirectory() as scratch:

@@ -5,8 +5,9 @@ import sys
 import tempfile
 from collections.abc import Iterator
 from pathlib import Path
+from statistics import fmean
 
-from benchmarks.measure import TRANSCOST, Row, quick, run
+from benchmarks.measure import TRANSCOST, Cost, Row, quick, run
 from flows.server import configure_prefect
 from tests.grids import write_metered_study
 from transcost.demo.examples import EXAMPLES
@@ -22,8 +23,13 @@ def decade_rows() -> Iterator[Row]:
             write_metered_study(Path(scratch, "one"), YEARS[:1]),
             write_metered_study(Path(scratch, "ten"), YEARS),
         )
-        single = run(TRANSCOST, "backfill", one, "--year", YEARS[0])
-        years = [run(TRANSCOST, "backfill", ten, "--year", year) for year in YEARS]
+        singles, years = [], []
+        # In turns, so that the machine's drift and Prefect's growing database weigh on both alike.
+        for year in YEARS:
+            if year % 2:
+                singles.append(run(TRANSCOST, "backfill", one, "--year", YEARS[0], "--warehouse", one / str(year)))
+            years.append(run(TRANSCOST, "backfill", ten, "--year", year))
+    single = Cost(fmean(cost.seconds for cost in singles), max(cost.gigabytes for cost in singles))
     seconds, gigabytes = sum(year.seconds for year in years), max(year.gigabytes for year in years)
     yield Row(
         "four buses: ten years' backfills into one warehouse, against one year's",

@@ -44,7 +44,7 @@ class Month:
 
 @dataclass(frozen=True)
 class Calendar:
-    """A fiscal year is named after the year it ends in."""
+    """Fiscal year 2020 is the one whose last month lies in 2020."""
 
     timezone: str = "UTC"
     fiscal_year_starts: int = 1

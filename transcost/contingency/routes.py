@@ -1,4 +1,4 @@
-"""A route is all the branches between one pair of nodes. An outage removes a whole route."""
+"""Routes: the parallel branches between two nodes, which go out together."""
 
 from dataclasses import dataclass
 from typing import NamedTuple

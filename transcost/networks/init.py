@@ -32,7 +32,7 @@ _STUDY_TOML = """\
 name = {name}
 currency = "USD"
 timezone = "UTC"            # an IANA name, such as "Europe/Berlin"; months start and end in this zone
-fiscal_year_starts = 1      # the month; a fiscal year is named after the year it ends in
+fiscal_year_starts = 1      # the month; fiscal year 2020 is the one that ends in 2020
 
 [network]
 base_mva = {base_mva:g}              # the base of the per-unit values in branches.csv
