@@ -63,7 +63,7 @@ class Session:
         return flow.with_options(task_runner=self._task_runner())
 
     def summary(self, months: Iterable[Month], notices: Iterable[DataIssue] = ()) -> list[Sheet]:
-        """Of those months that are billed, and of the rates that this session has looked at."""
+        """Of those months that are billed, and of the rates that have been looked at."""
         in_force = [book.in_force() for book in self.books.rate_books.values()]
         rates = [revision for year in in_force for revision in year.revisions.values()]
         notices = [*notices, *(notice for year in in_force for notice in year.notices)]

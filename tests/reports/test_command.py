@@ -83,7 +83,7 @@ assert not {"prefect", "pandapower"} & set(sys.modules)
         ({"month": "2026-01", "year": 2026}, "both --month and --year"),
         ({"month": "2026-03"}, "2026-03 has not been billed"),
         ({"month": "March"}, "is not a month"),
-        ({"year": 2019}, "no month of 2019"),
+        ({"year": 2019}, "fiscal year that ends in 2019"),
         ({"customer": "Zinc & Sohne"}, "Write 'Zinc & Söhne'"),
         ({"customer": ""}, "has no customer"),
         ({"customer": "A", "statements": True}, "both --customer and --statements"),
