@@ -1,6 +1,7 @@
 """The `transcost` command. Commands import what they need when they run, so that `--help` and `sql` start fast."""
 
 import errno
+import io
 import os
 import sys
 from collections.abc import Callable, Sequence
@@ -80,4 +81,6 @@ def _explained(error: OSError) -> str:
 
 
 def main() -> None:
+    if isinstance(sys.stdout, io.TextIOWrapper):  # a name that the locale lacks must not end the command
+        sys.stdout.reconfigure(errors="backslashreplace")
     sys.exit(run(sys.argv[1:]))

@@ -128,7 +128,7 @@ def test_compare_shows_who_wins_and_marks_a_method_that_lacks_months(command, bi
 def test_compare_says_what_has_not_been_billed(command, billed, five_bus):
     assert "fiscal year that ends in 2030 has been billed" in command(*billed, "--year", 2030, status=2).err
     assert "2026-05 has not been billed" in command(*billed, "--month", "2026-05", status=2).err
-    assert "Choose one" in command(*billed, "--month", "2026-01", "--year", 2026, status=2).err
+    assert "Give one of them" in command(*billed, "--month", "2026-01", "--year", 2026, status=2).err
     assert "nothing has been billed" in command("compare", five_bus, status=2).err
 
 
