@@ -13,15 +13,15 @@ import pandapower
 
 from benchmarks.market_case import MarketNet
 from benchmarks.measure import Row, fastest, report
-from transcost.billing import Biller
-from transcost.costs import TrueUp
-from transcost.hours.inputs import MonthInputs
-from transcost.hours.job import Hours, on_threads
-from transcost.market.clearing import Market
-from transcost.market.offers import Terms
-from transcost.meters.reader import MeterReader
-from transcost.periods import Month
-from transcost.study.load import load_study
+from transcost.common.periods import Month
+from transcost.inputs.meters.reader import MeterReader
+from transcost.physics.hours.inputs import MonthInputs
+from transcost.physics.hours.job import Hours, on_threads
+from transcost.physics.market.clearing import Market
+from transcost.results.billing import Pricer
+from transcost.results.loading import load_study
+from transcost.tariffs.costs import TrueUp
+from transcost.tariffs.hybrid.markets import market_terms
 
 TARGET = 50
 SETTINGS = ('tariff.method="hybrid"', "tariff.compare=[]", 'hybrid.horizon="month"')
@@ -29,11 +29,11 @@ SETTINGS = ('tariff.method="hybrid"', "tariff.compare=[]", 'hybrid.horizon="mont
 
 def rows(path: Path, month: str = "2020-07", sample: int = 40) -> Iterator[Row]:
     study = load_study(path, SETTINGS)
-    readings, biller = MeterReader(study).actual(Month.parse(month)), Biller(study, on_threads(1))
+    readings, pricer = MeterReader(study).actual(Month.parse(month)), Pricer(study, on_threads(1))
     # The whole bill: both passes over the markets, and the load flow, tracing and tables too.
-    ours = fastest(lambda: biller.price(readings, {}, TrueUp()), 2)
+    ours = fastest(lambda: pricer.price(readings, {}, TrueUp()), 2)
 
-    chunks, terms = MonthInputs(study, biller.grid, readings).chunks(), Terms.of(study)
+    chunks, terms = MonthInputs(study, pricer.grid, readings).chunks(), market_terms(study)
     cases = sum(int(chunk.duration_h.sum()) * (1 + int(chunk.schedule.topology.branch_on.sum())) for chunk in chunks)
     rng, seconds, off = np.random.default_rng(0), [], 0.0
     for _ in range(sample + 1):

@@ -78,12 +78,12 @@ def _run_infrafair(folder: Path) -> None:
 
 def rows(path: Path) -> Iterator[Row]:
     from transcost import load_study
-    from transcost.grid.model import build_grid
-    from transcost.hours import summaries
-    from transcost.hours.inputs import MonthInputs
-    from transcost.hours.job import Hours
-    from transcost.meters.readings import MonthReadings
-    from transcost.periods import Month
+    from transcost.common.periods import Month
+    from transcost.inputs.meters.readings import MonthReadings
+    from transcost.physics.grid.model import build_grid
+    from transcost.physics.hours import summaries
+    from transcost.physics.hours.inputs import MonthInputs
+    from transcost.physics.hours.job import Hours
 
     study = load_study(path)
     (chunk,) = MonthInputs(study, build_grid(study), MonthReadings(Month(2026, 1))).chunks()

@@ -7,8 +7,8 @@ import pandapower
 
 from benchmarks.measure import Row, fastest, report
 from benchmarks.simbench_case import load_case
-from transcost.hours import summaries
-from transcost.hours.job import Hours
+from transcost.physics.hours import summaries
+from transcost.physics.hours.job import Hours
 
 SAMPLE = range(0, 744, 24)
 

@@ -3,10 +3,10 @@
 import numpy as np
 import pandapower
 
-from transcost.arrays import Floats
-from transcost.hours.job import Hours
-from transcost.market.model import INTACT, RATING_SLACK_MW
-from transcost.market.offers import OrderBook, Terms
+from transcost.common.arrays import Floats
+from transcost.physics.hours.job import Hours
+from transcost.physics.market.model import INTACT, RATING_SLACK_MW
+from transcost.physics.market.offers import OrderBook, Terms
 
 KV = 100.0
 

@@ -13,7 +13,7 @@ from pathlib import Path
 
 import psutil
 
-from transcost.hours.job import available_cores
+from transcost.physics.hours.job import available_cores
 
 TRANSCOST = str(Path(sys.executable).with_name("transcost"))
 

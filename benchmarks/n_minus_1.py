@@ -22,13 +22,13 @@ from lightsim2grid.network import init_from_pandapower
 
 from benchmarks.measure import Row, fastest, report
 from benchmarks.simbench_case import Case, load_case
-from transcost.arrays import Floats, Ints
-from transcost.contingency.analysis import OutageAnalysis
-from transcost.contingency.engines import TOLERANCE_MVA
-from transcost.contingency.routes import Routes, find_routes
-from transcost.contingency.tracker import new_tracker
-from transcost.hours.job import Hours, Job, merged, on_threads
-from transcost.study.access import index_of
+from transcost.common.arrays import Floats, Ints
+from transcost.inputs.study.access import index_of
+from transcost.physics.contingency.analysis import OutageAnalysis
+from transcost.physics.contingency.engines import TOLERANCE_MVA
+from transcost.physics.contingency.routes import Routes, find_routes
+from transcost.physics.contingency.tracker import new_tracker
+from transcost.physics.hours.job import Hours, Job, merged, on_threads
 
 HOURS = 48
 ALGORITHMS = ("NRSing_KLU", "NR_KLU", "FDPF_XB_KLU", "FDPF_BX_KLU")

@@ -10,7 +10,7 @@ from statistics import fmean
 from benchmarks.measure import TRANSCOST, Cost, Row, quick, run
 from flows.server import configure_prefect
 from tests.grids import write_metered_study
-from transcost.demo.examples import EXAMPLES
+from transcost.results.demo.examples import EXAMPLES
 
 EMPTY_FLOW = "from prefect import flow\n@flow\ndef empty(): pass\nempty()"
 BY_CUSTOMER = "select customer, sum(amount) from charges where invoiced group by all"

@@ -12,16 +12,16 @@ from benchmarks import load_flow, n_minus_1
 from benchmarks.measure import TRANSCOST, Row, fastest, run
 from benchmarks.simbench_case import HOURS, JANUARY, YEAR, load_case
 from transcost import load_study
-from transcost.demo import profiles
-from transcost.grid.model import build_grid
-from transcost.hours import summaries
-from transcost.hours.inputs import MonthInputs
-from transcost.hours.job import Job, available_cores, merged, on_threads
-from transcost.meters.reader import MeterReader
-from transcost.networks.from_pandapower import convert_net
-from transcost.periods import Calendar
-from transcost.results.frames import instants
-from transcost.study.access import numbers
+from transcost.common.frames import instants
+from transcost.common.periods import Calendar
+from transcost.inputs.meters.reader import MeterReader
+from transcost.inputs.networks.from_pandapower import convert_net
+from transcost.inputs.study.access import numbers
+from transcost.physics.grid.model import build_grid
+from transcost.physics.hours import summaries
+from transcost.physics.hours.inputs import MonthInputs
+from transcost.physics.hours.job import Job, available_cores, merged, on_threads
+from transcost.results.demo import profiles
 
 WITH_OUTAGES = "--set", "tariff.compare=['reliability']"
 

@@ -8,16 +8,16 @@ from typing import Any
 import numpy as np
 import polars as pl
 
-from transcost.arrays import Floats
-from transcost.grid.model import build_grid
-from transcost.hours.inputs import MonthInputs
-from transcost.meters.readings import MonthReadings, Readings
-from transcost.networks.from_pandapower import convert_net
-from transcost.periods import Calendar, Month
-from transcost.results.frames import instants
-from transcost.study.load import make_study
-from transcost.study.model import Study
-from transcost.study.settings import Settings
+from transcost.common.arrays import Floats
+from transcost.common.frames import instants
+from transcost.common.periods import Calendar, Month
+from transcost.inputs.meters.readings import MonthReadings, Readings
+from transcost.inputs.networks.from_pandapower import convert_net
+from transcost.inputs.study.load import make_study
+from transcost.inputs.study.model import Study
+from transcost.physics.grid.model import build_grid
+from transcost.physics.hours.inputs import MonthInputs
+from transcost.tariffs.registry import FullSettings
 
 CODE, YEAR, HOURS = "1-EHV-mixed--0-no_sw", 2016, 8784
 JANUARY = Month(YEAR, 1)
@@ -58,7 +58,7 @@ class Case:
         annuity = pl.when(pl.col("kind") == "line").then(30_000 * pl.col("length_km")).otherwise(500_000)
         branches = tables.branches.with_columns(annuity=annuity, om_cost=0.1 * annuity, outage_rate=0.3)
         users = tables.users.with_columns(capacity_mw=None, offer=None)
-        return make_study(Settings(), tables.buses.with_columns(zone=zone), branches, users)
+        return make_study(FullSettings(), tables.buses.with_columns(zone=zone), branches, users)
 
     def january(self, study: Study) -> MonthInputs:
         def readings(column: str) -> Readings:

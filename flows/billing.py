@@ -8,10 +8,10 @@ from prefect.artifacts import create_markdown_artifact
 from flows.request import Request
 from flows.session import Session, session
 from tasks.steps import open_rates, publish_month, publish_rates, read_month
-from transcost.billing import Rates
-from transcost.periods import Month
-from transcost.problems import TranscostError
-from warehouse.months import Stored
+from transcost.common.periods import Month
+from transcost.common.problems import TranscostError
+from transcost.results.billing import Rates
+from warehouse.settlement.months import Stored
 from warehouse.sheets import Sheet, markdown
 
 
@@ -30,11 +30,11 @@ class Incomplete(TranscostError):
 def set_rates(request: Request, year: int, replace: bool = False) -> None:
     """Set a fiscal year's rates from its forecast, unless they are frozen."""
     with session(request) as work:
-        books = work.books
-        book = books.rate_books.get(year) or open_rates(books, year, replace)
+        workspace = work.workspace
+        book = workspace.rate_books.get(year) or open_rates(workspace, year, replace)
         rates = Rates({})
         if methods := book.to_set():
-            rates = books.biller.set_rates(year, methods, books.meters.forecast, book.true_up)
+            rates = workspace.pricer.set_rates(year, methods, book.forecast, book.true_up)
             work.watcher.say(f"Set the rates of {year} for {', '.join(methods)}.")
         if book.has_news:
             publish_rates(book, rates)
@@ -44,15 +44,15 @@ def set_rates(request: Request, year: int, replace: bool = False) -> None:
 def bill_month(request: Request, month: str, force: bool = False) -> None:
     """Bill one month, unless it is already billed from the same inputs."""
     with session(request) as work:
-        books, period = work.books, Month.parse(month)
+        workspace, period = work.workspace, Month.parse(month)
         _settle_rates(work, period)
-        draft = read_month(books, period)
+        draft = read_month(workspace, period)
         if not force and (same := draft.already_billed()):
             stored = Stored(same, is_new=False)
         else:
             rates = draft.rates
-            bill = books.biller.price(draft.readings, rates.tables(), rates.true_up, rates.notices)
-            stored = publish_month(books, draft, bill, force)
+            bill = workspace.pricer.price(draft.readings, rates.tables(), rates.true_up, rates.notices)
+            stored = publish_month(workspace, draft, bill, force)
         work.billed[period] = stored.revision
         news = "billed as" if stored.is_new else "already billed from the same inputs, as"
         work.watcher.say(f"{period}: {news} revision {stored.revision.number}.")
@@ -63,7 +63,7 @@ def bill_month(request: Request, month: str, force: bool = False) -> None:
 def backfill_year(request: Request, year: int, force: bool = False) -> None:
     """Bill every month of a fiscal year."""
     with session(request) as work:
-        months = work.books.study.calendar.months(year)
+        months = work.workspace.study.calendar.months(year)
         if months[0].number > 1:
             work.watcher.say(f"The fiscal year {year} runs from {months[0]} to {months[-1]}.")
         # Without its rates no month of the year can be billed, so that error is given once.
@@ -93,7 +93,7 @@ def conclude(work: Session, months: Sequence[Month], failed: dict[Month, Transco
 
 
 def _settle_rates(work: Session, month: Month) -> None:
-    year = work.books.study.calendar.fiscal_year(month)
-    book = work.books.rate_books.get(year) or open_rates(work.books, year, replace=False)
+    year = work.workspace.study.calendar.fiscal_year(month)
+    book = work.workspace.rate_books.get(year) or open_rates(work.workspace, year, replace=False)
     if book.has_news:
         work.on_workers(set_rates)(work.request, year)

@@ -8,8 +8,8 @@ from collections.abc import Callable, Sequence
 
 from cyclopts import App, CycloptsError, Parameter
 
-from flows.commands import billing, demo, pricing, reading, reports, settlement, studies
-from transcost.problems import InputError, TranscostError
+from flows.commands import demo, pricing, reading, reports, running, settlement, studies
+from transcost.common.problems import InputError, TranscostError
 
 BAD_INPUT, FAILED, INTERRUPTED = 2, 1, 130
 
@@ -33,10 +33,10 @@ COMMANDS: tuple[Callable[..., None], ...] = (
     demo.demo,
     studies.init,
     studies.check,
-    billing.rates,
-    billing.run,
-    billing.backfill,
-    billing.serve,
+    running.rates,
+    running.run,
+    running.backfill,
+    running.serve,
     reading.sql,
     pricing.compare,
     pricing.quote,

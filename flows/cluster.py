@@ -10,7 +10,7 @@ from typing import Any
 from prefect.settings import get_current_settings
 from prefect.task_runners import TaskRunner
 
-from transcost.problems import InputError, Problem, TranscostError, some
+from transcost.common.problems import InputError, Problem, TranscostError, some
 
 CONNECT_SECONDS = 15
 WORKER_SECONDS = 120

@@ -17,11 +17,11 @@ from flows.billing import bill_months, conclude
 from flows.request import Request
 from flows.session import session
 from tasks.steps import await_meters
-from transcost.periods import Month
-from transcost.problems import InputError, Problem, TranscostError
-from transcost.study.settings import Settings
-from warehouse.fingerprints import digest
-from warehouse.store import Warehouse
+from transcost.common.periods import Month
+from transcost.common.problems import InputError, Problem, TranscostError
+from transcost.inputs.study.settings import Settings
+from warehouse.record.store import Warehouse
+from warehouse.settlement.fingerprints import digest
 
 POLL_SECONDS = 5
 
@@ -53,16 +53,16 @@ def _run_name() -> str:
 def monthly_bill(request: Request, month: str | None = None) -> None:
     """Bill `month`, by default the one before the run's scheduled time, and any earlier one that was missed."""
     with session(request) as work:
-        settings, schedule = work.books.study.settings, work.books.study.settings.schedule
+        settings, schedule = work.workspace.study.settings, work.workspace.study.settings.schedule
         due = Month.parse(month) if month else month_before(runtime.flow_run.scheduled_start_time, settings.timezone)
         if schedule.first_month and due < Month.parse(schedule.first_month):
             return
-        earlier, failed = missed(work.books.warehouse, settings, due + -1), dict[Month, TranscostError]()
+        earlier, failed = missed(work.workspace.warehouse, settings, due + -1), dict[Month, TranscostError]()
         # The missed months first: they need not wait for this month's meters.
         failed |= bill_months(work, earlier)
         try:
             await_meters.with_options(retries=schedule.retries, retry_delay_seconds=60 * schedule.retry_minutes)(
-                work.books, due
+                work.workspace, due
             )
             failed |= bill_months(work, [due])
         except TranscostError as error:

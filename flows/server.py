@@ -12,7 +12,7 @@ import tempfile
 from collections.abc import Iterator
 from contextlib import contextmanager
 
-from transcost.problems import TranscostError
+from transcost.common.problems import TranscostError
 
 READY = "ready"
 STOP_SECONDS = 10

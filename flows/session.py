@@ -11,20 +11,20 @@ from prefect.task_runners import TaskRunner, ThreadPoolTaskRunner
 from flows.cluster import Cluster, dask_cluster
 from flows.request import Request
 from tasks.chunks import as_tasks
-from tasks.steps import Books
-from transcost.billing import Biller
-from transcost.data_issues import DataIssue
-from transcost.hours.inputs import CHUNK_HOURS
-from transcost.hours.job import available_cores
-from transcost.periods import Month
-from transcost.study.load import load_study
-from transcost.study.model import Study
-from warehouse.months import check_same_books
-from warehouse.revision import Revision
+from tasks.steps import Workspace
+from transcost.common.data_issues import DataIssue
+from transcost.common.periods import Month
+from transcost.inputs.study.model import Study
+from transcost.physics.hours.inputs import CHUNK_HOURS
+from transcost.physics.hours.job import available_cores
+from transcost.results.billing import Pricer
+from transcost.results.loading import load_study
+from warehouse.record.revision import Revision
+from warehouse.record.store import Warehouse
+from warehouse.record.writer import refresh_catalog
+from warehouse.reports.summary import summarise
+from warehouse.settlement.months import check_same_books
 from warehouse.sheets import Sheet
-from warehouse.store import Warehouse
-from warehouse.summary import summarise
-from warehouse.writer import refresh_catalog
 
 Parameters = ParamSpec("Parameters")
 Result = TypeVar("Result")
@@ -44,9 +44,9 @@ class Session:
         self.request, self.watcher, self._cleanup = request, watcher, cleanup
         self.billed: dict[Month, Revision] = {}
         self._cluster: Cluster | None = None
-        biller = Biller(study, as_tasks(self._workers, watcher.progress), request.chunk_hours or CHUNK_HOURS)
-        self.books = Books(Warehouse.of_study(request.study, request.warehouse), biller)
-        check_same_books(self.books.warehouse, study)
+        pricer = Pricer(study, as_tasks(self._workers, watcher.progress), request.chunk_hours or CHUNK_HOURS)
+        self.workspace = Workspace(Warehouse.of_study(request.study, request.warehouse), pricer)
+        check_same_books(self.workspace.warehouse, study)
 
     def _workers(self) -> int:
         return self._cluster.threads() if self._cluster else self.request.workers or available_cores()
@@ -64,7 +64,7 @@ class Session:
 
     def summary(self, months: Iterable[Month], notices: Iterable[DataIssue] = ()) -> list[Sheet]:
         """Of those months that are billed, and of the rates that have been looked at."""
-        in_force = [book.in_force() for book in self.books.rate_books.values()]
+        in_force = [book.in_force() for book in self.workspace.rate_books.values()]
         rates = [revision for year in in_force for revision in year.revisions.values()]
         notices = [*notices, *(notice for year in in_force for notice in year.notices)]
         return summarise([self.billed[month] for month in months if month in self.billed], rates, notices)
@@ -79,7 +79,7 @@ def session(request: Request, study: Study | None = None, watcher: Watcher | Non
         return
     with ExitStack() as cleanup:
         opened = Session(request, study or load_study(request.study, request.settings), watcher or Watcher(), cleanup)
-        cleanup.callback(opened.books.meter_index.save)
-        cleanup.callback(refresh_catalog, opened.books.warehouse)
+        cleanup.callback(opened.workspace.meter_index.save)
+        cleanup.callback(refresh_catalog, opened.workspace.warehouse)
         cleanup.callback(_current.reset, _current.set(opened))
         yield opened

@@ -5,8 +5,8 @@ from collections.abc import Callable, Iterator, Sequence
 from prefect import task
 
 from tasks.policy import STEP
-from transcost.hours.inputs import Chunk
-from transcost.hours.job import Job, Runner, Summaries, in_order
+from transcost.physics.hours.inputs import Chunk
+from transcost.physics.hours.job import Job, Runner, Summaries, in_order
 
 Progress = Callable[[str, int, int], None]  # label, chunks done, chunks in all
 

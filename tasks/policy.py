@@ -5,7 +5,7 @@ from typing import Any
 from prefect.cache_policies import NO_CACHE
 from prefect.states import State
 
-from transcost.meters.readings import MetersMissing
+from transcost.inputs.meters.readings import MetersMissing
 
 
 def is_passing_fault(task: Any, run: Any, state: State[Any]) -> bool:

@@ -4,8 +4,8 @@ import numpy as np
 import polars as pl
 
 from tests.helpers import branch, consumer, generator, readings_of, slack, study_of
-from transcost.periods import Calendar
-from transcost.results.frames import instants
+from transcost.common.frames import instants
+from transcost.common.periods import Calendar
 
 DISTINCT_HOURS = 19
 

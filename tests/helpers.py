@@ -7,20 +7,20 @@ import numpy as np
 import polars as pl
 import pytest
 
-from transcost.billing import Biller
-from transcost.costs import TrueUp
-from transcost.grid.model import build_grid
-from transcost.hours.inputs import MonthInputs
-from transcost.hours.job import Hours
-from transcost.meters.readings import MonthReadings, Readings
-from transcost.periods import Month
-from transcost.study.load import make_study
-from transcost.study.settings import Settings
-from warehouse.months import MonthDraft
-from warehouse.query import connected
-from warehouse.rates import YearRates
-from warehouse.store import Warehouse
-from warehouse.writer import refresh_catalog
+from transcost.common.periods import Month
+from transcost.inputs.meters.readings import MonthReadings, Readings
+from transcost.inputs.study.load import make_study
+from transcost.physics.grid.model import build_grid
+from transcost.physics.hours.inputs import MonthInputs
+from transcost.physics.hours.job import Hours
+from transcost.results.billing import Pricer
+from transcost.tariffs.costs import TrueUp
+from transcost.tariffs.registry import FullSettings
+from warehouse.record.query import connected
+from warehouse.record.store import Warehouse
+from warehouse.record.writer import refresh_catalog
+from warehouse.settlement.months import MonthDraft
+from warehouse.settlement.rates import YearRates
 
 ROOT = Path(__file__).parent.parent
 DATA = ROOT / "data"
@@ -37,7 +37,7 @@ def study_of(branches, users, buses=None, tables=None, **settings):
         buses = [{"bus_id": bus} for bus in sorted(named)]
     rows = {"buses": buses, "branches": branches, "users": users, **(tables or {})}
     frames = {name: pl.DataFrame(table, infer_schema_length=None, strict=False) for name, table in rows.items()}
-    return make_study(Settings.model_validate(settings), **frames)
+    return make_study(FullSettings.model_validate(settings), **frames)
 
 
 def branch(branch_id, from_bus, to_bus, **columns):
@@ -61,7 +61,7 @@ def with_settings(study, **changes):
     settings = study.settings.model_dump()
     for name, value in changes.items():
         settings[name] = {**(settings[name] or {}), **value} if isinstance(value, dict) else value
-    return replace(study, settings=Settings.model_validate(settings))
+    return replace(study, settings=FullSettings.model_validate(settings))
 
 
 def series_of(values, hours=HOURS):
@@ -77,7 +77,7 @@ def readings_of(power=None, month=MONTH, hours=HOURS, **others):
 
 
 def bill_of(study, power=None, *, readings=None, true_up=None, **options):
-    return Biller(study, **options).price(readings or readings_of(power), {}, true_up or TrueUp())
+    return Pricer(study, **options).price(readings or readings_of(power), {}, true_up or TrueUp())
 
 
 def store_month(study, folder, readings=None):

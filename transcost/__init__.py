@@ -6,13 +6,13 @@ The names in `__all__` are the public interface. Everything else may change betw
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-from transcost.problems import InputError, Problem, TranscostError
+from transcost.common.problems import InputError, Problem, TranscostError
 
 if TYPE_CHECKING:
-    from transcost.api import price_month, price_year
+    from transcost.inputs.study.model import Study
+    from transcost.results.api import price_month, price_year
     from transcost.results.bill import Bill
-    from transcost.study.load import load_study
-    from transcost.study.model import Study
+    from transcost.results.loading import load_study
 
 __all__ = [
     "Bill",
@@ -28,10 +28,10 @@ __all__ = [
 # Imported on first use, so that the command line starts without numpy, numba and polars.
 _MODULES = {
     "Bill": "results.bill",
-    "Study": "study.model",
-    "load_study": "study.load",
-    "price_month": "api",
-    "price_year": "api",
+    "Study": "inputs.study.model",
+    "load_study": "results.loading",
+    "price_month": "results.api",
+    "price_year": "results.api",
 }
 
 

@@ -8,8 +8,8 @@ from typing import Annotated
 
 from cyclopts import Parameter
 
-from flows.commands.billing import working
 from flows.commands.options import DEFAULTS, Computing
+from flows.commands.running import working
 from flows.commands.terminal import note
 from flows.server import Server
 
@@ -22,8 +22,8 @@ def demo(folder: Folder = None, /, *, example: Example = None, options: Computin
     """Write an example study, bill it, and say what to try next."""
     folder = folder or Path(example or "demo")
     with Server() as server:
-        from transcost.demo.examples import EXAMPLE_MONTH, write_example
-        from transcost.demo.ieee118 import YEAR
+        from transcost.results.demo.examples import EXAMPLE_MONTH, write_example
+        from transcost.results.demo.ieee118 import YEAR
 
         wrote = write_example(folder, example)
         note(f"Wrote the study to {folder}." if wrote else f"Using the study that is already in {folder}.")
@@ -44,4 +44,4 @@ def demo(folder: Folder = None, /, *, example: Example = None, options: Computin
     print(f'  {command} sql {place} "{_QUERY}"')
     print(f"  {command} compare {place}")
     print(f"  {command} explain {place} --month {month} --user {shlex.quote(str(payer))}")
-    print(f"\nThe report, to open in a browser: {write_report(work.books.warehouse)}")
+    print(f"\nThe report, to open in a browser: {write_report(work.workspace.warehouse)}")

@@ -6,7 +6,7 @@ from cyclopts import Parameter
 
 from flows.commands.options import Format, MonthText, Overrides, SomeMonth, SomeYear, StudyPath, WarehousePath
 from flows.commands.terminal import note, print_rows, print_sheets
-from transcost.problems import InputError, Problem
+from transcost.common.problems import InputError, Problem, and_more
 from warehouse.sheets import shown
 
 FromBus = Annotated[str, Parameter(metavar="BUS", help="Where it injects.")]
@@ -35,11 +35,11 @@ def quote(
     warehouse: WarehousePath = None,
 ) -> None:
     """Price a proposed transaction per MWh, in total and by branch. Nothing is stored."""
-    from transcost.meters.reader import MeterReader
-    from transcost.periods import Month
-    from transcost.wheeling import quote as quotes
-    from warehouse import true_up
-    from warehouse.store import Warehouse
+    from transcost.common.periods import Month
+    from transcost.inputs.meters.reader import MeterReader
+    from transcost.results import quote as quotes
+    from warehouse.record.store import Warehouse
+    from warehouse.settlement import true_up
 
     period, loaded = Month.parse(month), quotes.study_to_quote(study, overrides or [])
     meters = MeterReader(loaded)
@@ -53,8 +53,7 @@ def quote(
     )
     for kind in dict.fromkeys(issue.kind for issue in found.issues):
         first, *others = (issue for issue in found.issues if issue.kind == kind)
-        more = f" (and {len(others):,} more like it)" if others else ""
-        note(shown(": ".join(filter(None, ("Data issue", first.subject, first.detail))) + more))
+        note(shown(and_more(": ".join(filter(None, ("Data issue", first.subject, first.detail))), len(others))))
     if format == "table":
         currency, buyer = loaded.settings.currency, "the pool" if to_bus is None else f"bus {to_bus}"
         print(shown(f"{mw:,g} MW from bus {from_bus} to {buyer} in {period}, by {found.method}:"))
@@ -75,12 +74,10 @@ def compare(
     warehouse: WarehousePath = None,
 ) -> None:
     """Show each customer's charge under each computed method. By default it adds up all billed months."""
-    from transcost.periods import Month
-    from warehouse import comparison
-    from warehouse.store import Warehouse
+    from warehouse.record.store import Warehouse
+    from warehouse.reports import comparison
 
-    period = None if month is None else Month.parse(month)
-    found = comparison.compare(Warehouse.of_study(study, warehouse), period, year)
+    found = comparison.compare(Warehouse.of_study(study, warehouse), month, year)
     if format == "table":
         print_sheets(found.sheets())
     else:

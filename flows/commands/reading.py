@@ -13,8 +13,8 @@ Query = Annotated[str, Parameter(allow_leading_hyphen=True, help="One select. `s
 
 def sql(study: StudyPath, query: Query, /, *, format: Format = "table", warehouse: WarehousePath = None) -> None:
     """Query the warehouse. It cannot change what is stored."""
-    from warehouse.query import queried
-    from warehouse.store import Warehouse
+    from warehouse.record.query import queried
+    from warehouse.record.store import Warehouse
 
     with queried(Warehouse.of_study(study, warehouse), query) as result:
         # Fetched before the header is printed, so that a query that fails prints nothing.

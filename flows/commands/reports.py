@@ -6,7 +6,7 @@ from typing import Annotated, Literal
 from cyclopts import Parameter
 
 from flows.commands.options import SomeMonth, SomeYear, StudyPath, WarehousePath
-from transcost.problems import InputError, Problem
+from transcost.common.problems import InputError, Problem
 
 Output = Annotated[
     Path | None, Parameter(metavar="PATH", help="A file or a folder; by default `reports` in the warehouse.")
@@ -30,13 +30,13 @@ def report(
     warehouse: WarehousePath = None,
 ) -> None:
     """Write a report with a map, or customers' statements; by default of the latest fiscal year."""
+    from warehouse.record.store import Warehouse
     from warehouse.reports.files import write_report, write_statements
-    from warehouse.store import Warehouse
 
     if statements and customer is not None:
         raise InputError(Problem("both --customer and --statements are given", "Give one of them"))
-    books = Warehouse.of_study(study, warehouse)
+    store = Warehouse.of_study(study, warehouse)
     if statements or customer is not None:
-        print(*write_statements(books, month, year, output, format, customer), sep="\n")
+        print(*write_statements(store, month, year, output, format, customer), sep="\n")
     else:
-        print(write_report(books, month, year, output, format))
+        print(write_report(store, month, year, output, format))

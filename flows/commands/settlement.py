@@ -6,7 +6,7 @@ from cyclopts import Parameter, validators
 
 from flows.commands.options import Format, MonthText, SomeMonth, SomeYear, StudyPath, WarehousePath, Workers
 from flows.commands.terminal import note, print_rows, print_sheets
-from transcost.problems import InputError, Problem, TranscostError
+from transcost.common.problems import InputError, Problem, TranscostError
 
 RevisionNumber = Annotated[int | None, Parameter(help="A revision of the month; by default the current one.")]
 _DOCUMENT = ("invoice_number", "kind", "period", "customer", "amount", "currency")
@@ -22,14 +22,14 @@ def invoice(
     warehouse: WarehousePath = None,
 ) -> None:
     """Issue invoices and owners' statements for billed months; after a revision, only the difference."""
-    from transcost.study.settings_file import read_settings
-    from warehouse.invoicing.issue import issue
-    from warehouse.store import Warehouse
+    from transcost.results.loading import read_settings
+    from warehouse.record.store import Warehouse
+    from warehouse.settlement.invoicing.issue import issue
 
-    books = Warehouse.of_study(study, warehouse)
-    months = books.months_of(month, year)
+    store = Warehouse.of_study(study, warehouse)
+    months = store.months_of(month, year)
     settings = read_settings(study)[1]
-    batches = issue(books, months, settings.invoice.model_dump() if "invoice" in settings.model_fields_set else None)
+    batches = issue(store, months, settings.invoice.model_dump() if "invoice" in settings.model_fields_set else None)
     rows = [row for batch in batches if "invoices" in batch.tables for row in batch.read("invoices")[_DOCUMENT].rows()]
     if rows or format != "table":
         print_rows(_DOCUMENT, rows, format)
@@ -57,17 +57,17 @@ def explain(
     warehouse: WarehousePath = None,
 ) -> None:
     """Walk from a payer's total to its components, branches, rate × quantity and estimated readings."""
-    from transcost.periods import Month
-    from warehouse.explaining.change import explain_change
-    from warehouse.explaining.lines import Payer
-    from warehouse.explaining.walk import explain as walk
-    from warehouse.store import Warehouse
+    from transcost.common.periods import Month
+    from warehouse.record.store import Warehouse
+    from warehouse.settlement.explaining.change import explain_change
+    from warehouse.settlement.explaining.lines import Payer
+    from warehouse.settlement.explaining.walk import explain as walk
 
     if (user is None) == (customer is None):
         raise InputError(Problem("explain needs one payer", "Give either --user or --customer"))
     payer = Payer("customer", str(customer)) if user is None else Payer("user_id", user)
-    books = Warehouse.of_study(study, warehouse)
-    billed = books.billed(Month.parse(month), revision)
+    store = Warehouse.of_study(study, warehouse)
+    billed = store.billed(Month.parse(month), revision)
     if method and method not in (computed := billed.read("revenue")["method"].unique().sort().to_list()):
         raise InputError(Problem(f"{month} was not priced by {method!r}", f"Choose from {', '.join(computed)}"))
     if against is None:
@@ -76,7 +76,7 @@ def explain(
     other_month, _, number = (f"{month}@{against}" if against.isdecimal() else against).partition("@")
     if number and not number.isdecimal():
         raise InputError(Problem(f"{number!r} is not a revision number", "Write --against as in 2020-01@1"))
-    other = books.billed(Month.parse(other_month or month), int(number) if number else None)
+    other = store.billed(Month.parse(other_month or month), int(number) if number else None)
     print_sheets(explain_change(billed, other, payer, method, top))
 
 
@@ -91,16 +91,16 @@ def verify(
     warehouse: WarehousePath = None,
 ) -> None:
     """Compute stored revisions again from the inputs that they keep, and compare."""
-    from transcost.hours.job import on_threads
-    from warehouse.explaining.walk import label
-    from warehouse.store import Warehouse, revisions
-    from warehouse.verify import faults
+    from transcost.physics.hours.job import on_threads
+    from warehouse.record.store import Warehouse, revisions
+    from warehouse.settlement.explaining.walk import label
+    from warehouse.settlement.verify import faults
 
-    books, failed = Warehouse.of_study(study, warehouse), 0
-    for period in books.months_of(month, year):
-        history = revisions(books.month_folder(period)) if revision is None else [books.billed(period, revision)]
+    store, failed = Warehouse.of_study(study, warehouse), 0
+    for period in store.months_of(month, year):
+        history = revisions(store.month_folder(period)) if revision is None else [store.billed(period, revision)]
         for stored in history:
-            found = faults(books, stored, on_threads(workers))
+            found = faults(store, stored, on_threads(workers))
             print(f"{label(stored)}: {'DIFFERS' if found else 'the same'}", *found, sep="\n  ", flush=True)
             failed += bool(found)
     if failed:

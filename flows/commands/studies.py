@@ -14,7 +14,7 @@ NetworkFile = Annotated[Path, Parameter(metavar="FILE", help="pandapower, MATPOW
 
 def init(folder: Folder, /, *, network: NetworkFile) -> None:
     """Write a study's tables, filled in from a network file."""
-    from transcost.networks.init import init_study
+    from transcost.inputs.study.init import init_study
 
     for file in init_study(folder, network):
         print(f"Wrote {file}")
@@ -24,13 +24,13 @@ def init(folder: Folder, /, *, network: NetworkFile) -> None:
 
 def check(study: StudyPath, /, *, month: SomeMonth = None, year: SomeYear = None, overrides: Overrides = None) -> None:
     """Report every input problem at once, without billing. By default it checks all months that have readings."""
-    from transcost.checks import check_study
-    from transcost.periods import Month
-    from transcost.problems import refuse
+    from transcost.common.periods import named_month
+    from transcost.common.problems import refuse
+    from transcost.results.checks import check_study
     from transcost.results.frames import issue_frame
-    from warehouse.summary import issues_sheet
+    from warehouse.reports.summary import issues_sheet
 
-    found = check_study(study, overrides or [], Month.parse(month) if month else None, year)
+    found = check_study(study, overrides or [], named_month(month or None, year), year)
     if found.issues:
         print_sheets([issues_sheet(issue_frame(found.issues), "Data issues, which would not stop a bill")])
     for gap in found.to_fill_in:

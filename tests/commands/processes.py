@@ -6,9 +6,9 @@ import sys
 import time
 from pathlib import Path
 
-from warehouse.query import connected
-from warehouse.schemas import STORED
-from warehouse.store import Warehouse
+from warehouse.record.query import connected
+from warehouse.record.schemas import stored_schemas
+from warehouse.record.store import Warehouse
 
 COMMAND = str(Path(sys.executable).with_name("transcost"))
 
@@ -40,7 +40,7 @@ def eventually(found, seconds=180):
 
 def all_tables(folder):
     """Each stored table's row count and checksum, without what differs between two runs by nature."""
-    columns = dict.fromkeys(STORED, "*") | {"runs": "* exclude (published_at, flow_run_id)"}
+    columns = dict.fromkeys(stored_schemas(), "*") | {"runs": "* exclude (published_at, flow_run_id)"}
     with connected(Warehouse(folder)) as connection:
         checksum = "select count(*), sum(hash(t)) from (select {} from history.{}) t"
         return {name: connection.execute(checksum.format(kept, name)).fetchall() for name, kept in columns.items()}

@@ -11,7 +11,7 @@ from tests.commands.processes import eventually, finish, start, without_server
 from tests.grids import EXPANSION, NETWORK_COST, change_readings, replace_in, write_metered_study
 from tests.helpers import DATA, query
 from transcost import price_month
-from warehouse.months import MonthDraft
+from warehouse.settlement.months import MonthDraft
 
 REVISIONS = "select period, max(revision) from runs group by all order by 1"
 
@@ -159,7 +159,7 @@ def test_a_passing_fault_is_retried(transcost, tmp_path, monkeypatch):
 
 
 def test_bad_input_is_not_retried(transcost, study, monkeypatch):
-    from transcost.meters.reader import MeterReader
+    from transcost.inputs.meters.reader import MeterReader
 
     sound, calls = MeterReader.actual, []
     monkeypatch.setattr(MeterReader, "actual", lambda *arguments: calls.append(1) or sound(*arguments))

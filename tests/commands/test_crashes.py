@@ -27,17 +27,17 @@ def fatal(*arguments):
 
 setattr(owner, name, fatal)
 # So that the calls are the same however fast the machine is.
-importlib.import_module("warehouse.months").CATALOG_LAG_SECONDS = float("inf")
+importlib.import_module("warehouse.settlement.months").CATALOG_LAG_SECONDS = float("inf")
 from flows.cli import run
 run(sys.argv[4:])
 """
 # Each with the months that are billed by then.
 KILLS = [
-    ("warehouse.writer", "_write", 4, 0),  # one method's rates are stored, the other's half written
-    ("transcost.hours.job", "Job.__call__", 96 + 12, 1),  # in February's load flows
-    ("warehouse.writer", "_write", 20, 2),  # halfway through one of March's files
-    ("warehouse.writer", "Writer._move", 3, 4),  # May is written, but not moved into place
-    ("warehouse.writer", "write_catalog", 1, 12),
+    ("warehouse.record.writer", "_write", 4, 0),  # one method's rates are stored, the other's half written
+    ("transcost.physics.hours.job", "Job.__call__", 96 + 12, 1),  # in February's load flows
+    ("warehouse.record.writer", "_write", 20, 2),  # halfway through one of March's files
+    ("warehouse.record.writer", "Writer._move", 3, 4),  # May is written, but not moved into place
+    ("warehouse.record.writer", "write_catalog", 1, 12),
 ]
 
 

@@ -7,7 +7,7 @@ import pytest
 
 from tests.grids import write_metered_study
 from tests.helpers import SHARED, needs_shared, query, sums
-from tests.networks.samples import CASE_M
+from tests.inputs.networks.samples import CASE_M
 from transcost import load_study, price_month
 
 

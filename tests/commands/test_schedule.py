@@ -11,9 +11,9 @@ from flows.schedule import last_due, month_before, monthly_bill, schedule_of
 from tests.commands.processes import eventually, finish, start, without_server
 from tests.grids import write_metered_study
 from tests.helpers import DATA, query
-from transcost.meters.reader import MeterReader
-from transcost.study.settings import Settings
-from warehouse.store import Warehouse
+from transcost.inputs.meters.reader import MeterReader
+from transcost.tariffs.registry import FullSettings
+from warehouse.record.store import Warehouse
 
 ZONE = "Pacific/Auckland"
 
@@ -23,7 +23,7 @@ def billed(folder):
 
 
 def test_the_schedule_and_the_month_follow_the_studys_time_zone():
-    settings = Settings.model_validate({"timezone": ZONE, "schedule": {"day": 1, "time": "06:30"}})
+    settings = FullSettings.model_validate({"timezone": ZONE, "schedule": {"day": 1, "time": "06:30"}})
     schedule = schedule_of(settings, None)
     assert (schedule.cron, schedule.timezone) == ("30 6 1 * *", ZONE)
     fires = datetime(2025, 12, 31, 17, 30, tzinfo=UTC)
@@ -63,7 +63,7 @@ def test_serve_starts_a_server_fires_catches_up_and_bills_across_a_years_end(tmp
 
 
 def test_serve_bills_at_once_what_fell_due_while_it_was_down(prefect_url, tmp_path):
-    due = last_due(datetime.now(UTC), Settings())
+    due = last_due(datetime.now(UTC), FullSettings())
     serve = start("serve", DATA / "four-bus", "--warehouse", tmp_path, "--set", f"schedule.first_month='{due + -1}'")
     try:
         eventually(lambda: serve.poll() is not None or len(billed(tmp_path)) == 2)

@@ -9,10 +9,10 @@ import numpy as np
 import pytest
 import xlsxwriter
 
-from transcost.meters.reader import MeterReader
-from transcost.periods import Calendar, Month
-from transcost.problems import InputError
-from transcost.study.load import load_study
+from transcost.common.periods import Calendar, Month
+from transcost.common.problems import InputError
+from transcost.inputs.meters.reader import MeterReader
+from transcost.results.loading import load_study
 
 TABLES = {
     "buses.csv": "bus_id,kv\n007,230\n2,230\n3,115\n",

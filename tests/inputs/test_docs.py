@@ -6,10 +6,11 @@ from pathlib import Path
 
 import pytest
 
-from transcost.data_issues import IssueKind
-from transcost.meters.readings import Quality
-from transcost.study.columns import TABLES
-from transcost.study.settings_file import known_settings
+from transcost.common.data_issues import IssueKind
+from transcost.inputs.columns import TABLES
+from transcost.inputs.meters.readings import Quality
+from transcost.inputs.study.settings_file import known_settings
+from transcost.tariffs.registry import FullSettings
 
 DOCS = Path(__file__).parents[2] / "docs"
 STUDY, METERS = ((DOCS / name).read_text(encoding="utf-8") for name in ("study.md", "meters.md"))
@@ -17,7 +18,7 @@ STUDY, METERS = ((DOCS / name).read_text(encoding="utf-8") for name in ("study.m
 
 def issue_kinds():
     kinds = set()
-    for package in ("transcost.files", "transcost.study", "transcost.meters"):
+    for package in ("transcost.inputs.files", "transcost.inputs.study", "transcost.inputs.meters"):
         for module in pkgutil.iter_modules(importlib.import_module(package).__path__):
             names = vars(importlib.import_module(f"{package}.{module.name}"))
             kinds |= {value for value in names.values() if isinstance(value, IssueKind)}
@@ -25,7 +26,7 @@ def issue_kinds():
 
 
 def test_every_setting_is_documented():
-    keys = list(known_settings())
+    keys = list(known_settings(FullSettings))
     tables = {key[:-1] for key in keys}
     assert [key for key in keys if key not in tables and f"\n| `{'.'.join(key)}` |" not in STUDY] == []
 

@@ -4,8 +4,8 @@ import pytest
 
 from tests.grids import replace_in, write_metered_study
 from transcost import InputError, load_study
-from transcost.meters.reader import MeterReader
-from transcost.periods import Month
+from transcost.common.periods import Month
+from transcost.inputs.meters.reader import MeterReader
 
 HEADER = "timestamp,wind,town,mill,port\n"
 

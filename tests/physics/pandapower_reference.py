@@ -8,9 +8,9 @@ import pandapower as pp
 import pandapower.networks
 import pytest
 
-from transcost.networks.from_pandapower import convert_net
-from transcost.study.load import make_study
-from transcost.study.settings import Settings
+from transcost.inputs.networks.from_pandapower import convert_net
+from transcost.inputs.study.load import make_study
+from transcost.tariffs.registry import FullSettings
 
 # pandapower warns about its own bundled cases.
 its_warnings = pytest.mark.filterwarnings("ignore::DeprecationWarning", "ignore::FutureWarning")
@@ -30,7 +30,7 @@ def bundled(name, scale=1.0):
 
 def study_of_net(net, **settings):
     tables = convert_net(net)
-    return make_study(Settings.model_validate(settings), tables.buses, tables.branches, tables.users)
+    return make_study(FullSettings.model_validate(settings), tables.buses, tables.branches, tables.users)
 
 
 def flows_of(net, study, solve=pp.runpp, **options):

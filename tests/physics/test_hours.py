@@ -17,9 +17,9 @@ from tests.helpers import (
     sums,
 )
 from transcost import InputError
-from transcost.grid.model import build_grid
-from transcost.hours.inputs import MonthInputs
-from transcost.periods import Calendar, Month
+from transcost.common.periods import Calendar, Month
+from transcost.physics.grid.model import build_grid
+from transcost.physics.hours.inputs import MonthInputs
 
 LINE = [branch("a", "1", "2", x_pu=0.01)]
 UNITS = [

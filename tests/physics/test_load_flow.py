@@ -5,7 +5,7 @@ import pytest
 from tests.helpers import bill_of, branch, consumer, generator, hours_of, readings_of, slack, study_of, sums
 from tests.physics.pandapower_reference import bundled, flows_of, its_warnings, study_of_net
 from transcost import InputError
-from transcost.loadflow import newton
+from transcost.physics.loadflow import newton
 
 pytestmark = its_warnings
 

@@ -7,12 +7,12 @@ import pytest
 from tests.grids import random_study
 from tests.helpers import branch, consumer, hours_of, readings_of, slack, study_of
 from tests.physics.pandapower_reference import bundled, flows_of, its_warnings, study_of_net
-from transcost.contingency import engines
-from transcost.contingency.analysis import OutageAnalysis
-from transcost.contingency.routes import find_routes
-from transcost.contingency.tracker import new_tracker
-from transcost.hours.job import Hours
-from transcost.loadflow.solve import load_flow
+from transcost.physics.contingency import engines
+from transcost.physics.contingency.analysis import OutageAnalysis
+from transcost.physics.contingency.routes import find_routes
+from transcost.physics.contingency.tracker import new_tracker
+from transcost.physics.hours.job import Hours
+from transcost.physics.loadflow.solve import load_flow
 
 pytestmark = its_warnings
 

@@ -3,9 +3,9 @@ import pytest
 
 from tests.grids import random_study
 from tests.helpers import HOURS, bill_of, branch, consumer, generator, hours_of, study_of, sums
-from transcost.hours import summaries
-from transcost.loadflow.solve import OperatingPoint
-from transcost.tracing.trace import Side, Tracer
+from transcost.physics.hours import summaries
+from transcost.physics.loadflow.solve import OperatingPoint
+from transcost.physics.tracing.trace import Side, Tracer
 
 
 def traced_mw(flows, users, side, **settings):

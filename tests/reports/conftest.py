@@ -4,9 +4,9 @@ from contextlib import contextmanager
 import pytest
 
 from tests.helpers import store_month
-from tests.reports.books import FEBRUARY, JANUARY, odd_readings, odd_study
-from warehouse.invoicing.issue import issue
-from warehouse.store import Warehouse
+from tests.reports.odd_study import FEBRUARY, JANUARY, odd_readings, odd_study
+from warehouse.record.store import Warehouse
+from warehouse.settlement.invoicing.issue import issue
 
 _QUIET = ["--disable-background-networking", "--disable-component-update", "--disable-sync", "--disable-quic"]
 

@@ -8,12 +8,12 @@ import pytest
 
 from flows.commands.reports import report
 from tests.helpers import ROOT, query, store_month
-from tests.reports.books import CUSTOMERS, odd_readings, odd_study
-from transcost.periods import Month
-from transcost.problems import InputError
+from tests.reports.odd_study import CUSTOMERS, odd_readings, odd_study
+from transcost.common.periods import Month
+from transcost.common.problems import InputError
+from warehouse.record.revision import WarehouseError
+from warehouse.record.store import Warehouse
 from warehouse.reports.files import write_report
-from warehouse.revision import WarehouseError
-from warehouse.store import Warehouse
 
 
 def table_of(file, name):

@@ -3,12 +3,12 @@
 import pytest
 
 from tests.helpers import DATA, branch, consumer, generator, query, store_month, study_of
-from tests.reports.books import CUSTOMERS, FORMULA, IMAGE, MARKUP, PATH, SCRIPT
-from transcost.study.load import load_study
-from warehouse.catalog import literal
+from tests.reports.odd_study import CUSTOMERS, FORMULA, IMAGE, MARKUP, PATH, SCRIPT
+from transcost.results.loading import load_study
+from warehouse.record.catalog import literal
+from warehouse.record.store import Warehouse
 from warehouse.reports import grid_map
 from warehouse.reports.files import write_report
-from warehouse.store import Warehouse
 
 
 @pytest.fixture(scope="module")

@@ -6,11 +6,11 @@ from decimal import Decimal
 import pytest
 
 from tests.helpers import query, store_month
-from tests.reports.books import CUSTOMERS, JANUARY, MARKUP, PATH, SCRIPT, odd_readings, odd_study
-from warehouse.catalog import literal
-from warehouse.invoicing.issue import issue
+from tests.reports.odd_study import CUSTOMERS, JANUARY, MARKUP, PATH, SCRIPT, odd_readings, odd_study
+from warehouse.record.catalog import literal
+from warehouse.record.store import Warehouse
 from warehouse.reports.files import safe_name, write_statements
-from warehouse.store import Warehouse
+from warehouse.settlement.invoicing.issue import issue
 
 ZINC = CUSTOMERS["smelter-9"]
 

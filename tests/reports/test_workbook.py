@@ -4,11 +4,11 @@ import openpyxl
 import pytest
 
 from tests.helpers import query, store_month
-from tests.reports.books import CUSTOMERS, FORMULA, RICH_TEXT, odd_readings, odd_study
-from warehouse.invoicing.issue import issue
+from tests.reports.odd_study import CUSTOMERS, FORMULA, RICH_TEXT, odd_readings, odd_study
+from warehouse.record.store import Warehouse
 from warehouse.reports import workbook
 from warehouse.reports.files import write_report, write_statements
-from warehouse.store import Warehouse
+from warehouse.settlement.invoicing.issue import issue
 
 
 @pytest.fixture(scope="module")

@@ -1,1 +1,1 @@
-"""What a billed month consists of."""
+"""From a study and its readings to a bill's tables."""

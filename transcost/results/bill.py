@@ -5,7 +5,7 @@ from collections.abc import Iterator, Mapping
 import polars as pl
 
 from transcost.results.frames import conformed
-from transcost.results.schemas import MONTH_TABLES, RATE_TABLES
+from transcost.results.tables import MONTH_TABLES, RATE_TABLES
 
 _NAMES = (*MONTH_TABLES, *RATE_TABLES)
 

@@ -2,22 +2,23 @@
 
 from collections.abc import Iterator
 from dataclasses import asdict
+from typing import Any
 
 import numpy as np
 import polars as pl
 
-from transcost.methods.base import Allocation, Billing
-from transcost.problems import ComputationError
-from transcost.results.frames import branch_frame
+from transcost.common.frames import branch_frame
+from transcost.common.problems import ComputationError
+from transcost.tariffs.base import Allocation, SolvedMonth
 
 RELATIVE_TOLERANCE = 1e-9
 
 
-def check_sums(name: str, allocation: Allocation, billing: Billing) -> None:
+def check_sums(name: str, allocation: Allocation, solved: SolvedMonth[Any]) -> None:
     def check(what: str, billed: float, due: float, size: float) -> None:
         if not abs(billed - due) <= RELATIVE_TOLERANCE * size + 1e-6:
             raise ComputationError(
-                f"{billing.month}: the {name} charges{what} add up to {billed:,.6f}, not {due:,.6f}. "
+                f"{solved.month}: the {name} charges{what} add up to {billed:,.6f}, not {due:,.6f}. "
                 "Nothing was published. This is a fault in transcost; please report it with the study."
             )
 
@@ -30,7 +31,7 @@ def check_sums(name: str, allocation: Allocation, billing: Billing) -> None:
         size = sum((abs(part).sum(axis=1) for part in parts), np.zeros(len(billed)))
         worst = int(np.argmax(np.abs(billed - allocation.due_by_branch) - RELATIVE_TOLERANCE * size))
         check(
-            f" of branch {billing.grid.branch_ids[worst]}",
+            f" of branch {solved.grid.branch_ids[worst]}",
             billed[worst],
             allocation.due_by_branch[worst],
             size[worst],
@@ -38,15 +39,15 @@ def check_sums(name: str, allocation: Allocation, billing: Billing) -> None:
 
 
 def charge_tables(
-    name: str, invoiced: bool, allocation: Allocation, billing: Billing
+    name: str, invoiced: bool, allocation: Allocation, solved: SolvedMonth
 ) -> Iterator[tuple[str, pl.DataFrame]]:
-    payers = billing.study.users.select("user_id", "customer") if allocation.payers is None else allocation.payers
+    payers = solved.study.users.select("user_id", "customer") if allocation.payers is None else allocation.payers
     for component in allocation.components:
         keys = {"method": pl.lit(name), "component": pl.lit(component.name)}
         rows = payers.with_columns(**keys, amount=component.by_payer, invoiced=invoiced)
         yield "charges", rows.filter(pl.col("amount") != 0)
         if component.by_branch is not None:
-            rows = branch_frame(component.by_branch, billing.grid.branch_ids, payers["user_id"], "amount")
+            rows = branch_frame(component.by_branch, solved.grid.branch_ids, payers["user_id"], "amount")
             yield "branch_charges", rows.with_columns(**keys)
     for revenue in allocation.revenues:
         row = {key: value if isinstance(value, str) else float(value) for key, value in asdict(revenue).items()}

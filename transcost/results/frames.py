@@ -1,22 +1,12 @@
-"""Arrays as the long polars frames of `schemas`."""
+"""Frames with exactly the columns, types and order of their schema."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
 
-import numpy as np
 import polars as pl
-from scipy import sparse
 
-from transcost.arrays import Instants
-from transcost.data_issues import DataIssue
-from transcost.results.schemas import FLAG, INSTANT, INTEGER, NUMBER, SCHEMAS, TEXT
-
-DTYPES: dict[str, pl.DataType] = {
-    TEXT: pl.String(),
-    NUMBER: pl.Float64(),
-    INTEGER: pl.Int64(),
-    FLAG: pl.Boolean(),
-    INSTANT: pl.Datetime("us", "UTC"),
-}
+from transcost.common.data_issues import DataIssue
+from transcost.common.frames import DTYPES
+from transcost.results.tables import SCHEMAS
 
 
 def conformed(name: str, parts: Iterable[pl.DataFrame] = (), **constants: object) -> pl.DataFrame:
@@ -30,32 +20,6 @@ def conformed(name: str, parts: Iterable[pl.DataFrame] = (), **constants: object
     # Last, so that a constant stays one value in memory.
     table = table.with_columns(pl.lit(value, types[name]).alias(name) for name, value in constants.items())[list(types)]
     return table.sort(schema.order, maintain_order=True) if schema.order else table
-
-
-def instants(ts: Instants) -> pl.Series:
-    return pl.Series(ts.astype("datetime64[us]", copy=False).view(np.int64)).cast(DTYPES[INSTANT])
-
-
-def labels(ids: Sequence[str] | pl.Series, index: np.ndarray) -> pl.Series:
-    return pl.Series(ids, dtype=pl.String).to_frame()[pl.Series(index)].to_series()
-
-
-def hourly_frame(ts: Instants, id_column: str, ids: Sequence[str], **matrices: np.ndarray) -> pl.DataFrame:
-    """hours × ids → a row for each, id by id, which is the order that compresses best."""
-    return pl.DataFrame(
-        {
-            "ts": instants(np.tile(ts, len(ids))),
-            id_column: labels(ids, np.repeat(np.arange(len(ids), dtype=np.uint32), len(ts))),
-            **{name: matrix.T.ravel() for name, matrix in matrices.items()},
-        }
-    )
-
-
-def branch_frame(matrix: sparse.sparray, branch_ids: Sequence[str], user_ids: pl.Series, value: str) -> pl.DataFrame:
-    """branches × users → a row for each entry that is not 0."""
-    entries = sparse.csr_array(matrix).sorted_indices().tocoo()
-    frame = {"branch_id": labels(branch_ids, entries.row), "user_id": labels(user_ids, entries.col)}
-    return pl.DataFrame({**frame, value: entries.data}).filter(pl.col(value) != 0)
 
 
 def issue_frame(issues: Iterable[DataIssue]) -> pl.DataFrame:

@@ -3,14 +3,14 @@
 import numpy as np
 import polars as pl
 
-from transcost.arrays import Bools, Floats, Instants
-from transcost.data_issues import DataIssue, IssueKind
-from transcost.grid.model import Grid
-from transcost.hours.flags import Flags, HourlyIssue
-from transcost.meters.readings import MonthReadings, Quality, Readings
-from transcost.periods import Month
-from transcost.results.frames import hourly_frame, labels
-from transcost.study.access import index_of
+from transcost.common.arrays import Bools, Floats, Instants
+from transcost.common.data_issues import DataIssue, IssueKind
+from transcost.common.frames import hourly_frame, labels
+from transcost.common.periods import Month
+from transcost.inputs.meters.readings import MonthReadings, Quality, Readings
+from transcost.inputs.study.access import index_of
+from transcost.physics.grid.model import Grid
+from transcost.physics.hours.flags import Flags, HourlyIssue
 
 QUANTITIES = ("power", "reactive", "flows")
 # Losses are a few percent of the load, so a model that is off by this much has missed a meter.

@@ -8,12 +8,12 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Literal
 
-from transcost.problems import InputError, Problem
+from transcost.common.problems import InputError, Problem
+from warehouse.record.store import Warehouse
 from warehouse.reports.page import report_page
 from warehouse.reports.scope import scoped
 from warehouse.reports.statements import statement_page, statements
 from warehouse.reports.workbook import report_workbook, statement_workbook
-from warehouse.store import Warehouse
 
 FileFormat = Literal["html", "xlsx"]
 _FORMATS: dict[str, FileFormat] = {".html": "html", ".htm": "html", ".xlsx": "xlsx"}

@@ -5,8 +5,8 @@ from typing import Any
 import numpy as np
 import polars as pl
 
-from transcost.arrays import Ints
-from warehouse.catalog import literal
+from transcost.common.arrays import Ints
+from warehouse.record.catalog import literal
 from warehouse.reports.columns import heading
 from warehouse.reports.layout import placed, positions
 from warehouse.reports.scope import QUERIES, Scope

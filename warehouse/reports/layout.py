@@ -6,7 +6,7 @@ from scipy.sparse.csgraph import connected_components, dijkstra
 from scipy.sparse.linalg import splu
 from scipy.spatial import KDTree
 
-from transcost.arrays import Bools, Floats, Ints
+from transcost.common.arrays import Bools, Floats, Ints
 
 PIVOTS, SWEEPS, NEAR_HOPS, CROWD = 80, 60, 3, 10
 GOLDEN_ANGLE = np.pi * (3 - np.sqrt(5))

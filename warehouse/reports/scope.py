@@ -10,10 +10,10 @@ from typing import Any
 import duckdb
 import polars as pl
 
-from warehouse.catalog import OFFLINE, Snapshot, literal
-from warehouse.invoicing.currency import decimals_of
-from warehouse.revision import Revision, WarehouseError
-from warehouse.store import Warehouse, revisions
+from warehouse.record.catalog import OFFLINE, Snapshot, literal
+from warehouse.record.revision import Revision, WarehouseError
+from warehouse.record.store import Warehouse, revisions
+from warehouse.settlement.invoicing.currency import decimals_of
 
 QUERIES = Path(__file__).parent / "queries"
 

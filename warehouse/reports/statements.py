@@ -8,11 +8,11 @@ from difflib import get_close_matches
 
 import polars as pl
 
-from transcost.problems import InputError, Problem
-from warehouse.explaining.lines import charge_lines
+from transcost.common.problems import InputError, Problem
 from warehouse.reports.rendering import render
 from warehouse.reports.scope import Scope
 from warehouse.reports.tables import Table, across_methods, table, with_total
+from warehouse.settlement.explaining.lines import charge_lines
 
 _QUERIES = {
     "charges": "customer_charges",

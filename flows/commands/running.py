@@ -1,0 +1,136 @@
+"""The commands that run flows."""
+
+import gc
+from collections.abc import Iterator
+from contextlib import contextmanager, nullcontext, suppress
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+from cyclopts import Parameter
+
+from flows.commands.options import DEFAULTS, Computing, MonthText, StudyPath, Year
+from flows.commands.terminal import note, print_sheets
+from flows.server import Server
+from transcost.common.problems import Problem, refuse, some
+
+if TYPE_CHECKING:
+    from flows.request import Request
+    from flows.session import Session
+
+Force = Annotated[bool, Parameter(help="Make a new revision even from the same inputs, such as after an upgrade.")]
+Replace = Annotated[bool, Parameter(help="Set frozen rates and the true-up again, from today's inputs.")]
+
+
+def rates(study: StudyPath, /, *, year: Year, replace: Replace = False, options: Computing = DEFAULTS) -> None:
+    """Set a fiscal year's rates from its forecast, and freeze them."""
+    with working(study, options) as work:
+        from flows.billing import set_rates
+        from warehouse.settlement.rates import STALE_RATES
+
+        work.on_workers(set_rates)(work.request, year, replace)
+        in_force = work.workspace.rate_books[year].in_force()
+    refuse(Problem(notice.detail, "Nothing was changed") for notice in in_force.notices if notice.kind is STALE_RATES)
+    for notice in in_force.notices:
+        print(f"True-up: {notice.detail}.")
+    if outdated := work.workspace.rate_books[year].outdated_months():
+        print(f"{some(outdated, 12)} stand billed as before; `transcost backfill --year {year}` revises them.")
+    if not in_force.revisions:
+        why = (
+            "uses no rates"
+            if work.workspace.meters.has_forecast
+            else "has no forecast, so each month sets its own rates"
+        )
+        print(f"The study {why}.")
+    for method, revision in in_force.revisions.items():
+        print(
+            f"{method}: revision {revision.number} is in force for {year}; see the view {revision.manifest['table']}."
+        )
+
+
+def run(study: StudyPath, /, *, month: MonthText, force: Force = False, options: Computing = DEFAULTS) -> None:
+    """Bill one month."""
+    from transcost.common.periods import Month
+
+    period = str(Month.parse(month))
+    with working(study, options) as work:
+        from flows.billing import bill_month
+
+        work.on_workers(bill_month)(work.request, period, force)
+
+
+def backfill(study: StudyPath, /, *, year: Year, force: Force = False, options: Computing = DEFAULTS) -> None:
+    """Bill a fiscal year, skipping the months that are already billed from the same inputs."""
+    with working(study, options) as work:
+        from flows.billing import backfill_year
+
+        backfill_year(work.request, year, force)
+
+
+def serve(
+    study: StudyPath,
+    /,
+    *,
+    port: Annotated[int, Parameter(help="Of the Prefect server on 127.0.0.1, if none is configured.")] = 4200,
+    cron: Annotated[str | None, Parameter(help="When to run, in place of schedule.day and schedule.time.")] = None,
+    options: Computing = DEFAULTS,
+) -> None:
+    """Bill the previous month on a set day, until stopped. Starts a Prefect server if none is configured."""
+    with Server(port) as server:
+        from flows.schedule import schedule_of, serve_study
+        from transcost.results.checks import checked_study
+
+        settings = checked_study(study, options.overrides or []).settings
+        schedule = schedule_of(settings, cron)
+        with server.connected() as url, suppress(KeyboardInterrupt):
+            note(f"Billing on the schedule {schedule.cron!r} in {settings.timezone}. Ctrl-C stops.")
+            note(f"Runs are shown at {url.removesuffix('/api')}")
+            serve_study(request_of(study, options), settings, schedule)
+
+
+def request_of(study: Path, options: Computing) -> "Request":
+    from flows.request import Request
+
+    return Request(
+        study=str(study.absolute()),
+        warehouse=str(options.warehouse.absolute()) if options.warehouse else None,
+        settings=options.overrides or [],
+        runner="dask" if options.scheduler else options.runner,
+        scheduler=options.scheduler,
+        workers=options.workers,
+        chunk_hours=options.chunk_hours,
+    )
+
+
+@contextmanager
+def working(path: Path, options: Computing, server: Server | None = None) -> Iterator["Session"]:
+    """Loads the study while Prefect's server starts, shows progress, and sums up whatever was billed."""
+    with nullcontext(server) if server else Server() as prefect_server:
+        with _importing():
+            from transcost.results.checks import checked_study
+
+            study = checked_study(path, options.overrides or [])
+            from flows.commands.progress import Bars
+            from flows.session import session
+            from warehouse.settlement.months import time_zone_notices
+
+        bars = Bars()
+        with session(request_of(path, options), study, bars) as work:
+            try:
+                with bars.display, prefect_server.connected():
+                    yield work
+            finally:
+                if work.billed:
+                    notices = time_zone_notices(work.workspace.warehouse, study)
+                    print_sheets(work.summary(work.billed, notices))
+                    note(f"Stored in {work.workspace.warehouse.root}")
+
+
+@contextmanager
+def _importing() -> Iterator[None]:
+    """Imports build objects that stay, so the collector need not look at them, then or later."""
+    gc.disable()
+    try:
+        yield
+    finally:
+        gc.freeze()
+        gc.enable()

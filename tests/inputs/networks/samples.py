@@ -1,0 +1,164 @@
+"""Made-up network files, and ways to solve and refuse them."""
+
+import pytest
+
+from tests.helpers import snapshot_flows
+from transcost.common.problems import InputError
+from transcost.inputs.networks.read import read_network
+from transcost.inputs.study.load import make_study
+from transcost.tariffs.registry import FullSettings
+
+CASE_M = """\
+function mpc = four_towns
+% Made up for tests.
+mpc.version = '2';
+mpc.baseMVA = 200;
+mpc.bus = [
+    10  3  0   0   0  0   1  1  5  220  7  1.1  0.9;
+    20  2  30  8   0  0   1  1  0  220  7  1.1  0.9;
+    30  1  90  25  2  12  2  1  0  220  7  1.1  0.9;
+    40  1  45  10  0  0   2  1  0  110  7  1.1  0.9;
+];
+mpc.gen = [
+    10  0   0  90  -90  1.03  100  1  250  0;
+    20  60  0  50  -40  1.01  100  1  80   0;
+    20  25  0  10  -10  1.01  100  0  30   0;
+];
+mpc.branch = [
+    10  20  0.02   0.12  0.03  150  0  0  0     0  1;
+    10  30  0.03   0.16  0.04  150  0  0  0     0  1;
+    10  30  0.03   0.16  0.04  0    0  0  0     0  0;
+    20  30  0.025  0.14  0.02  120  0  0  0     0  1;
+    30  40  0.004  0.2   0     80   0  0  0.97  0  1;
+    20  40  0.006  0.3   0     60   0  0  1.02  3  1;
+];
+mpc.gencost = [
+    2  0  0  3  0.01  20   100  0     0   0;
+    1  0  0  3  0     0    40   1200  80  2800;
+    2  0  0  2  55    0    0    0     0   0;
+];
+mpc.bus_name = {
+    'Ashby';
+    'Brill; 100% [old]';
+    'St Mary''s';
+    'Dunmère';
+};
+"""
+
+# The same grid.
+CASE_RAW = """\
+0, 200.0, 33, 0, 0, 50.0 / made up for tests
+Four towns
+
+10,'Ashby',220.0,3,1,7,1,1.0,5.0
+20,'Brill, 1/2',220.0,2,1,7,1,1.0,0.0
+30,'St Marys',220.0,1,2,7,1,1.0,0.0
+40,'Dunmère',110.0,1,2,7,1,1.0,0.0
+0 / end of buses
+20,'1 ',1,1,7,30.0,8.0,0,0,0,0,1,1
+30,'1 ',1,2,7,90.0,25.0,0,0,0,0,1,1
+40,'1 ',1,2,7,45.0,10.0,0,0,0,0,1,1
+0 / end of loads
+30,'1 ',1,2.0,4.5
+0 / end of fixed shunts
+10,'1 ',0.0,0,90,-90,1.03,0,100,0,1,0,0,1,1,100,250,0
+20,'1 ',60.0,0,50,-40,1.01,0,100,0,1,0,0,1,1,100,80,0
+20,'2 ',25.0,0,10,-10,1.01,0,100,0,1,0,0,1,0,100,30,0
+0 / end of generators
+10,20,'1 ',0.02,0.12,0.03,150,0,0,0,0,0,0,1
+10,30,'1 ',0.03,0.16,0.04,150,0,0,0,0,0,0,1
+10,30,'2 ',0.03,0.16,0.04,0,0,0,0,0,0,0,0
+20,-30,'1 ',0.025,0.14,0.02,120,0,0,0,0,0,0,1
+0 / end of branches
+30,40,0,'1 ',1,1,1,0,0,2,'',1
+0.004,0.2,200
+0.97,0,0,80,0,0,0,0,1.1,0.9,1.1,0.9,33,0
+1.0,0
+20,40,0,'1 ',2,2,1,0,0,2,'',1
+0.003,0.15,100
+224.4,0,3,60,0,0,0,0,242,198,1.1,0.9,33,0
+110.0,0
+0 / end of transformers
+0 / end of areas
+0 / end of two-terminal DC
+0 / end of VSC DC
+0 / end of impedance corrections
+0 / end of multi-terminal DC
+0 / end of multi-section lines
+0 / end of zones
+0 / end of transfers
+0 / end of owners
+0 / end of FACTS
+30,1,0,1,1.05,0.95,0,100,'',7.5,2,10.0
+0 / end of switched shunts
+0 / end of GNE
+0 / end of induction machines
+Q
+"""
+
+
+def changed(text, *edits):
+    """`text` with each (old, new) edit made."""
+    for old, new in edits:
+        assert old in text, old
+        text = text.replace(old, new)
+    return text
+
+
+def read_text(folder, name, text, base_mva=100):
+    (folder / name).write_bytes(text if isinstance(text, bytes) else text.encode())
+    return read_network(folder / name, base_mva)
+
+
+def refusal(folder, name, text):
+    """The first problem with a file."""
+    with pytest.raises(InputError) as caught:
+        read_text(folder, name, text)
+    problem = caught.value.problems[0]
+    assert problem.file == name
+    assert not problem.cause.endswith(".")
+    return problem
+
+
+def study_flows(study):
+    return {id_: (p_from, p_to) for id_, p_from, p_to in snapshot_flows(study).rows()}
+
+
+def flows(tables, base_mva=100):
+    """{branch id: (MW in at its from end, MW in at its to end)}."""
+    settings = FullSettings.model_validate({"network": {"base_mva": base_mva}})
+    return study_flows(make_study(settings, tables.buses, tables.branches, tables.users))
+
+
+def largest_gap_mw(found, expected):
+    assert expected
+    return max(abs(a - b) for id_, ends in expected.items() for a, b in zip(found[id_], ends, strict=True))
+
+
+def row(frame, id_):
+    return next(found for found in frame.iter_rows(named=True) if found[frame.columns[0]] == id_)
+
+
+def has(frame, id_, **expected):
+    found = row(frame, id_)
+    assert {name: found.get(name) for name in expected} == pytest.approx(expected)
+
+
+def issue_names(tables):
+    return {issue.kind.name for issue in tables.issues}
+
+
+def pandapower_flows(net):
+    import pandapower
+
+    pandapower.runpp(net, numba=False)
+    expected = {}
+    for table, ends in (
+        ("line", "from to"),
+        ("impedance", "from to"),
+        ("dcline", "from to"),
+        ("trafo", "hv lv"),
+    ):
+        results = net[f"res_{table}"][[f"p_{end}_mw" for end in ends.split()]].fillna(0)
+        expected |= {f"{table}_{index}": (p_from, p_to) for index, p_from, p_to in results.itertuples()}
+    return expected

@@ -1,0 +1,78 @@
+import gzip
+import pickle
+import subprocess
+import sys
+
+import pytest
+
+from tests.helpers import SHARED
+from tests.inputs.networks.samples import CASE_M, CASE_RAW, refusal
+from transcost.common import limits
+from transcost.common.problems import InputError
+from transcost.inputs.networks.read import read_network
+
+
+@pytest.mark.parametrize(
+    ("name", "content", "words"),
+    [
+        ("case.m", "", "empty"),
+        ("case.m", CASE_M[:400], "never closed"),
+        ("case.m", "Dear Sam,\nthe case follows", "not a MATPOWER case"),
+        ("case.raw", CASE_RAW[:600], "ends inside"),
+        ("case.raw", "bus_id,kv\n1,110\n", "does not start"),
+        ("case.json", '{"bus": {"_class": "Data', "cut short"),
+        ("case.json", '{"type": "FeatureCollection"}', "not a pandapower net"),
+        ("case.json", '{"bus": 5, "version": "3.0.0"}', "damaged"),
+        ("case.json", '{"bus": {}, "version": "99.0"}', "newer"),
+        ("case.mat", b"MATLAB 5.0 MAT-file", "damaged"),
+        ("case.mat", b"MATLAB 7.3 MAT-file", "v7.3"),
+        ("case.zip", b"PK\x03\x04 and no more", "damaged"),
+        ("case.xml", "<rdf:RDF/>", "whole CGMES case"),
+        ("case.gz", gzip.compress(b"mpc"), "compressed"),
+        ("case.p", pickle.dumps({}), "pickle"),
+        ("case.sav", b"\x01\x00\x02\xff" * 9, "not a kind"),
+        ("case.csv", "bus_id,kv\n1,110\n", "not a kind"),
+    ],
+    ids=lambda value: value if isinstance(value, str) and len(value) < 22 else "",
+)
+def test_broken_and_wrong_files_give_a_problem(tmp_path, name, content, words):
+    assert words in refusal(tmp_path, name, content).cause
+
+
+def test_a_missing_file_and_a_folder(tmp_path):
+    for path, words in ((tmp_path / "case.m", "no such file"), (tmp_path, "not a file")):
+        with pytest.raises(InputError, match=words):
+            read_network(path, 100)
+
+
+def test_limits(tmp_path, monkeypatch):
+    monkeypatch.setitem(limits.ROWS, "buses", 3)
+    assert "4 buses" in refusal(tmp_path, "case.m", CASE_M).cause
+    monkeypatch.setattr(limits, "NETWORK_BYTES", 100)
+    assert "bytes" in refusal(tmp_path, "case.m", CASE_M).cause
+
+
+def test_without_pypowsybl_the_extra_is_named(tmp_path, monkeypatch):
+    monkeypatch.setitem(sys.modules, "pypowsybl", None)
+    assert ".[formats]" in refusal(tmp_path, "case.raw", CASE_RAW).remedy
+
+
+def test_good_reads_print_nothing_and_matpower_needs_no_heavy_library(tmp_path):
+    pytest.importorskip("pypowsybl")
+    import pandapower
+    import pandapower.networks
+
+    (tmp_path / "1.m").write_bytes(CASE_M.encode())
+    (tmp_path / "2.raw").write_bytes(CASE_RAW.encode())
+    pandapower.to_json(pandapower.networks.case9(), tmp_path / "3.json")
+    paths = [*sorted(tmp_path.iterdir()), *SHARED.glob("networks/*.json")]
+    script = """
+import logging, pathlib, sys
+from transcost.inputs.networks.read import read_network
+logging.basicConfig(level=logging.INFO)
+for path in sys.argv[1:]:
+    read_network(pathlib.Path(path), 100)
+    assert not path.endswith(".m") or {"pandapower", "pypowsybl"}.isdisjoint(sys.modules)
+"""
+    done = subprocess.run([sys.executable, "-c", script, *paths], capture_output=True, text=True)
+    assert (done.returncode, done.stdout, done.stderr) == (0, "", "")

@@ -1,0 +1,1 @@
+"""What every room uses: problems, data issues, periods, limits, arrays and table schemas."""

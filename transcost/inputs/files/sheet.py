@@ -1,0 +1,100 @@
+"""A file's table before its cells are interpreted, whatever the format."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+import polars as pl
+
+from transcost.common.arrays import Bools, Ints
+from transcost.common.data_issues import DataIssue
+from transcost.common.problems import InputError, Problem
+from transcost.inputs.files.names import INVISIBLE, tidy
+
+HEADER_SEARCH_ROWS = 60
+_LONGEST_NAME = 200
+
+
+@dataclass(frozen=True)
+class Wanted:
+    """How to recognise a table among titles, notes and other sheets."""
+
+    name: str
+    score: Callable[[Sequence[str]], int]  # how many of a row's cells are column names that it knows
+    header: str  # what its header should hold, for messages
+
+    def best_row(self, rows: Sequence[Sequence[str]]) -> tuple[int, int]:
+        """The score and index of the likeliest header."""
+        scores = [self.score([tidy(cell[:_LONGEST_NAME]) for cell in row]) for row in rows]
+        return (max(scores), scores.index(max(scores))) if scores else (0, 0)
+
+    def not_found(self, file: str) -> InputError:
+        cause = "no row near the top names the columns"
+        return InputError(Problem(cause, f"Start the table with a row that has {self.header}", file))
+
+
+@dataclass(frozen=True, eq=False)
+class Sheet:
+    """The rows below the header. Columns go by position, since names may be blank or repeat."""
+
+    file: str
+    header: tuple[str, ...]
+    cells: pl.DataFrame  # text, but for the typed columns of Parquet
+    rows: Ints  # each row's number in the file
+    header_row: int | None = None
+    title: str = ""  # whatever stands above the header
+    stored_numbers: pl.DataFrame | None = None  # a workbook's numeric cells, to full precision
+    comma_separated: bool = False
+    short_rows: Ints = field(default_factory=lambda: np.zeros(0, np.int64))  # with fewer cells than the header
+    issues: tuple[DataIssue, ...] = ()
+
+    @classmethod
+    def of(cls, frame: pl.DataFrame, file: str) -> "Sheet":
+        return cls(file, tuple(map(tidy, frame.columns)), frame, np.arange(1, frame.height + 1))
+
+    @property
+    def is_workbook(self) -> bool:
+        return self.stored_numbers is not None
+
+    def column(self, position: int) -> pl.Series:
+        return self.cells.to_series(position)
+
+    def text(self, position: int) -> pl.Series:
+        return as_text(self.column(position))
+
+    def row_text(self, index: int) -> list[str]:
+        return ["" if cell is None else tidy(str(cell)) for cell in self.cells.row(index)]
+
+    def keep(self, rows: Bools) -> "Sheet":
+        if rows.all():
+            return self
+        mask = pl.Series(rows)
+        stored = None if self.stored_numbers is None else self.stored_numbers.filter(mask)
+        return replace(self, cells=self.cells.filter(mask), rows=self.rows[rows], stored_numbers=stored)
+
+
+def as_text(cells: pl.Series) -> pl.Series:
+    """Cells of any type as tidy text, and null where blank. The number 101.0 is '101'."""
+    dtype = cells.dtype
+    if dtype.is_float():
+        cells = cells.fill_nan(None).cast(pl.String).str.strip_suffix(".0")
+    elif isinstance(dtype, pl.Datetime) and dtype.time_zone:
+        cells = cells.dt.convert_time_zone("UTC").dt.to_string("%Y-%m-%d %H:%M:%S%.fZ")
+    elif isinstance(dtype, pl.Datetime):
+        cells = cells.dt.to_string("%Y-%m-%d %H:%M:%S%.f")
+    elif dtype.is_nested() or dtype in (pl.Binary, pl.Duration, pl.Object):
+        cells = pl.Series([None if cell is None else str(cell) for cell in cells.to_list()], dtype=pl.String)
+    text = cells.cast(pl.String).str.replace_all(INVISIBLE, "").str.replace_all("\u00a0", " ", literal=True)
+    return text.str.normalize("NFC").str.strip_chars().replace("", None)
+
+
+def distinct_text(cells: pl.Series) -> tuple[list[str], Ints]:
+    """The distinct cells as text ('' for a blank), and each row's index among them."""
+    if cells.dtype.is_nested() or cells.dtype in (pl.Null, pl.Object, pl.Categorical):
+        cells = as_text(cells)
+    distinct = cells.drop_nulls().unique(maintain_order=True)
+    if cells.dtype == pl.String:
+        codes = cells.cast(pl.Enum(distinct)).to_physical().cast(pl.Int64)
+    else:
+        codes = cells.replace_strict(distinct, np.arange(len(distinct)), default=None, return_dtype=pl.Int64)
+    return [*as_text(distinct).fill_null(""), ""], codes.fill_null(len(distinct)).to_numpy()

@@ -1,0 +1,77 @@
+"""A study's meter files, month by month."""
+
+from transcost.common.periods import Month
+from transcost.common.problems import InputError, refuse
+from transcost.inputs.meters.archive import Archive, Known
+from transcost.inputs.meters.month import Outcome, read_month
+from transcost.inputs.meters.readings import MetersMissing, MonthReadings
+from transcost.inputs.meters.source import Source
+from transcost.inputs.study.model import Study
+
+# The setting behind each field of MonthReadings.
+_ACTUAL = {"power": "actual", "reactive": "reactive", "flows": "flows"}
+_FORECAST = {"power": "forecast", "flows": "forecast_flows"}
+
+
+class MeterReader:
+    """Safe to share between threads. It lists the files at first use: make a new one to see later ones.
+
+    With what an earlier reader left in `known`, it parses only the new files and those of the months asked for.
+    """
+
+    def __init__(self, study: Study, known: Known | None = None) -> None:
+        known = {} if known is None else known
+        self._actual, self._forecast = (
+            {part: Archive(source, known) for part, name in names.items() if (source := Source(study, name)).patterns}
+            for names in (_ACTUAL, _FORECAST)
+        )
+        self._files_read: dict[Month, set[str]] = {}
+
+    @property
+    def has_forecast(self) -> bool:
+        return bool(self._forecast)
+
+    def actual(self, month: Month) -> MonthReadings:
+        """Raises one InputError with all the month's problems; MetersMissing if it is only incomplete."""
+        return _combined(month, self._read_actual(month))
+
+    def forecast(self, month: Month) -> MonthReadings:
+        return _combined(month, {part: read_month(archive, month) for part, archive in self._forecast.items()})
+
+    def actual_months(self) -> list[Month]:
+        """The months that the files touch. Raises if there are files, and none shows its month."""
+        return _months(self._actual)
+
+    def forecast_months(self) -> list[Month]:
+        return _months(self._forecast)
+
+    def files(self, month: Month) -> dict[str, str]:
+        """The SHA-256 of each file behind the month's actual readings, or behind their estimates."""
+        if month not in self._files_read:
+            self._read_actual(month)
+        entries = (entry for archive in self._actual.values() for entry in archive.index.entries)
+        return dict(sorted((entry.name, entry.digest) for entry in entries if entry.name in self._files_read[month]))
+
+    def _read_actual(self, month: Month) -> dict[str, Outcome]:
+        outcomes = {part: read_month(archive, month) for part, archive in self._actual.items()}
+        self._files_read[month] = {name for outcome in outcomes.values() for name in outcome.files}
+        return outcomes
+
+
+def _combined(month: Month, outcomes: dict[str, Outcome]) -> MonthReadings:
+    problems = [problem for outcome in outcomes.values() for problem in outcome.problems]
+    late = [problem for outcome in outcomes.values() for problem in outcome.late]
+    if problems:
+        raise InputError(problems + late)
+    if late:
+        raise MetersMissing(late)
+    issues = dict.fromkeys(issue for outcome in outcomes.values() for issue in outcome.issues)
+    return MonthReadings(month, **{part: outcome.readings for part, outcome in outcomes.items()}, issues=tuple(issues))
+
+
+def _months(archives: dict[str, Archive]) -> list[Month]:
+    months = sorted({month for archive in archives.values() for month in archive.index.months})
+    if not months:
+        entries = [entry for archive in archives.values() for entry in archive.index.entries]
+        refuse(problem for entry in entries for problem in entry.problems)
+    return months

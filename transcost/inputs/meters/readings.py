@@ -1,0 +1,47 @@
+"""A month of validated hourly readings: all that billing needs from the meter files."""
+
+from dataclasses import dataclass
+from enum import IntEnum
+
+import numpy as np
+from numpy.typing import NDArray
+
+from transcost.common.arrays import Floats
+from transcost.common.data_issues import DataIssue
+from transcost.common.periods import Month
+from transcost.common.problems import InputError
+
+
+class MetersMissing(InputError):
+    """The month's readings have not arrived, or stop before its end. Waiting may cure it."""
+
+
+class Quality(IntEnum):
+    """How a reading came about. The warehouse stores the name, in lower case."""
+
+    MEASURED = 0
+    INTERPOLATED = 1
+    LIKE_DAY = 2
+    OUT_OF_SERVICE = 3
+    ABOVE_CAPACITY = 4
+    UNIT_SLIP = 5
+
+
+@dataclass(frozen=True, eq=False)
+class Readings:
+    """One quantity's series, sorted by id, with no gaps."""
+
+    ids: tuple[str, ...]
+    values: Floats  # hours × ids, the hour's mean MW or Mvar, signed as in the file
+    quality: NDArray[np.uint8]  # hours × ids, a Quality
+
+
+@dataclass(frozen=True, eq=False)
+class MonthReadings:
+    """`power` is None in a study without meter files, where each user holds its `p_mw`."""
+
+    month: Month
+    power: Readings | None = None  # of users and transactions
+    reactive: Readings | None = None  # of users
+    flows: Readings | None = None  # of branches
+    issues: tuple[DataIssue, ...] = ()

@@ -1,0 +1,114 @@
+"""One setting's meter files: which series they may hold, and how to read them."""
+
+from collections import Counter
+from dataclasses import dataclass
+from functools import cached_property
+from zoneinfo import ZoneInfo
+
+import numpy as np
+import polars as pl
+
+from transcost.common.arrays import Bools, Floats, Instants
+from transcost.common.periods import to_datetime
+from transcost.inputs.study.model import Study, in_service, within
+
+
+@dataclass(frozen=True, eq=False)
+class Source:
+    """Arrays over series follow `ids`."""
+
+    study: Study
+    name: str  # actual, forecast, reactive, flows or forecast_flows
+
+    @property
+    def setting(self) -> str:
+        return f"meters.{self.name}"
+
+    @property
+    def patterns(self) -> list[str]:
+        patterns = getattr(self.study.settings.meters, self.name) or []
+        return [patterns] if isinstance(patterns, str) else patterns
+
+    @property
+    def is_forecast(self) -> bool:
+        return self.name.startswith("forecast")
+
+    @property
+    def of_branches(self) -> bool:
+        return self.name.endswith("flows")
+
+    @property
+    def is_reactive(self) -> bool:
+        return self.name == "reactive"
+
+    @property
+    def is_power(self) -> bool:
+        return not (self.of_branches or self.is_reactive)
+
+    def option(self, name: str) -> tuple[str, str]:
+        """The value of `unit` or `stamps` for these files, and the setting to change it with."""
+        meters = self.study.settings.meters
+        if self.is_forecast:
+            return getattr(meters, f"forecast_{name}") or getattr(meters, name), f"meters.forecast_{name}"
+        return getattr(meters, name), f"meters.{name}"
+
+    @property
+    def interval_minutes(self) -> int | None:
+        return None if self.is_forecast else self.study.settings.meters.interval_minutes
+
+    @property
+    def zone(self) -> ZoneInfo:
+        """Of stamps without an offset."""
+        return ZoneInfo(self.study.settings.meters.timezone or self.study.settings.timezone)
+
+    @cached_property
+    def series(self) -> pl.DataFrame:
+        """Everything that may have a series, by id, with its kind, capacity and typical value."""
+        study = self.study
+        if self.of_branches:
+            return study.branches.select(id="branch_id", kind=pl.lit("branch"), capacity="rating_mw", typical="flow_mw")
+        sizes = ["capacity_mw", "capacity_mva"]
+        capacity = pl.coalesce(pl.col(size).replace(0, None) for size in sizes)
+        users = study.users.select(id="user_id", kind="kind", capacity=capacity, typical="p_mw")
+        if self.is_reactive:
+            return users
+        transactions = study.transactions.select(
+            id="transaction_id", kind=pl.lit("transaction"), capacity=pl.lit(None, pl.Float64), typical="mw"
+        )
+        return pl.concat([users, transactions]).sort("id")
+
+    @cached_property
+    def ids(self) -> list[str]:
+        return self.series["id"].to_list()
+
+    @cached_property
+    def capacity(self) -> Floats:
+        return self.series["capacity"].to_numpy()
+
+    @cached_property
+    def _index(self) -> dict[str, int]:
+        """By id, and by id in lower case where that is just as clear."""
+        spellings = Counter(id_.casefold() for id_ in self.ids)
+        folded = {id_.casefold(): index for index, id_ in enumerate(self.ids) if spellings[id_.casefold()] == 1}
+        return folded | {id_: index for index, id_ in enumerate(self.ids)}
+
+    def find(self, label: str) -> int | None:
+        return self._index.get(label, self._index.get(label.casefold()))
+
+    def active(self, hours: Instants) -> Bools:
+        """hours × ids: in service, and so in need of a reading."""
+        study = self.study
+        if self.of_branches:
+            active = in_service(study.branches, hours)
+            over = (pl.col("until") <= to_datetime(hours[0])).fill_null(False)
+            near = study.outages.filter(~over, pl.col("from") <= to_datetime(hours[-1]))
+            out = within(hours, near["from"], near["until"])
+            for position, branch in enumerate(near["branch_id"]):
+                active[:, self._index[branch]] &= ~out[:, position]
+            return active
+        users = in_service(study.users, hours)
+        if self.is_reactive or not study.transactions.height:
+            return users
+        both = np.hstack([users, within(hours, study.transactions["start"], study.transactions["end"])])
+        order = pl.concat([study.users["user_id"], study.transactions["transaction_id"]]).arg_sort()
+        return both[:, order.to_numpy()]

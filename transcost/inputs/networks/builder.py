@@ -1,0 +1,254 @@
+"""Collects a network file's elements row by row, then checks them and makes the tables."""
+
+import math
+from collections import Counter, defaultdict
+from collections.abc import Iterable, Iterator
+from typing import Any
+
+import polars as pl
+from scipy.cluster.hierarchy import DisjointSet
+
+from transcost.common import limits
+from transcost.common.data_issues import DataIssue, IssueKind
+from transcost.common.problems import InputError, Problem, refuse, some
+from transcost.inputs.columns import BRANCHES, BUSES, USERS, Table
+from transcost.inputs.dtypes import DTYPES
+from transcost.inputs.networks.tables import NetworkTables
+
+CUT_OFF = IssueKind(
+    "network_cut_off",
+    "The network file connects these users to no slack, so they are out of service, as in its own tool",
+)
+SET_POINTS = IssueKind(
+    "network_set_points",
+    "The network file gives one node several voltage set points, and one of them was chosen",
+)
+ZERO_IMPEDANCE = IssueKind(
+    "network_zero_impedance",
+    "A branch without impedance joins its buses into one node; it stays in the table and has no flow",
+)
+
+Row = dict[str, Any]
+
+_IMPEDANCES = ("r_pu", "x_pu", "r_to_pu", "x_to_pu")
+_ADMITTANCES = ("g_pu", "b_pu", "g_from_pu", "b_from_pu", "g_to_pu", "b_to_pu")
+_NO_LIMIT = 1e8  # tools write 1e9 or more for "no limit"
+
+
+def known(value: Any) -> float | None:
+    """An optional number, or None where the file leaves it blank or unlimited."""
+    try:
+        number = float(value)
+    except (TypeError, ValueError):
+        return None
+    return number if abs(number) < _NO_LIMIT else None
+
+
+def positive(value: Any) -> float | None:
+    """An optional number for which 0 means unknown."""
+    number = known(value)
+    return number if number is not None and number > 0 else None
+
+
+def capacity(most_mw: Any) -> float | None:
+    """A unit that can only draw power has no capacity to generate."""
+    number = known(most_mw)
+    return None if number is None else max(number, 0.0)
+
+
+def label(value: Any) -> str | None:
+    """An optional name as text. Whole numbers lose the '.0' that a column with blanks gives them."""
+    if isinstance(value, float):
+        return None if not math.isfinite(value) else f"{value:.15g}"
+    text = "" if value is None else str(value).strip()
+    return None if text in ("", "<NA>") else text
+
+
+def records(frame: Any) -> Iterator[tuple[Any, Row]]:
+    """A pandas frame's index and rows, as plain Python values."""
+    columns = {name: frame[name].tolist() for name in frame.columns}
+    for position, index in enumerate(frame.index.tolist()):
+        yield index, {name: values[position] for name, values in columns.items()}
+
+
+class NetworkBuilder:
+    """Rows are dicts of table columns. None is a blank, and NaN a number that the file should have given.
+
+    Per-unit values are added on `file_base_mva`.
+    """
+
+    def __init__(self, file_base_mva: float) -> None:
+        self.file_base_mva = file_base_mva
+        self.buses: dict[str, Row] = {}
+        self.branches: dict[str, Row] = {}
+        self.users: dict[str, Row] = {}
+        self._couplers: list[tuple[str, str]] = []
+        self._circuits: Counter[str] = Counter()
+        self._notes: dict[tuple[IssueKind, str], dict[str, None]] = defaultdict(dict)
+        self._refusals: dict[tuple[str, str], dict[str, None]] = defaultdict(dict)
+
+    def add_bus(self, bus_id: str, **columns: Any) -> Row:
+        return self._add(self.buses, bus_id, {"shunt_mw": 0.0, "shunt_mvar": 0.0, **columns})
+
+    def add_branch(self, branch_id: str, from_bus: str, to_bus: str, **columns: Any) -> Row:
+        row = {"from_bus": from_bus, "to_bus": to_bus, "in_service": True, **columns}
+        return self._add(self.branches, branch_id, row)
+
+    def add_user(self, user_id: str, kind: str, bus_id: str, **columns: Any) -> Row:
+        return self._add(self.users, user_id, {"kind": kind, "bus_id": bus_id, "in_service": True, **columns})
+
+    def _add(self, rows: dict[str, Row], id_: str, row: Row) -> Row:
+        if id_ in rows:
+            self.refuse("the file has {ids} more than once", "Give each element its own id", id_)
+        rows[id_] = row
+        return row
+
+    def add_inner_bus(self, bus_id: str, beside: str, **columns: Any) -> str:
+        """A bus that only the model needs, such as a star point. It is placed like the bus `beside`."""
+        place = {column: self.buses[beside].get(column) for column in ("kv", "zone", "lat", "lon")}
+        self.add_bus(bus_id, **{**place, **columns})
+        return bus_id
+
+    def open_end(self, branch_id: str, end: str) -> None:
+        """Leave a branch live but open at its "from" or "to" end, where it still draws charging current."""
+        branch = self.branches[branch_id]
+        branch[f"{end}_bus"] = self.add_inner_bus(f"{branch_id}_open_{end}", branch[f"{end}_bus"])
+
+    def join(self, first_bus: str, second_bus: str) -> None:
+        self._couplers.append((first_bus, second_bus))
+
+    def numbered(self, stem: str) -> str:
+        """`stem_1`, then `stem_2`: ids for elements that the file tells apart only by their order."""
+        self._circuits[stem] += 1
+        return f"{stem}_{self._circuits[stem]}"
+
+    def note(self, kind: IssueKind, detail: str, id_: str) -> None:
+        """Record a simplification. Equal details merge, and `{ids}` in them stands for the elements."""
+        self._notes[kind, detail][id_] = None
+
+    def refuse(self, cause: str, remedy: str, id_: str) -> None:
+        """Record what cannot be read. Equal causes merge, and `{ids}` in them stands for the elements."""
+        self._refusals[cause, remedy][id_] = None
+
+    def stop_if_refused(self) -> None:
+        merged = (Problem(cause.replace("{ids}", some(ids)), remedy) for (cause, remedy), ids in self._refusals.items())
+        refuse(merged)
+
+    def finish(self, base_mva: float) -> NetworkTables:
+        if not self.buses:
+            self.stop_if_refused()
+            raise InputError(Problem("the network has no buses", "Save the whole case and try again"))
+        for table, rows in ((BUSES, self.buses), (BRANCHES, self.branches), (USERS, self.users)):
+            limits.check_limit(len(rows), limits.ROWS[table.name], table.name, "Reduce the grid")
+        self._check_values()
+        self.stop_if_refused()
+        self._join_zero_impedances()
+        nodes = self._nodes()
+        self._switch_off_cut_off_users()
+        self._settle_set_points(nodes)
+        self.stop_if_refused()
+        self._rebase(base_mva)
+        issues = tuple(
+            DataIssue(kind, detail.replace("{ids}", some(ids, 20)), next(iter(ids)) if len(ids) == 1 else None)
+            for (kind, detail), ids in self._notes.items()
+        )
+        return NetworkTables(
+            _frame(BUSES, self.buses), _frame(BRANCHES, self.branches), _frame(USERS, self.users), issues
+        )
+
+    def _check_values(self) -> None:
+        for rows in (self.buses, self.branches, self.users):
+            for id_, row in rows.items():
+                for column, value in row.items():
+                    if isinstance(value, float) and not math.isfinite(value):
+                        cause = f"the data of {{ids}} gives no number for {column}"
+                        self.refuse(cause, "Fill in what is blank or out of range there", id_)
+                    elif column in ("from_bus", "to_bus", "bus_id") and value not in self.buses:
+                        self.refuse("the file lacks a bus of {ids}", "Add the bus or correct its number", id_)
+
+    def _join_zero_impedances(self) -> None:
+        for id_, row in self.branches.items():
+            if not row["in_service"] or row["kind"] == "dc_link" or row.get("r_pu") or row.get("x_pu"):
+                continue
+            if row.get("tap", 1) != 1 or row.get("shift_deg") or any(row.get(y) for y in _ADMITTANCES):
+                self.refuse("{ids} has a ratio or a shunt but no impedance", "Give it its reactance", id_)
+            self.join(row["from_bus"], row["to_bus"])
+            row["in_service"] = False
+            self.note(ZERO_IMPEDANCE, "The buses of {ids} are one node, because r and x are 0", id_)
+
+    def _nodes(self) -> dict[str, str]:
+        """Each bus's node, named after the first of its buses; also fills in `joined_to`."""
+        groups = _groups(self.buses, self._couplers)
+        first: dict[str, str] = {}
+        nodes = {bus_id: first.setdefault(groups[bus_id], bus_id) for bus_id in self.buses}
+        for bus_id, node in nodes.items():
+            if node != bus_id:
+                self.buses[bus_id]["joined_to"] = node
+        return nodes
+
+    def islands(self) -> dict[str, str]:
+        """For each bus, one bus that stands for its AC island."""
+        live = (row for row in self.branches.values() if row["in_service"] and row["kind"] != "dc_link")
+        groups = _groups(self.buses, [*self._couplers, *((row["from_bus"], row["to_bus"]) for row in live)])
+        return {bus_id: groups[bus_id] for bus_id in self.buses}
+
+    def _switch_off_cut_off_users(self) -> None:
+        islands = self.islands()
+        fed = {islands[row["bus_id"]] for row in self.users.values() if row["in_service"] and row.get("slack")}
+        if not fed:
+            return  # the study's own tables may still name a slack
+        for id_, row in self.users.items():
+            if row["in_service"] and islands[row["bus_id"]] not in fed:
+                row["in_service"] = False
+                self.note(CUT_OFF, "No path leads from a slack to {ids}", id_)
+        for id_, row in self.branches.items():
+            if row["kind"] == "dc_link" and row["in_service"]:
+                dead = [end for end in ("from_bus", "to_bus") if islands[row[end]] not in fed]
+                if dead:
+                    cause = "the DC link {ids} ends in a part of the grid that has no slack"
+                    self.refuse(cause, "Give that part a slack, or take the link out of service", id_)
+
+    def _settle_set_points(self, nodes: dict[str, str]) -> None:
+        """One voltage and angle for each node: the first slack's, or else the first unit's."""
+        users = sorted(self.users.items(), key=lambda item: not item[1].get("slack"))
+        holders = [(id_, row, "bus_id", "v_pu") for id_, row in users]
+        holders += [(id_, row, "bus_id", "angle_deg") for id_, row in users if row.get("slack")]
+        holders += [
+            (id_, row, f"{end}_bus", f"v_{end}_pu")
+            for id_, row in self.branches.items()
+            for end in ("from", "to")
+            if row["kind"] == "dc_link"
+        ]
+        held: dict[tuple[str, bool], float] = {}
+        for id_, row, bus, column in holders:
+            if row["in_service"] and row.get(column) is not None:
+                value = held.setdefault((nodes[row[bus]], column == "angle_deg"), row[column])
+                if abs(value - row[column]) > 1e-9:
+                    self.note(SET_POINTS, "The set point of {ids} gives way to another on the same node", id_)
+                row[column] = value
+
+    def _rebase(self, base_mva: float) -> None:
+        ratio = base_mva / self.file_base_mva
+        for row in self.branches.values():
+            for columns, factor in ((_IMPEDANCES, ratio), (_ADMITTANCES, 1 / ratio)):
+                for column in columns:
+                    if row.get(column) is not None:
+                        row[column] *= factor
+
+
+def _groups(buses: Iterable[str], links: Iterable[tuple[str, str]]) -> DisjointSet:
+    groups = DisjointSet(buses)
+    for first, second in links:
+        groups.merge(first, second)
+    return groups
+
+
+def _frame(table: Table, rows: dict[str, Row]) -> pl.DataFrame:
+    """The required columns and those that some row fills, in the order of `study.columns`."""
+    series = []
+    for column in table.columns:
+        values = list(rows) if column.name == table.key else [row.get(column.name) for row in rows.values()]
+        if column.required or any(value is not None for value in values):
+            filled = [column.default if value is None else value for value in values]
+            series.append(pl.Series(column.name, filled, DTYPES[column.type], strict=False))
+    return pl.DataFrame(series)

@@ -1,0 +1,89 @@
+"""A validated study."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+
+import numpy as np
+import polars as pl
+
+from transcost.common.arrays import Bools, Instants
+from transcost.common.data_issues import DataIssue
+from transcost.common.periods import Calendar
+from transcost.common.problems import Problem, some
+from transcost.inputs.columns import Table
+from transcost.inputs.study.settings import Settings
+
+
+@dataclass(frozen=True)
+class Origin:
+    """Where a table came from, for messages."""
+
+    file: str
+    rows: Mapping[str, int] = field(default_factory=dict)  # by id; none for a network file's elements
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Study:
+    """Settings and tables. Each table has all its columns, with defaults filled in, and is sorted by id.
+
+    An unknown `kv` or `rating_mw` is null, never 0. Arrays over buses, branches or users follow these rows.
+    """
+
+    folder: Path
+    settings: Settings
+    buses: pl.DataFrame
+    branches: pl.DataFrame
+    users: pl.DataFrame
+    transactions: pl.DataFrame
+    outages: pl.DataFrame
+    owners: pl.DataFrame
+    origins: Mapping[str, Origin] = field(default_factory=dict)  # by table name
+    issues: tuple[DataIssue, ...] = ()
+
+    def __repr__(self) -> str:
+        sizes = f"{self.buses.height} buses, {self.branches.height} branches, {self.users.height} users"
+        return f"<Study {self.settings.name!r}: {sizes}>"
+
+    @property
+    def calendar(self) -> Calendar:
+        return Calendar(self.settings.timezone, self.settings.fiscal_year_starts)
+
+    def as_planned(self) -> "Study":
+        """For the forecast. An outage without an end is today's news, and would run through the whole year."""
+        return replace(self, outages=self.outages.drop_nulls("until"))
+
+    def table(self, table: Table) -> pl.DataFrame:
+        frame: pl.DataFrame = getattr(self, table.name)
+        return frame
+
+    def problem(self, table: Table, ids: Iterable[str], column: str, cause: str, remedy: str) -> Problem:
+        """One problem for several rows, placed at the first. `{ids}` in the cause stands for their ids."""
+        origin = self.origins.get(table.name, Origin(table.name))
+        ordered = sorted(ids, key=lambda id_: (id_ not in origin.rows, origin.rows.get(id_, 0)))
+        row = origin.rows.get(ordered[0]) if ordered else None
+        return Problem(cause.replace("{ids}", some(ordered)), remedy, origin.file, row, column)
+
+    def blanks(self, table: Table, column: str, needed_by: str, where: pl.Expr | bool = True) -> list[Problem]:
+        """The problem, if any, that `column` is blank in rows that need it."""
+        ids = self.table(table).filter(where, pl.col(column).is_null())[str(table.key)].to_list()
+        cause = f"{needed_by} needs {column}, which is missing for {{ids}}"
+        return [self.problem(table, ids, column, cause, "Fill it in")] if ids else []
+
+
+def within(hours: Instants, start: pl.Series, end: pl.Series) -> Bools:
+    """hours × rows: whether the hour starts in [start, end). A null bound is open."""
+    first, last = (bound.dt.replace_time_zone(None).to_numpy() for bound in (start, end))
+    inside, dated = np.ones((len(hours), len(first)), bool), ~(np.isnat(first) & np.isnat(last))
+    inside[:, dated] = ~((hours[:, np.newaxis] < first[dated]) | (hours[:, np.newaxis] >= last[dated]))
+    return inside
+
+
+def commissioned(rows: pl.DataFrame, hours: Instants) -> Bools:
+    """hours × rows of branches or users: inside their service dates, and so bearing cost."""
+    return within(hours, rows["in_service_from"], rows["in_service_until"])
+
+
+def in_service(rows: pl.DataFrame, hours: Instants) -> Bools:
+    """hours × rows of branches or users: part of the grid, scheduled outages apart."""
+    return commissioned(rows, hours) & rows["in_service"].to_numpy()

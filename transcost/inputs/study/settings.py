@@ -1,0 +1,71 @@
+"""What study.toml may hold."""
+
+from typing import Literal
+
+from pydantic import Field
+
+from transcost.common.section import NonNegative, Positive, Section, Share, TimeZone
+from transcost.inputs.files.settings import FileSettings
+from transcost.inputs.study.meter_settings import MeterSettings
+
+LoadFlow = Literal["ac", "dc"]
+
+
+class NetworkSettings(Section):
+    file: str | None = None
+    outages: str | None = None
+    owners: str | None = None
+    base_mva: Positive = 100
+    load_flow: LoadFlow = "ac"
+    balance: Literal["slack", "shared"] = "slack"
+    reactive_limits: bool = False
+
+    def table_files(self) -> dict[str, str | None]:
+        return {"outages": self.outages, "owners": self.owners}
+
+
+class DispatchSettings(Section):
+    rule: Literal["merit_order", "pro_rata"] | None = None
+    loss_allowance: Share = 0.02
+
+
+class TariffSettings(Section):
+    method: str = "delivery"
+    compare: list[str] = Field(default_factory=list)
+    generator_share: Share = 0.5
+    net_at_bus: bool = False
+    true_up: bool = True
+
+
+class InvoiceSettings(Section):
+    prefix: str = "INV"
+    decimals: int | None = Field(default=None, ge=0, le=4)  # by default, the currency's minor unit
+
+
+class ScheduleSettings(Section):
+    day: int = Field(default=5, ge=1, le=28)
+    time: str = Field(default="06:00", pattern=r"^([01]?\d|2[0-3]):[0-5]\d$")
+    first_month: str | None = Field(default=None, pattern=r"^\d{4}-(0[1-9]|1[0-2])$")
+    retries: int = Field(default=3, ge=0)
+    retry_minutes: NonNegative = 240
+
+
+class Settings(Section):
+    """Those of any study. `tariffs.registry.FullSettings` adds a table for each method that has one."""
+
+    name: str = "Study"
+    currency: str = "USD"
+    timezone: TimeZone = "UTC"
+    fiscal_year_starts: int = Field(default=1, ge=1, le=12)
+
+    files: FileSettings = Field(default_factory=FileSettings)
+    meters: MeterSettings = Field(default_factory=MeterSettings)
+    network: NetworkSettings = NetworkSettings()
+    dispatch: DispatchSettings = DispatchSettings()
+    tariff: TariffSettings = TariffSettings()
+    invoice: InvoiceSettings = InvoiceSettings()
+    schedule: ScheduleSettings = ScheduleSettings()
+
+    def table_files(self) -> dict[str, str | None]:
+        sections = (section for _, section in self if isinstance(section, Section))
+        return {table: file for section in sections for table, file in section.table_files().items()}

@@ -1,0 +1,170 @@
+"""Checks across a table's cells and rows, and between tables."""
+
+import unicodedata
+from collections.abc import Mapping
+
+import polars as pl
+
+from transcost.common.problems import Problem
+from transcost.inputs.columns import BRANCHES, OUTAGES, OWNERS, TABLES, TRANSACTIONS, USERS, Column, Table
+from transcost.inputs.files.names import nearest, quoted
+from transcost.inputs.study.cells import FAULTY, FILE, ROW
+from transcost.inputs.study.findings import MOST_OF_A_KIND, Findings
+
+_PERCENT_TOLERANCE = 0.011  # three owners of 33.33 % each
+
+_LABELS = ("zone", "customer", "owner")
+
+_CONSUMER = pl.col("kind") == "consumer"
+_SAME_BUS = (pl.col("from_bus") == pl.col("to_bus"), "to_bus", "both ends are at one bus", "Correct one end")
+
+
+def _ordered(start: str, end: str) -> tuple[pl.Expr, str, str, str]:
+    return pl.col(start) >= pl.col(end), end, f"{end} is not after {start}", "Correct one of them"
+
+
+# What is wrong, the column to point at, the cause and the remedy.
+_RULES = {
+    BRANCHES.name: (_SAME_BUS, _ordered("in_service_from", "in_service_until")),
+    USERS.name: (
+        _ordered("in_service_from", "in_service_until"),
+        (
+            _CONSUMER & pl.col("v_pu").is_not_null(),
+            "v_pu",
+            "a consumer cannot hold a voltage",
+            "Leave v_pu blank, or add a generator of capacity 0 that holds it",
+        ),
+        (_CONSUMER & pl.col("slack"), "slack", "a consumer cannot be a slack", "Make a generator the slack"),
+        (
+            pl.col("q_min_mvar") > pl.col("q_max_mvar"),
+            "q_min_mvar",
+            "it is above q_max_mvar",
+            "Correct one of them",
+        ),
+    ),
+    TRANSACTIONS.name: (_SAME_BUS, _ordered("start", "end")),
+    OUTAGES.name: (_ordered("from", "until"),),
+}
+
+
+def report(findings: Findings, table: Table, rows: pl.DataFrame, column: str, cause: str, remedy: str) -> None:
+    """One problem for each of the rows."""
+    for id_, file, row in rows.select(table.columns[0].name, FILE, ROW).iter_rows():
+        findings.add(Problem(f"{cause}, for {id_}" if id_ else cause, remedy, file, row, column), cause)
+
+
+def with_unique_ids(rows: pl.DataFrame, table: Table, findings: Findings) -> pl.DataFrame:
+    """Without rows that have no id, or repeat one."""
+    if table.key is None:
+        return rows
+    key = pl.col(table.key)
+    report(
+        findings,
+        table,
+        rows.filter(key.is_null(), ~pl.col(FAULTY)),
+        table.key,
+        "the id is blank",
+        "Fill it in",
+    )
+    rows = rows.filter(key.is_not_null())
+    repeats = rows.with_columns(first=pl.col(ROW).first().over(key)).filter(~key.is_first_distinct())
+    for id_, file, row, first in repeats.select(key, FILE, ROW, "first").iter_rows():
+        cause = f"the id {quoted(id_)} is " + (f"already in row {first}" if first else "there twice")
+        findings.add(Problem(cause, "Give each row its own id", file, row, table.key), "duplicate")
+    return rows.filter(key.is_first_distinct())
+
+
+def validate(given: Mapping[str, pl.DataFrame], findings: Findings) -> dict[str, pl.DataFrame]:
+    """The rows that can stand. A table that could not be read is absent, and is not held against others."""
+    sound: dict[str, pl.DataFrame] = {}
+    for table in TABLES:
+        if table.name not in given:
+            continue
+        rows = _without_decimal_points(given[table.name], table, given)
+        for wrong, column_name, cause, remedy in _RULES.get(table.name, ()):
+            report(findings, table, rows.filter(wrong), column_name, cause, remedy)
+        for column in table.columns:
+            if column.required:
+                blank = rows.filter(pl.col(column.name).is_null(), ~pl.col(FAULTY))
+                report(findings, table, blank, column.name, f"{column.name} is blank", "Fill it in")
+            if column.refers_to and column.refers_to in given:
+                _check_references(rows, column, given[column.refers_to], findings)
+        sound[table.name] = _usable(rows, table, sound)
+    for label in _LABELS:
+        _check_spellings(label, given, findings)
+    if TRANSACTIONS.name in given:
+        _check_transactions(given, findings)
+    if OWNERS.name in given:
+        _check_owners(given[OWNERS.name], findings)
+    return sound
+
+
+def _without_decimal_points(rows: pl.DataFrame, table: Table, given: Mapping[str, pl.DataFrame]) -> pl.DataFrame:
+    """Data frames write a reference to the id 3 as 3.0."""
+    for column in table.columns:
+        if column.refers_to and column.refers_to in given:
+            ids, cell = given[column.refers_to].to_series(0).implode(), pl.col(column.name)
+            whole = cell.str.replace(r"^(\d+)[.,]0$", "${1}")
+            rows = rows.with_columns(pl.when(whole.is_in(ids), ~cell.is_in(ids)).then(whole).otherwise(cell))
+    return rows
+
+
+def _check_spellings(label: str, given: Mapping[str, pl.DataFrame], findings: Findings) -> None:
+    """North and north would be two zones with two rates, or two customers with two invoices."""
+    first_spelling: dict[str, str] = {}
+    for rows in (given[table.name] for table in TABLES if label in given.get(table.name, pl.DataFrame())):
+        # A user that is its own customer is spelled as its id is.
+        named = rows.filter(pl.col(label) != pl.first()).unique(label, keep="first", maintain_order=True)
+        for text, file, row in named.select(label, FILE, ROW).iter_rows():
+            plain = " ".join(unicodedata.normalize("NFKC", text).casefold().rstrip(".").split())
+            if (first := first_spelling.setdefault(plain, text)) != text:
+                cause = f"{quoted(text)} and {quoted(first)} look like one {label}, spelled in two ways"
+                findings.add(Problem(cause, "Use one spelling, or names that differ more", file, row, label), label)
+
+
+def _check_references(rows: pl.DataFrame, column: Column, target: pl.DataFrame, findings: Findings) -> None:
+    ids = target.to_series(0)
+    broken = rows.filter(~pl.col(column.name).is_in(ids.implode()))
+    for count, (id_, file, row) in enumerate(broken.select(column.name, FILE, ROW).iter_rows()):
+        close = nearest(id_, ids) if count < MOST_OF_A_KIND else None
+        remedy = f"Add it to {column.refers_to}, or correct it" + (f" (the nearest is {close})" if close else "")
+        cause = f"{quoted(id_)} is not among the {column.refers_to}"
+        findings.add(Problem(cause, remedy, file, row, column.name), "reference")
+
+
+def _usable(rows: pl.DataFrame, table: Table, sound: Mapping[str, pl.DataFrame]) -> pl.DataFrame:
+    rows = rows.drop_nulls([column.name for column in table.columns if column.required])
+    for column in table.columns:
+        target = rows if column.refers_to == table.name else sound.get(column.refers_to or "")
+        if target is not None:
+            holds = pl.col(column.name).is_in(target.to_series(0).implode()).fill_null(True)
+            if column.refers_to == table.name:
+                rows = rows.with_columns(pl.when(holds).then(column.name).alias(column.name))
+            else:
+                rows = rows.filter(holds)
+    return rows.filter(~_SAME_BUS[0]) if table is BRANCHES else rows
+
+
+def _check_transactions(given: Mapping[str, pl.DataFrame], findings: Findings) -> None:
+    rows = given[TRANSACTIONS.name]
+    if USERS.name in given:
+        clashing = rows.filter(pl.col("transaction_id").is_in(given[USERS.name]["user_id"].implode()))
+        cause = "a user has the same id, so their meters and charges would mix"
+        report(findings, TRANSACTIONS, clashing, "transaction_id", cause, "Give the transaction another id")
+    if BRANCHES.name in given:
+        steps = rows.with_columns(pl.col("path").str.split(";")).explode("path")
+        steps = steps.with_columns(pl.col("path").str.strip_chars()).filter(pl.col("path") != "")
+        path = next(column for column in TRANSACTIONS.columns if column.name == "path")
+        reference = Column(path.name, path.type, path.meaning, refers_to=BRANCHES.name)
+        _check_references(steps, reference, given[BRANCHES.name], findings)
+
+
+def _check_owners(rows: pl.DataFrame, findings: Findings) -> None:
+    rows = rows.drop_nulls("branch_id")
+    repeats = rows.drop_nulls("owner").filter(~pl.struct("branch_id", "owner").is_first_distinct())
+    report(findings, OWNERS, repeats, "owner", "the owner is listed twice", "Give each owner one row a branch")
+    complete = rows.filter(pl.col("percent").is_not_null().all().over("branch_id"))
+    sums = complete.group_by("branch_id", maintain_order=True).agg(pl.sum("percent"), pl.first(FILE, ROW))
+    for id_, total, file, row in sums.filter((pl.col("percent") - 100).abs() > _PERCENT_TOLERANCE).iter_rows():
+        cause = f"the parts of {id_} add up to {total:g}"
+        findings.add(Problem(cause, "Make them add up to 100", file, row, "percent"), "sum")

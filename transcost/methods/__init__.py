@@ -1,1 +1,0 @@
-"""The charging methods, one module each. `registry` lists them."""

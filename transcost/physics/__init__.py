@@ -1,0 +1,1 @@
+"""From readings to flows, use of the grid, outage peaks and market results."""

@@ -1,0 +1,136 @@
+"""The unit of parallel work: solve a chunk's hours, and boil them down to summaries that merge."""
+
+import os
+from collections import deque
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import dataclass, field
+from typing import Any, Protocol, Self, TypeVar
+
+import numpy as np
+
+from transcost.common.periods import Calendar
+from transcost.common.problems import InputError, Problem
+from transcost.inputs.study.settings import Settings
+from transcost.physics.grid.model import Grid
+from transcost.physics.hours.inputs import Chunk
+from transcost.physics.loadflow.schedule import Schedule
+from transcost.physics.loadflow.solve import OperatingPoint, UnsolvedHour, load_flow, with_links
+from transcost.physics.tracing.trace import Side, Tracer
+
+
+@dataclass(eq=False)
+class Hours:
+    """A chunk as analyses see it. The load flow and the tracing run on first use, and once."""
+
+    chunk: Chunk
+    settings: Settings
+    _point: OperatingPoint | None = None
+    _tracers: dict[Side, Tracer] = field(default_factory=dict)
+
+    @property
+    def grid(self) -> Grid:
+        return self.chunk.schedule.topology.grid
+
+    @property
+    def point(self) -> OperatingPoint:
+        if self._point is None:
+            schedule, given_mw = self.chunk.schedule, self.chunk.given_mw
+            if given_mw is None:
+                self._point = self.solve(schedule)
+            else:
+                self._point = OperatingPoint(schedule.p_mw, *with_links(schedule, given_mw.copy(), -given_mw))
+        return self._point
+
+    def tracer(self, side: Side) -> Tracer:
+        if side not in self._tracers:
+            self._tracers[side] = Tracer(self.grid, self.point, side, self.settings.tariff.net_at_bus)
+        return self._tracers[side]
+
+    def solve(self, schedule: Schedule, case: str = "") -> OperatingPoint:
+        """The load flow of these hours under `schedule`. `case` says how it differs from the meters."""
+        try:
+            return load_flow(schedule, self.settings.network, self._point.voltage if self._point else None)
+        except UnsolvedHour as failure:
+            when = Calendar(self.settings.timezone).label(self.chunk.ts[failure.row])
+            raise InputError(_diagnosis(schedule, failure, f"{when}{case}")) from None
+
+
+def _diagnosis(schedule: Schedule, failure: UnsolvedHour, when: str) -> Problem:
+    cause = f"the load flow has no solution at {when}"
+    if failure.solvable_share == 0:
+        remedy = "Check impedances, taps and shunts, and that they are per unit of network.base_mva"
+        return Problem(f"{cause}, not even with a small part of its load", f"{remedy}; then meters.unit")
+    p_mw = schedule.p_mw[failure.row]
+    largest = int(np.abs(p_mw).argmax())
+    return Problem(
+        f"{cause}: the voltage collapses beyond {failure.solvable_share:.0%} of that hour's power. "
+        f"It has {np.maximum(p_mw, 0).sum():,.0f} MW injected and {np.maximum(-p_mw, 0).sum():,.0f} MW withdrawn, "
+        f"the largest by {schedule.topology.grid.user_ids[largest]} at {abs(p_mw[largest]):,.0f} MW",
+        "Check that hour's readings and the branches that are out",
+    )
+
+
+class Summary(Protocol):
+    """Sums and maxima over some hours."""
+
+    def merge(self, later: Self, /) -> Self: ...
+
+
+Found = TypeVar("Found")  # a Summary
+Analysis = Callable[[Hours], Found]  # must pickle, to reach a cluster
+Summaries = dict[str, Any]  # by analysis
+
+
+@dataclass(frozen=True, eq=False)
+class Job:
+    label: str
+    settings: Settings
+    analyses: Mapping[str, Analysis[Summary]]
+
+    def __call__(self, chunk: Chunk) -> Summaries:
+        hours = Hours(chunk, self.settings)
+        return {name: analysis(hours) for name, analysis in self.analyses.items()}
+
+
+Runner = Callable[[Job, Sequence[Chunk]], Iterable[Summaries]]  # yields in the chunks' order
+
+
+def merged(results: Iterable[Summaries]) -> Summaries:
+    """In the order given, so that the sums do not depend on which worker finished first."""
+    total: Summaries = {}
+    for result in results:
+        total = {name: total[name].merge(part) if total else part for name, part in result.items()}
+    return total
+
+
+def available_cores() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+class Pending(Protocol):
+    def result(self) -> Any: ...
+
+
+Item = TypeVar("Item")
+
+
+def in_order(submit: Callable[[Item], Pending], items: Iterable[Item], ahead: int) -> Iterator[Any]:
+    """Results in order, with at most `ahead` under way: that bounds memory, and the work left after an error."""
+    pending: deque[Pending] = deque()
+    for item in items:
+        pending.append(submit(item))
+        if len(pending) >= ahead:
+            yield pending.popleft().result()
+    while pending:
+        yield pending.popleft().result()
+
+
+def on_threads(workers: int | None = None) -> Runner:
+    count = workers or available_cores()
+
+    def run(job: Job, chunks: Sequence[Chunk]) -> Iterator[Summaries]:
+        with ThreadPoolExecutor(count) as pool:
+            yield from in_order(lambda chunk: pool.submit(job, chunk), chunks, 2 * count)
+
+    return run

@@ -1,0 +1,103 @@
+"""The AC load flow of a schedule: starting points, reactive limits, the fallback and the flows."""
+
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+
+from transcost.common.arrays import Bools, Complexes, Floats, ratio
+from transcost.physics.grid.topology import Topology
+from transcost.physics.loadflow.dc import DcModel
+from transcost.physics.loadflow.newton import AcProblem, newton
+from transcost.physics.loadflow.schedule import Schedule
+
+TOLERANCE_MVA = 1e-6
+# A unit this close to its limit is within it.
+LIMIT_TOLERANCE_MVAR = 1e-4
+
+Solver = Callable[[AcProblem, Complexes, float], tuple[Complexes, Bools]]
+
+
+def ac_problem(schedule: Schedule) -> AcProblem:
+    topology = schedule.topology
+    target = schedule.node_mva() / topology.grid.base_mva
+    free_magnitude = np.tile(np.isnan(topology.held_v_pu), (len(target), 1))
+    return AcProblem(topology, target, free_magnitude, schedule.node_shares())
+
+
+def tolerance_pu(topology: Topology, tolerance_mva: float = TOLERANCE_MVA) -> float:
+    """Rounding alone leaves a mismatch in proportion to the largest admittance."""
+    rounding = 20 * np.finfo(float).eps * np.abs(topology.admittance_pu).max()
+    return float(max(tolerance_mva / topology.grid.base_mva, rounding))
+
+
+def dc_start(topology: Topology, injection_mw: Floats) -> Complexes:
+    """Set magnitudes and DC angles, which also carry the transformers' phase shifts.
+
+    Each island's surplus is mostly its losses, so it is drawn beside the load and not pushed into the slack.
+    """
+    grid = topology.grid
+    load_mw = np.maximum(-injection_mw, 0)
+    surplus_mw = np.clip(topology.island_totals(injection_mw), 0, 0.1 * topology.island_totals(load_mw))
+    injection_mw = injection_mw - surplus_mw * ratio(load_mw, topology.island_totals(load_mw))
+    # The magnitude of the admittance, because a purely resistive branch has no DC susceptance.
+    model = DcModel(
+        topology, susceptance_pu=np.abs(grid.admittance_pu[:, 1]) * np.where(grid.susceptance_pu < 0, -1, 1)
+    )
+    return np.nan_to_num(topology.held_v_pu, nan=1.0) * np.exp(1j * model.angles_rad(injection_mw))
+
+
+def solve_ac(
+    problem: AcProblem, start: Complexes, tolerance: float, reactive_limits: bool, solver: Solver = newton
+) -> tuple[Complexes, Bools]:
+    """The voltages (hours × nodes) and which hours are solved.
+
+    With limits, every node whose units pass theirs is fixed at it and gives up its voltage, until none does.
+    """
+    topology = problem.topology
+    held = topology.held_v_pu
+    start = np.where(np.isnan(held), start, held * np.exp(1j * np.angle(start)))
+    voltage, solved = solver(problem, start, tolerance)
+    if not reactive_limits:
+        return voltage, solved
+    least, most = _reactive_range_pu(topology)
+    problem = replace(problem, target=problem.target.copy(), free_magnitude=problem.free_magnitude.copy())
+    while True:
+        output = (node_power_pu(topology, voltage) - problem.target).imag
+        allowed = np.clip(output, least, most)
+        beyond = np.abs(output - allowed) > LIMIT_TOLERANCE_MVAR / topology.grid.base_mva
+        beyond &= ~problem.free_magnitude & solved[:, np.newaxis]
+        again = np.flatnonzero(beyond.any(axis=1))
+        if not len(again):
+            return voltage, solved
+        problem.target[beyond] += 1j * allowed[beyond]
+        problem.free_magnitude[beyond] = True
+        voltage[again], solved[again] = solver(problem.hours(again), voltage[again], tolerance)
+
+
+def _reactive_range_pu(topology: Topology) -> tuple[Floats, Floats]:
+    """Of each node's voltage-holding units together. Slacks and DC links have no limits."""
+    grid, holding = topology.grid, topology.holds_voltage
+    limited = topology.free_angle.copy()
+    limited[grid.links.node[topology.link_holds_voltage]] = False
+    least, most = (
+        np.bincount(grid.user_node[holding], limit[holding], grid.nodes) / grid.base_mva
+        for limit in (grid.q_min_mvar, grid.q_max_mvar)
+    )
+    return np.where(limited, least, -np.inf), np.where(limited, most, np.inf)
+
+
+def node_power_pu(topology: Topology, voltage: Complexes) -> Complexes:
+    """hours × nodes: S = V conj(Y V)"""
+    return voltage * (topology.admittance_matrix @ voltage.T).T.conj()
+
+
+def ac_flows_mw(topology: Topology, voltage: Complexes) -> tuple[Floats, Floats]:
+    """hours × branches, into the from end and into the to end."""
+    grid = topology.grid
+    ff, ft, tf, tt = (grid.admittance_pu * (topology.ac_on * grid.base_mva)[:, np.newaxis]).T
+    squared = voltage.real**2 + voltage.imag**2
+    across = voltage.take(grid.from_node, axis=1) * voltage.take(grid.to_node, axis=1).conj()
+    p_from = squared.take(grid.from_node, axis=1) * ff.real + across.real * ft.real + across.imag * ft.imag
+    p_to = squared.take(grid.to_node, axis=1) * tt.real + across.real * tf.real - across.imag * tf.imag
+    return p_from, p_to

@@ -1,0 +1,123 @@
+"""Newton's method over a batch of hours that share a topology."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from transcost.common.arrays import Bools, Complexes, Floats, Ints
+from transcost.common.jit import bare_kernel
+from transcost.physics.grid.pattern import Pattern
+from transcost.physics.grid.topology import Topology
+from transcost.physics.loadflow.block_lu import factorise, pair, set_pair, solve
+from transcost.physics.loadflow.equations import Network, fill_jacobian, move_voltage, node_power, share_mismatch
+from transcost.physics.loadflow.lanes import (
+    LaneArray,
+    any_above,
+    double,
+    exceeds,
+    from_lanes,
+    lane_array,
+    larger,
+    load,
+    magnitude,
+    store,
+    to_lanes,
+)
+
+MAX_ITERATIONS = 30
+# A longer step, in radians or in twice the relative magnitude, has left the linear model behind.
+MAX_STEP = 1.0
+# Newton can also settle on the unstable branch of the nose curve, where no grid runs.
+LOWEST_V_PU = 0.4
+
+
+@dataclass(frozen=True, eq=False)
+class AcProblem:
+    """All arrays are hours × nodes, per unit."""
+
+    topology: Topology
+    target: Complexes  # the injections
+    free_magnitude: Bools
+    shares: Floats | None  # of each island's mismatch, adding up to 1; None leaves it to the slacks
+
+    def hours(self, rows: Ints) -> "AcProblem":
+        shares = None if self.shares is None else self.shares[rows]
+        return replace(self, target=self.target[rows], free_magnitude=self.free_magnitude[rows], shares=shares)
+
+    def network(self) -> Network:
+        topology = self.topology
+        sharing = np.flatnonzero(topology.live & (self.shares is not None))
+        counts = np.unique(topology.island[sharing], return_counts=True)[1]
+        return Network(
+            topology.admittance_pu.copy(),
+            topology.free_angle.astype(np.float64),
+            np.concatenate([[0], np.cumsum(counts)]),
+            sharing[np.argsort(topology.island[sharing], kind="stable")],
+        )
+
+    def in_lanes(self) -> tuple[LaneArray, LaneArray, LaneArray]:
+        """target, free_magnitude, shares"""
+        shares = np.zeros((len(self.target), 1)) if self.shares is None else self.shares
+        return to_lanes(self.target), to_lanes(self.free_magnitude), to_lanes(shares)
+
+
+def newton(problem: AcProblem, start: Complexes, tolerance_pu: float) -> tuple[Complexes, Bools]:
+    """The voltages (hours × nodes), and which hours are solved. The others keep their start."""
+    grid, hours = problem.topology.grid, len(start)
+    network, voltage = problem.network(), to_lanes(start)
+    unsolved = lane_array(len(voltage), 1)
+    work = lane_array(4 * len(grid.pattern.column)), lane_array(2 * grid.nodes)
+    for target, free_magnitude, shares, group_voltage, group_unsolved in zip(
+        *problem.in_lanes(), voltage, unsolved, strict=True
+    ):
+        _iterate(
+            grid.pattern, network, target, free_magnitude, shares, group_voltage, group_unsolved, *work, tolerance_pu
+        )
+    result = from_lanes(voltage, hours).view(np.complex128)
+    solved = (from_lanes(unsolved, hours)[:, 0] == 0) & is_plausible(problem.topology, result)
+    return np.where(solved[:, np.newaxis], result, start), solved
+
+
+def is_plausible(topology: Topology, voltage: Complexes) -> Bools:
+    return np.asarray((np.abs(voltage[:, topology.live]) > LOWEST_V_PU).all(axis=1))
+
+
+@bare_kernel
+def _iterate(
+    pattern: Pattern,
+    network: Network,
+    target: LaneArray,
+    free_magnitude: LaneArray,
+    shares: LaneArray,
+    voltage: LaneArray,
+    unsolved: LaneArray,
+    blocks: LaneArray,
+    step: LaneArray,
+    tolerance_pu: float,
+) -> None:
+    nodes = len(network.free_angle)
+    active = double(1.0)
+    for _ in range(MAX_ITERATIONS):
+        share_mismatch(pattern, network, voltage, shares, target, unsolved)
+        misses = exceeds(load(unsolved, 0), tolerance_pu)
+        for node in range(nodes):
+            p, q = node_power(pattern, network.admittance, voltage, node)
+            p = (load(target, 2 * node) - p) * network.free_angle[node]
+            q = (load(target, 2 * node + 1) - q) * load(free_magnitude, node)
+            set_pair(step, node, (p, q))
+            misses += exceeds(p * p + q * q, tolerance_pu * tolerance_pu)
+        active *= exceeds(misses, 0.0)
+        if not any_above(active, 0.0):
+            break
+        fill_jacobian(pattern, network, voltage, free_magnitude, blocks)
+        factorise(pattern, blocks)
+        solve(pattern, blocks, step)
+        longest = double(MAX_STEP)
+        for node in range(nodes):
+            angle, size = pair(step, node)
+            longest = larger(larger(magnitude(angle), 2.0 * magnitude(size)), longest)
+        scale = MAX_STEP / longest
+        for node in range(nodes):
+            angle, size = pair(step, node)
+            move_voltage(voltage, node, (angle * scale, size * scale), active)
+    store(unsolved, 0, active)

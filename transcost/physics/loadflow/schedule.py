@@ -1,0 +1,73 @@
+"""What a batch of hours asks of the grid, and how the mismatch comes back to the users."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from transcost.common.arrays import Complexes, Floats, Ints, ratio
+from transcost.physics.grid.topology import Topology
+
+
+@dataclass(frozen=True, eq=False)
+class Schedule:
+    topology: Topology
+    p_mw: Floats  # hours × users, injected
+    q_mvar: Floats
+    link_mw: Floats  # hours × DC links, from the from end
+    shared: bool  # whether the generators share the mismatch
+    extra_mw: Floats | None = None  # hours × nodes, injected by no user
+
+    def hours(self, rows: Ints) -> "Schedule":
+        extra_mw = None if self.extra_mw is None else self.extra_mw[rows]
+        return replace(
+            self,
+            p_mw=self.p_mw[rows],
+            q_mvar=self.q_mvar[rows],
+            link_mw=self.link_mw[rows],
+            extra_mw=extra_mw,
+        )
+
+    def link_ends_mw(self) -> Floats:
+        """hours × links × 2, into the link."""
+        return self.topology.grid.links.ends_mw(self.link_mw, self.topology.link_on)
+
+    def node_mw(self) -> Floats:
+        """hours × nodes"""
+        grid = self.topology.grid
+        into_links = self.link_ends_mw().reshape(len(self.p_mw), grid.links.node.size)
+        total = grid.at_nodes(self.p_mw) - grid.at_nodes(into_links, grid.links.node.ravel())
+        return total if self.extra_mw is None else total + self.extra_mw
+
+    def node_mva(self) -> Complexes:
+        """hours × nodes. Whatever holds a voltage adds no Mvar here: the load flow finds them."""
+        topology, grid = self.topology, self.topology.grid
+        fixed = topology.link_on[:, np.newaxis] & ~topology.link_holds_voltage
+        from_links = grid.at_nodes((grid.links.q_mvar * fixed).reshape(1, -1), grid.links.node.ravel())
+        return self.node_mw() + 1j * (grid.at_nodes(self.q_mvar * ~topology.holds_voltage) + from_links)
+
+    def user_shares(self) -> Floats:
+        """hours × users: parts of each island's mismatch, by output; the slacks' if no generator runs."""
+        topology, grid = self.topology, self.topology.grid
+
+        def island_sum(values: Floats) -> Floats:
+            return topology.island_totals(grid.at_nodes(values))[:, grid.user_node]
+
+        output = np.maximum(self.p_mw, 0) * grid.is_generator
+        weight = np.where(island_sum(output) > 0, output, grid.is_slack & topology.user_on)
+        return ratio(weight, island_sum(weight))
+
+    def node_shares(self) -> Floats | None:
+        return self.topology.grid.at_nodes(self.user_shares()) if self.shared else None
+
+    def balanced_mw(self, needed_mw: Floats) -> Floats:
+        """hours × users: the injections once each node delivers `needed_mw` (hours × nodes)."""
+        topology, grid = self.topology, self.topology.grid
+        p_mw = self.p_mw.copy()
+        missing = (needed_mw - self.node_mw()) * topology.live
+        if self.shared:
+            extra = self.user_shares() * topology.island_totals(missing)[:, grid.user_node]
+            p_mw += extra
+            missing -= grid.at_nodes(extra)
+        node = grid.user_node[topology.slacks]
+        p_mw[:, topology.slacks] += missing[:, node] / np.bincount(node)[node]
+        return p_mw

@@ -1,0 +1,81 @@
+"""A schedule's operating point, by AC or DC load flow."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from transcost.common.arrays import Bools, Complexes, Floats, Ints
+from transcost.inputs.study.settings import NetworkSettings
+from transcost.physics.loadflow.ac import ac_flows_mw, ac_problem, dc_start, node_power_pu, solve_ac, tolerance_pu
+from transcost.physics.loadflow.dc import DcModel
+from transcost.physics.loadflow.fallback import NoSolution, robust_solve
+from transcost.physics.loadflow.newton import AcProblem
+from transcost.physics.loadflow.schedule import Schedule
+
+
+@dataclass(frozen=True, eq=False)
+class OperatingPoint:
+    p_mw: Floats  # hours × users, injected, with the balance included
+    p_from_mw: Floats  # hours × branches, into the branch
+    p_to_mw: Floats
+    voltage: Complexes | None = None  # hours × nodes, from an AC load flow
+    fell_back: Ints = field(default_factory=lambda: np.zeros(0, np.int64))  # hours that needed the fallback
+
+    @property
+    def sending_mw(self) -> Floats:
+        return np.maximum(np.maximum(self.p_from_mw, self.p_to_mw), 0)
+
+
+class UnsolvedHour(Exception):
+    def __init__(self, row: int, solvable_share: float) -> None:
+        self.row = row
+        self.solvable_share = solvable_share
+
+
+def load_flow(schedule: Schedule, settings: NetworkSettings, start: Complexes | None = None) -> OperatingPoint:
+    if settings.load_flow == "dc":
+        return dc_load_flow(schedule)
+    return ac_load_flow(schedule, settings.reactive_limits, start)
+
+
+def dc_load_flow(schedule: Schedule) -> OperatingPoint:
+    topology = schedule.topology
+    model = DcModel(topology)
+    shunt_mw = topology.grid.shunt_pu.real * topology.grid.base_mva * topology.live
+    injection_mw = schedule.node_mw() - shunt_mw
+    if (shares := schedule.node_shares()) is not None:
+        injection_mw -= shares * topology.island_totals(injection_mw)
+    flow_mw = model.flows_mw(injection_mw)
+    p_mw = schedule.balanced_mw(flow_mw @ model.incidence + shunt_mw)
+    return OperatingPoint(p_mw, *with_links(schedule, flow_mw, -flow_mw))
+
+
+def ac_load_flow(schedule: Schedule, reactive_limits: bool, start: Complexes | None = None) -> OperatingPoint:
+    """Raises UnsolvedHour for the first hour that even the fallback cannot solve."""
+    topology, base_mva = schedule.topology, schedule.topology.grid.base_mva
+    problem, tolerance = ac_problem(schedule), tolerance_pu(topology)
+    if start is None:
+        start = dc_start(topology, problem.target.real * base_mva)
+    voltage, solved = solve_ac(problem, start, tolerance, reactive_limits)
+    failed = np.flatnonzero(~solved)
+    for row in failed:
+        hour = np.array([row])
+        try:
+            voltage[hour] = solve_ac(problem.hours(hour), start[hour], tolerance, reactive_limits, _fallback)[0]
+        except NoSolution as failure:
+            raise UnsolvedHour(int(row), failure.solvable_share) from None
+    p_mw = schedule.balanced_mw(node_power_pu(topology, voltage).real * base_mva)
+    return OperatingPoint(p_mw, *with_links(schedule, *ac_flows_mw(topology, voltage)), voltage, failed)
+
+
+def _fallback(problem: AcProblem, start: Complexes, tolerance: float) -> tuple[Complexes, Bools]:
+    unloaded = dc_start(problem.topology, np.zeros(start.shape))
+    voltage = robust_solve(problem, np.concatenate([start, unloaded]), tolerance)
+    return voltage[np.newaxis], np.array([True])
+
+
+def with_links(schedule: Schedule, p_from_mw: Floats, p_to_mw: Floats) -> tuple[Floats, Floats]:
+    """The same flows with the DC links' filled in."""
+    links, ends_mw = schedule.topology.grid.links.branch, schedule.link_ends_mw()
+    p_from_mw[:, links], p_to_mw[:, links] = ends_mw[..., 0], ends_mw[..., 1]
+    return p_from_mw, p_to_mw

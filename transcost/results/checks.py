@@ -1,0 +1,112 @@
+"""Every problem of a study's inputs, found without solving anything."""
+
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+
+from transcost.common.data_issues import DataIssue
+from transcost.common.periods import Month
+from transcost.common.problems import InputError, Problem, refuse
+from transcost.inputs.meters.reader import MeterReader
+from transcost.inputs.study.model import Study
+from transcost.physics.grid.model import build_grid
+from transcost.results.billing import solvable_inputs
+from transcost.results.loading import read_study
+from transcost.tariffs.costs import has_costs
+from transcost.tariffs.registry import method_problems
+
+_ANY_MONTH = Month(2001, 1)  # also stands for all earlier ones, which nobody will bill
+
+
+@dataclass
+class Checked:
+    problems: list[Problem]
+    issues: list[DataIssue] = field(default_factory=list)
+    to_fill_in: list[str] = field(default_factory=list)
+    scope: str = ""
+
+
+def checked_study(path: str | Path, overrides: Sequence[str] = ()) -> Study:
+    """The study, if neither its tables nor what its methods need of them has a problem."""
+    study, problems = read_study(path, overrides)
+    refuse(_distinct([*problems, *(method_problems(study) if study else ())]))
+    assert study
+    return study
+
+
+def check_study(path: str | Path, overrides: Sequence[str], month: Month | None, fiscal_year: int | None) -> Checked:
+    study, problems = read_study(path, overrides)
+    found = Checked(list(problems))
+    if study is None:
+        return found
+    found.problems += method_problems(study)
+    found.issues += study.issues
+    found.to_fill_in += _to_fill_in(study)
+    found.scope = f"{study.buses.height:,} buses, {study.branches.height:,} branches and {study.users.height:,} users"
+    if study.buses.height and study.branches.height and study.users.height:
+        asked = [month] if month else study.calendar.months(fiscal_year) if fiscal_year else []
+        try:
+            _check_hours(study, asked, found)
+        except InputError as error:
+            found.problems += error.problems
+    found.problems = _distinct(found.problems)
+    return found
+
+
+def _check_hours(study: Study, asked: list[Month], found: Checked) -> None:
+    grid, meters, calendar = build_grid(study), MeterReader(study), study.calendar
+
+    def check(months: Iterable[Month], is_forecast: bool = False) -> None:
+        for month in months:
+            try:
+                inputs = solvable_inputs(
+                    study, grid, (meters.forecast if is_forecast else meters.actual)(month), is_forecast
+                )
+                found.issues += [*inputs.readings.issues, *inputs.flags.issues()]
+            except InputError as error:
+                found.problems += error.problems
+
+    metered = study.settings.meters.actual or study.settings.meters.flows
+    months = asked or (_span(meters.actual_months()) if metered else [])
+    check(months or _telling_months(study))
+    if months:
+        found.scope += f", with readings of {months[0]}" + (f" to {months[-1]}" if len(months) > 1 else "")
+    if meters.has_forecast:
+        years = sorted({calendar.fiscal_year(month) for month in months or meters.forecast_months() or [_ANY_MONTH]})
+        covered = set(meters.forecast_months())
+        for year in map(calendar.months, years):
+            # Once is enough to say that a whole year is missing.
+            check(year if covered.intersection(year) else year[:1], is_forecast=True)
+
+
+def _span(months: list[Month]) -> list[Month]:
+    """From the first to the last, so that a missing month between them shows."""
+    return min(months).through(max(months)) if months else []
+
+
+def _telling_months(study: Study) -> list[Month]:
+    """Without meters, months differ only where something enters or leaves service."""
+    dates = [study.outages["from"], study.outages["until"], study.transactions["start"], study.transactions["end"]]
+    dates += [
+        rows[column] for rows in (study.branches, study.users) for column in ("in_service_from", "in_service_until")
+    ]
+    instants = [instant for column in dates for instant in column.drop_nulls().dt.replace_time_zone(None).to_numpy()]
+    return sorted({max(study.calendar.month_of(instant), _ANY_MONTH) for instant in instants}) or [_ANY_MONTH]
+
+
+def _to_fill_in(study: Study) -> Iterator[str]:
+    if not has_costs(study):
+        yield "the branches' annuity, and om_cost if any; until then there are flows and usage, but no costs to bill"
+    if not study.settings.meters.actual:
+        yield "meters.actual, if there are meter files; until then each user holds its p_mw in every hour"
+
+
+def _distinct(problems: list[Problem]) -> list[Problem]:
+    """A cell that could not be read would show again as missing."""
+    first_at: dict[object, Problem] = {}
+    for problem in problems:
+        place = (problem.file, problem.row, problem.column)
+        repeats = "missing" in problem.cause and problem.row is not None and place in first_at
+        if not repeats:
+            first_at[problem if place in first_at else place] = problem
+    return list(dict.fromkeys(first_at.values()))

@@ -1,0 +1,182 @@
+"""What a charging method is given, and what it gives back."""
+
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import dataclass, field
+from enum import Enum, auto
+from typing import Any, ClassVar, Generic, Protocol, Self, TypeVar
+
+import numpy as np
+import polars as pl
+from scipy import sparse
+
+from transcost.common.arrays import Floats, Instants, Ints
+from transcost.common.data_issues import DataIssue
+from transcost.common.periods import Month
+from transcost.common.problems import Problem
+from transcost.common.schema import Schema
+from transcost.common.section import Section
+from transcost.inputs.study.model import Study
+from transcost.inputs.study.settings import Settings
+from transcost.physics.grid.model import Grid
+from transcost.physics.hours.job import Analysis
+from transcost.physics.hours.summaries import Totals
+from transcost.physics.tracing.trace import Side, Traced
+from transcost.tariffs.costs import Costs, TrueUp
+
+Own = TypeVar("Own")  # the summary of a method's own analysis; None if it has none
+
+
+class Kind(Enum):
+    NETWORK = auto()  # shares the network's cost, if the tariff chooses or compares it
+    OPTIONAL = auto()  # a further charge, invoiced in a study that has its table of settings
+    ALWAYS = auto()
+
+
+class MethodSettings(Section):
+    """A method's table in study.toml."""
+
+    table: ClassVar[str]
+
+    @classmethod
+    def of(cls, settings: Settings) -> Self:
+        """The study's, or the defaults if it has no such table."""
+        return cls.given(settings) or cls()
+
+    @classmethod
+    def given(cls, settings: Settings) -> Self | None:
+        own: Self | None = getattr(settings, cls.table)
+        return own
+
+
+@dataclass(frozen=True, eq=False)
+class MonthContext:
+    """The month before its hours are solved."""
+
+    study: Study
+    grid: Grid
+    month: Month
+    costs: Costs
+    true_up: TrueUp
+    rates: pl.DataFrame | None  # the method's own, if it has any
+    ts: Instants  # the month's hours
+    row_of_hour: Ints
+
+    @property
+    def settings(self) -> Settings:
+        return self.study.settings
+
+
+@dataclass(frozen=True, eq=False)
+class SolvedMonth(MonthContext, Generic[Own]):
+    """The month once they are."""
+
+    totals: Totals
+    traced: Mapping[Side, Traced]
+    summary: Own  # of the method's own analysis
+
+
+@dataclass(frozen=True, eq=False)
+class Horizon(Generic[Own]):
+    """The hours that rates are set from: a fiscal year's forecast, or one month's own."""
+
+    study: Study
+    months: Sequence[Month]
+    true_up: TrueUp
+    totals: Totals
+    summary: Own  # of the rating's own analysis
+
+    @property
+    def days(self) -> int:
+        return sum(month.days for month in self.months)
+
+
+@dataclass(frozen=True, eq=False)
+class Component:
+    name: str
+    by_payer: Floats
+    by_branch: sparse.sparray | None = None  # branches × payers
+
+    @classmethod
+    def of_branches(cls, name: str, by_branch: sparse.sparray | Floats) -> "Component":
+        amounts = sparse.csr_array(by_branch)
+        return cls(name, amounts.sum(axis=0), amounts)
+
+
+@dataclass(frozen=True)
+class Revenue:
+    """One requirement's month. What is due is worked out from the costs or rates, not from the charges."""
+
+    requirement: str
+    required: float
+    due: float
+    carried: float = 0.0  # the part of `required` that is true-up
+    # The causes of required − due:
+    unrecovered: float = 0.0  # left out on purpose
+    cost_change: float = 0.0  # the cost is not what the frozen rates were set for
+    volume: float = 0.0  # the energy is not what was forecast
+    calendar: float = 0.0  # the month is not a twelfth of the year
+
+
+@dataclass(frozen=True, eq=False)
+class Allocation:
+    """A method's result. Billing checks that the components add up to what the revenues say is due."""
+
+    components: Sequence[Component]
+    revenues: Sequence[Revenue]
+    tables: Mapping[str, pl.DataFrame] = field(default_factory=dict)  # those that its Method declares
+    issues: Sequence[DataIssue] = ()
+    due_by_branch: Floats | None = None  # where each branch's charges must add up too
+    payers: pl.DataFrame | None = None  # user_id and customer, if not the study's users
+
+
+@dataclass(frozen=True)
+class Rating(Generic[Own]):
+    """Figures that are set once per fiscal year from the forecast, then frozen."""
+
+    table: str
+    schema: Schema
+    set: Callable[[Horizon[Own]], pl.DataFrame]
+    # The settings and columns that they depend on, besides the forecast and the electrical model.
+    basis: Callable[[Study], Sequence[object]]
+    carries: str | None = None  # the field of TrueUp that they include
+    # Those that need only the totals are set from the month itself when there is no forecast.
+    analysis: Callable[[Study, Grid], Analysis[Own]] | None = None
+    wanted: Callable[[Settings], bool] = lambda _: True
+
+
+class Sweep(Protocol):
+    """Runs an analysis over the month, under a label, for its summary."""
+
+    def __call__(self, label: str, analysis: Analysis[Own], /) -> Own: ...
+
+
+@dataclass(frozen=True)
+class Method(Generic[Own]):
+    name: str
+    charge: Callable[[SolvedMonth[Own]], Allocation]
+    check: Callable[[Study], Iterable[Problem]] = lambda _: ()
+    # What it needs of each chunk besides totals and tracing. It may sweep the month first to decide.
+    analysis: Callable[[MonthContext, Sweep], Analysis[Own]] | None = None
+    rating: Rating[Any] | None = None
+    settings: type[MethodSettings] | None = None
+    tables: Mapping[str, Schema] = field(default_factory=dict)  # its own; each becomes a commented view
+    kind: Kind = Kind.NETWORK
+    needs_costs: bool = False  # skipped in a study without any
+    needs_load_flow: Callable[[Settings], bool] = lambda _: False  # cannot work from given flows
+
+
+def network_revenues(costs: Costs, due: Floats | None = None, on_purpose: bool = True) -> list[Revenue]:
+    """The two network requirements, when each branch collects `due` (by default its cost).
+
+    With `on_purpose` false the method only contributes to another's requirement, and has none of its own.
+    """
+    total = costs.total
+    collected = (
+        np.ones(len(total)) if due is None else np.divide(due, total, out=np.zeros(len(total)), where=total != 0)
+    )
+    revenues = []
+    for name, cost in (("embedded", costs.embedded), ("maintenance", costs.maintenance)):
+        required, part = float(cost.sum()), float((cost * collected).sum())
+        own = Revenue(name, required, part, required * costs.carried_share, unrecovered=required - part)
+        revenues.append(own if on_purpose else Revenue(name, 0.0, part))
+    return revenues

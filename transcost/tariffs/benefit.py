@@ -1,0 +1,72 @@
+"""`benefit`: each branch's cost in proportion to what users would have lost that month without it."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import sparse
+
+from transcost.common.arrays import Floats, ratio
+from transcost.common.frames import branch_frame
+from transcost.common.schema import BRANCH, NUMBER, USER, monthly
+from transcost.physics.hours.job import Hours
+from transcost.physics.market.clearing import Market, MarketRecord
+from transcost.physics.market.offers import Terms, market_issues
+from transcost.tariffs.base import Allocation, Component, Method, SolvedMonth, network_revenues
+from transcost.tariffs.hybrid.markets import MARKET_TABLES, market_problems, market_tables, market_terms
+
+TABLES = {
+    **MARKET_TABLES,
+    "branch_benefits": monthly(
+        "What each user would have lost in the month's markets without each branch, for the benefit method",
+        branch_id=BRANCH,
+        user_id=USER,
+        benefit=(NUMBER, "The rise in its payments or the fall in its income, over the hours that have one"),
+    ),
+}
+
+
+@dataclass(frozen=True, eq=False)
+class Benefits:
+    amount: Floats  # branches × users
+    market: MarketRecord
+
+    def merge(self, later: "Benefits") -> "Benefits":
+        return Benefits(self.amount + later.amount, self.market.merge(later.market))
+
+
+@dataclass(frozen=True, eq=False)
+class FindBenefits:
+    terms: Terms
+
+    def __call__(self, hours: Hours) -> Benefits:
+        market = Market(self.terms, hours)
+        amount = np.zeros((len(hours.grid.branch_ids), len(hours.grid.user_ids)))
+        for cleared, duration_h in zip(market, hours.chunk.duration_h, strict=True):
+            amount += cleared.losses() * duration_h
+        return Benefits(amount, market.record())
+
+
+def charge(solved: SolvedMonth[Benefits]) -> Allocation:
+    benefits = solved.summary
+    study, tariff = solved.study, solved.settings.tariff
+    total = benefits.amount.sum(axis=1)
+    due = solved.costs.total * (total > 0)
+    rows = branch_frame(sparse.csr_array(benefits.amount), solved.grid.branch_ids, study.users["user_id"], "benefit")
+    # Hybrid clears the same markets, and stores them.
+    stored = "hybrid" in (tariff.method, *tariff.compare)
+    return Allocation(
+        [Component.of_branches("usage", ratio(due, total)[:, np.newaxis] * benefits.amount)],
+        network_revenues(solved.costs, due),
+        tables={"branch_benefits": rows, **({} if stored else market_tables(benefits.market, solved))},
+        issues=[*market_issues(study), *benefits.market.flags.issues()],
+        due_by_branch=due,
+    )
+
+
+METHOD = Method(
+    "benefit",
+    charge,
+    check=lambda study: market_problems(study, "benefit"),
+    analysis=lambda context, _: FindBenefits(market_terms(context.study)),
+    tables=TABLES,
+)

@@ -1,0 +1,118 @@
+"""`delivery`: a rate per branch and daily kWh, paid on each injection's traced gross flow.
+
+W_b = forecast gross flow on branch b, in kWh per day
+em_rate = annuity_b / 12 / W_b,  om_rate = om_cost_b / 12 / W_b
+charge = Σ_b rate_b × the user's gross flow on b, in kWh per day
+"""
+
+import numpy as np
+import polars as pl
+from scipy import sparse
+
+from transcost.common.arrays import ratio
+from transcost.common.data_issues import DataIssue, IssueKind
+from transcost.common.schema import BRANCH, NUMBER, yearly
+from transcost.common.section import Share
+from transcost.inputs.study.access import flags, numbers
+from transcost.inputs.study.model import Study
+from transcost.physics.tracing.trace import Side
+from transcost.tariffs.base import Allocation, Component, Horizon, Method, MethodSettings, Rating, SolvedMonth
+from transcost.tariffs.costs import month_costs
+from transcost.tariffs.rated import daily_kwh, rated_revenue, rates_of
+from transcost.tariffs.sharing import by_energy, named
+
+IDLE_BRANCH = IssueKind("idle_branch", "A branch has no delivery rate, so its cost is shared by injected energy")
+RUNAWAY_RATE = IssueKind(
+    "runaway_rate", "A branch carried far more than its forecast, and collects far more than its cost"
+)
+# A branch that works for one season collects four months' cost in each month of it.
+RUNAWAY_MONTHS = 6
+
+
+class DeliverySettings(MethodSettings):
+    table = "delivery"
+
+    idle_below: Share = 0.001
+
+
+RATES = yearly(
+    "The delivery rates",
+    branch_id=BRANCH,
+    forecast_daily_kwh=(NUMBER, "Its forecast gross flow"),
+    em_rate=(NUMBER, "Embedded charge a month per daily kWh; empty for an idle branch"),
+    om_rate=(NUMBER, "Maintenance charge a month per daily kWh; empty for an idle branch"),
+)
+
+
+def set_rates(horizon: Horizon[None]) -> pl.DataFrame:
+    study, totals = horizon.study, horizon.totals
+    costs = [month_costs(study, month, horizon.true_up) for month in horizon.months]
+    forecast_kwh = daily_kwh(totals.gross_mwh, horizon.days)
+    least_mw = DeliverySettings.of(study.settings).idle_below * numbers(study.branches, "rating_mw", 0)
+    idle = totals.gross_mwh / totals.hours <= least_mw
+    rates = {
+        "em_rate": ratio(np.mean([cost.embedded for cost in costs], axis=0), forecast_kwh),
+        "om_rate": ratio(np.mean([cost.maintenance for cost in costs], axis=0), forecast_kwh),
+    }
+    return study.branches.select(
+        "branch_id",
+        forecast_daily_kwh=forecast_kwh,
+        **{name: pl.Series(np.where(idle, np.nan, rate), nan_to_null=True) for name, rate in rates.items()},
+    )
+
+
+def charge(solved: SolvedMonth[None]) -> Allocation:
+    costs, days = solved.costs, solved.month.days
+    rates = solved.study.branches.select("branch_id").join(
+        rates_of(solved), on="branch_id", how="left", maintain_order="left"
+    )
+    idle = flags(rates, pl.col("em_rate").is_null())
+    usage_mwh = solved.traced[Side.INJECTION].usage_mwh
+    due = costs.total * idle
+    components, revenues = [], []
+    for name, column, cost in (
+        ("embedded", "em_rate", costs.embedded),
+        ("maintenance", "om_rate", costs.maintenance),
+    ):
+        rate = numbers(rates, column, 0)
+        components.append(Component.of_branches(name, sparse.diags_array(daily_kwh(rate, days)) @ usage_mwh))
+        collected = rate * daily_kwh(solved.totals.gross_mwh, days)
+        due += collected
+        rated_for = (rate * numbers(rates, "forecast_daily_kwh", 0)).sum()
+        required = cost.sum()
+        revenues.append(
+            rated_revenue(
+                solved,
+                name,
+                required,
+                required * costs.carried_share,
+                rated_for,
+                collected.sum(),
+                cost[idle].sum(),
+            )
+        )
+    components.append(Component.of_branches("idle", by_energy(costs.total * idle, Side.INJECTION, solved)))
+    issues = []
+    if (charged := idle & (costs.total != 0)).any():
+        detail = f"no rate for {named(solved, charged)}; {costs.total[charged].sum():,.2f} is shared by energy"
+        issues.append(DataIssue(IDLE_BRANCH, detail))
+    for branch in np.flatnonzero(due > RUNAWAY_MONTHS * np.abs(costs.total)).tolist():
+        detail = (
+            f"it collects {due[branch]:,.2f} for a cost of {costs.total[branch]:,.2f}; check its forecast and rating"
+        )
+        issues.append(DataIssue(RUNAWAY_RATE, detail, solved.grid.branch_ids[branch]))
+    return Allocation(components, revenues, issues=issues, due_by_branch=due)
+
+
+def _basis(study: Study) -> list[object]:
+    costs = study.branches.select("branch_id", "annuity", "om_cost", "rating_mw")
+    return [costs, DeliverySettings.of(study.settings), study.settings.tariff.net_at_bus]
+
+
+METHOD = Method(
+    "delivery",
+    charge,
+    rating=Rating("branch_rates", RATES, set_rates, _basis, "network"),
+    settings=DeliverySettings,
+    needs_costs=True,
+)

@@ -1,0 +1,1 @@
+"""The hybrid method: its settings, its markets and its split of each branch's capacity."""

@@ -1,0 +1,69 @@
+"""`losses`: each branch's hourly loss, shared by traced flow. Always in MWh, and charged if it is priced."""
+
+import numpy as np
+import polars as pl
+
+from transcost.common.arrays import ratio
+from transcost.common.data_issues import DataIssue, IssueKind
+from transcost.common.problems import InputError, Problem
+from transcost.common.schema import (
+    NUMBER,
+    SIDE,
+    USER,
+    monthly,
+)
+from transcost.common.section import NonNegative, Share
+from transcost.physics.tracing.trace import Side
+from transcost.tariffs.base import Allocation, Component, Kind, Method, MethodSettings, Revenue, SolvedMonth
+
+UNTRACED_LOSSES = IssueKind(
+    "untraced_losses", "There are losses in hours with nobody on one side, so they are shared by energy"
+)
+NEGLIGIBLE_MWH = 0.001
+
+
+class LossSettings(MethodSettings):
+    table = "losses"
+
+    generator_share: Share = 0.5
+    price: NonNegative | None = None
+
+
+TABLES = {
+    "losses": monthly(
+        "Each user's part of the branches' losses",
+        ("user_id", "side"),
+        user_id=USER,
+        side=SIDE,
+        loss_mwh=(NUMBER, "By traced flow, with losses.generator_share on the injection side"),
+    ),
+}
+
+
+def charge(solved: SolvedMonth[None]) -> Allocation:
+    settings, totals = LossSettings.of(solved.settings), solved.totals
+    anyones_mwh = sum(totals.energy_mwh.values(), np.zeros(solved.study.users.height))
+    loss_mwh, issues = {}, []
+    for side, traced in solved.traced.items():
+        share = side.share(settings.generator_share)
+        rest_mwh = share * (totals.loss_mwh - traced.loss_mwh.sum())
+        energy_mwh = totals.energy_mwh[side] if totals.energy_mwh[side].any() else anyones_mwh
+        loss_mwh[side] = share * traced.loss_mwh + rest_mwh * ratio(energy_mwh, energy_mwh.sum())
+        if abs(rest_mwh) > NEGLIGIBLE_MWH:
+            detail = f"{rest_mwh:,.3f} MWh of losses had no {side} to be traced to"
+            issues.append(DataIssue(UNTRACED_LOSSES, detail))
+    table = pl.concat(
+        solved.study.users.select("user_id", side=pl.lit(side.value), loss_mwh=mwh) for side, mwh in loss_mwh.items()
+    )
+    tables = {"losses": table.filter(pl.col("loss_mwh") != 0)}
+    if settings.price is None:
+        return Allocation([], [], tables, issues)
+    due = settings.price * totals.loss_mwh
+    if due and not anyones_mwh.any():
+        cause = f"{solved.month} has losses, and no user with any power to pay for them"
+        raise InputError(Problem(cause, "Check the month's readings, or remove losses.price"))
+    amounts = settings.price * (loss_mwh[Side.INJECTION] + loss_mwh[Side.WITHDRAWAL])
+    return Allocation([Component("usage", amounts)], [Revenue("losses", due, due)], tables, issues)
+
+
+METHOD = Method("losses", charge, settings=LossSettings, tables=TABLES, kind=Kind.ALWAYS)

@@ -1,0 +1,35 @@
+"""`mw_mile`: the whole network's cost in proportion to Σ_b traced MWh on b × length_km of b."""
+
+import numpy as np
+import polars as pl
+
+from transcost.common.data_issues import DataIssue
+from transcost.common.problems import Problem
+from transcost.inputs.columns import BRANCHES
+from transcost.inputs.study.access import numbers
+from transcost.inputs.study.model import Study
+from transcost.tariffs.base import Allocation, Component, Method, SolvedMonth, network_revenues
+from transcost.tariffs.sharing import UNUSED_BRANCH, in_proportion
+
+
+def charge(solved: SolvedMonth[None]) -> Allocation:
+    length_km = numbers(solved.study.branches, "length_km", 0)
+    amounts, issues = np.zeros(solved.study.users.height), []
+    for side, traced in solved.traced.items():
+        cost = float(solved.costs.total.sum()) * side.share(solved.settings.tariff.generator_share)
+        weights = traced.usage_mwh.T @ length_km
+        if cost and not weights.any():
+            weights = solved.totals.energy_mwh[side]
+            detail = f"mw_mile: no {side} used a branch that has a length; {cost:,.2f} is shared by energy"
+            issues.append(DataIssue(UNUSED_BRANCH, detail))
+        amounts += in_proportion(cost, weights, side, solved)
+    return Allocation([Component("usage", amounts)], network_revenues(solved.costs), issues=issues)
+
+
+def check(study: Study) -> list[Problem]:
+    """A transformer needs no length."""
+    needs_length = pl.col("in_service") & (pl.col("kind") != "transformer")
+    return study.blanks(BRANCHES, "length_km", "mw_mile", needs_length)
+
+
+METHOD = Method("mw_mile", charge, check)

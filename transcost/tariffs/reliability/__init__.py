@@ -1,0 +1,1 @@
+"""The reliability method, and its tables of outages."""

@@ -1,0 +1,186 @@
+"""`reliability`: a route's users pay for its peak and internal margin, and for the margins it needs elsewhere."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+import polars as pl
+from scipy import sparse
+
+from transcost.common.arrays import Bools, Floats, Ints, ratio, sums_by
+from transcost.common.frames import instants, labels
+from transcost.common.problems import Problem
+from transcost.common.section import Positive
+from transcost.inputs.columns import BRANCHES
+from transcost.inputs.study.access import numbers
+from transcost.inputs.study.model import Study, in_service
+from transcost.inputs.study.settings import LoadFlow, Settings
+from transcost.physics.contingency.analysis import RISE_ABOVE_MW, OutageAnalysis, OutagePeaks
+from transcost.physics.contingency.routes import Routes, find_routes
+from transcost.physics.grid.checks import reactance_problems
+from transcost.tariffs.base import (
+    Allocation,
+    Component,
+    Method,
+    MethodSettings,
+    MonthContext,
+    SolvedMonth,
+    Sweep,
+    network_revenues,
+)
+from transcost.tariffs.reliability.tables import TABLES, loadings_table, skipped_issues, skipped_table
+from transcost.tariffs.sharing import both_sides, traced_use, unused_issues
+
+_WEIGHT_COLUMNS = {"outage_hours": "outage_hours", "outage_rate": "outage_rate", "probability": "outage_rate"}
+
+
+class ReliabilitySettings(MethodSettings):
+    table = "reliability"
+
+    load_flow: LoadFlow | None = None  # by default, the network's
+    weighting: Literal["none", "outage_hours", "outage_rate", "probability"] = "probability"
+    years: Positive = 1
+    negative_margin: bool = False
+
+
+@dataclass(frozen=True, eq=False)
+class Margins:
+    """Of each route; they add up to its capacity."""
+
+    usage_mw: Floats
+    internal_mw: Floats
+    external_mw: Floats
+
+
+def split_capacity(capacity_mw: Floats, peak_mw: Floats, reserve_mw: Floats, negative_margin: bool) -> Margins:
+    """external = capacity − peak − internal, where internal is the `reserve_mw` for the route's largest circuit."""
+    if not negative_margin:
+        peak_mw = np.minimum(peak_mw, capacity_mw)
+        reserve_mw = np.minimum(reserve_mw, capacity_mw - peak_mw)
+    return Margins(peak_mw, reserve_mw, capacity_mw - peak_mw - reserve_mw)
+
+
+def outage_weights(statistic: Floats, settings: ReliabilitySettings) -> Floats:
+    """From each route's outage hours or rate λ. The probability of an outage in t years is 1 − exp(−λ t)."""
+    if settings.weighting == "none":
+        return np.ones(len(statistic))
+    return -np.expm1(-statistic * settings.years) if settings.weighting == "probability" else statistic
+
+
+def impact_shares(route: Ints, impact: Floats) -> Floats:
+    """Each impact's part of those on its route."""
+    return ratio(impact, sums_by(route, impact)[route])
+
+
+def route_components(cost: Floats, margins: Margins, route: Ints, outage: Ints, share: Floats) -> dict[str, Floats]:
+    """What each route collects. Outage k collects share[l, k] of the cost of route l's external margin."""
+    per_mw = ratio(cost, margins.usage_mw + margins.internal_mw + margins.external_mw)
+    usage, internal = per_mw * margins.usage_mw, per_mw * margins.internal_mw
+    # A route with nothing in service has no capacity, and all its cost is margin.
+    spare = np.where(per_mw == 0, cost, per_mw * margins.external_mw)
+    return {
+        "usage": usage,
+        "internal_margin": internal,
+        "external_margin": sums_by(outage, share * spare[route], len(cost)),
+        "own_margin": spare * (sums_by(route, share, len(cost)) == 0),
+    }
+
+
+def charge(solved: SolvedMonth[OutagePeaks]) -> Allocation:
+    peaks = solved.summary
+    study, settings, routes = solved.study, ReliabilitySettings.of(solved.settings), find_routes(solved.grid)
+    states = np.array(list({row.tobytes(): row for row in in_service(study.branches, solved.ts)}.values()))
+    serving = states.max(axis=0)
+    # A branch and the one that replaces it in mid-month are never in service together.
+    capacity_mw, reserve_mw = np.max([_capacities(study, routes, state) for state in states], axis=0)
+    margins = split_capacity(capacity_mw, peaks.peak_mw, reserve_mw, settings.negative_margin)
+    radial = (peaks.hours_on > 0) & (peaks.hours_splitting == peaks.hours_on)
+
+    route = peaks.rises.key // len(routes)
+    rise_mw = peaks.rises.mw - peaks.peak_mw[route]
+    rises = rise_mw > RISE_ABOVE_MW
+    route, outage = route[rises], peaks.rises.outage[rises]
+    statistic = numbers(study.branches, _WEIGHT_COLUMNS.get(settings.weighting, "outage_rate"), 0)
+    weight = outage_weights(ratio(routes.total(statistic * serving), routes.total(serving)), settings)
+    share = impact_shares(route, rise_mw[rises] * weight[outage] * ~radial[route])
+    cost = routes.total(solved.costs.total)
+    collected = route_components(cost, margins, route, outage, share)
+
+    # Each route's amounts and traced energy go to the row of the branch that names it.
+    branches, namer = len(routes.of_branch), routes.first_among(serving)
+    naming = sparse.csr_array((np.ones(len(routes)), (namer, np.arange(len(routes)))), (branches, len(routes)))
+    use = {side: naming @ routes.summing() @ usage for side, usage in traced_use(solved).items()}
+    due = naming @ sum(collected.values())
+    ids = labels(solved.grid.branch_ids, namer)
+    impacts = {"peak_mw": peaks.peak_mw[route], "outage_peak_mw": peaks.rises.mw[rises], "share": share}
+    split = {
+        "capacity_mw": capacity_mw,
+        "peak_mw": peaks.peak_mw,
+        **vars(margins),
+        "radial": radial,
+        "cost": cost,
+    }
+    skipped = skipped_table(peaks, ids, solved.ts, solved.row_of_hour)
+    return Allocation(
+        [Component.of_branches(name, both_sides(naming @ amount, use, solved)) for name, amount in collected.items()],
+        network_revenues(solved.costs),
+        tables={
+            "outage_impacts": pl.DataFrame(
+                {
+                    "branch_id": ids.gather(route),
+                    "outage_id": ids.gather(outage),
+                    "ts": instants(peaks.rises.ts[rises]),
+                    **impacts,
+                }
+            ),
+            "route_margins": pl.DataFrame({"branch_id": ids, **split}),
+            "outage_loadings": loadings_table(peaks, ids, study.branches),
+            "skipped_outages": skipped,
+        },
+        issues=[*skipped_issues(skipped), *unused_issues("reliability", due, use, solved)],
+        due_by_branch=due,
+    )
+
+
+def _capacities(study: Study, routes: Routes, serving: Bools) -> tuple[Floats, Floats]:
+    """Each route's capacity, and the rating of its largest circuit if it has several."""
+    rating_mw, circuits = (
+        numbers(study.branches, "rating_mw", 0) * serving,
+        numbers(study.branches, "circuits"),
+    )
+    largest_mw = np.zeros(len(routes))
+    np.maximum.at(largest_mw, routes.of_branch, rating_mw / circuits)
+    return routes.total(rating_mw), largest_mw * (routes.total(circuits * serving) > 1)
+
+
+def _by_dc(settings: Settings) -> bool:
+    return (ReliabilitySettings.of(settings).load_flow or settings.network.load_flow) == "dc"
+
+
+def analysis(context: MonthContext, _: Sweep) -> OutageAnalysis:
+    return OutageAnalysis(find_routes(context.grid), _by_dc(context.settings))
+
+
+def check(study: Study) -> Iterator[Problem]:
+    settings = study.settings
+    yield from study.blanks(BRANCHES, "rating_mw", "reliability", pl.col("in_service"))
+    if column := _WEIGHT_COLUMNS.get(ReliabilitySettings.of(settings).weighting):
+        needed_by = f'reliability.weighting = "{ReliabilitySettings.of(settings).weighting}"'
+        yield from study.blanks(BRANCHES, column, needed_by, pl.col("in_service"))
+    if _by_dc(settings):
+        yield from reactance_problems(study, "reliability by outage factors")
+    elif settings.network.load_flow == "dc":
+        cause = "AC outages cannot be compared with a DC load flow of the intact network"
+        yield Problem(cause, "Remove reliability.load_flow, or network.load_flow", "study.toml")
+
+
+METHOD = Method(
+    "reliability",
+    charge,
+    check,
+    analysis,
+    settings=ReliabilitySettings,
+    tables=TABLES,
+    needs_load_flow=lambda settings: not _by_dc(settings),
+)

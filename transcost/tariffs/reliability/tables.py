@@ -1,0 +1,98 @@
+"""The tables of `reliability`, and a month's outage peaks in the form that planners query."""
+
+from collections.abc import Iterator
+
+import numpy as np
+import polars as pl
+
+from transcost.common.arrays import Instants, Ints
+from transcost.common.data_issues import DataIssue, IssueKind
+from transcost.common.frames import instants
+from transcost.common.schema import BRANCH, FLAG, INSTANT, INTEGER, NUMBER, TEXT, TS, monthly
+from transcost.physics.contingency.analysis import OutagePeaks
+
+OUTAGE_SPLITS = IssueKind("outage_splits_network", "A route's outage would split the network, and has no impact")
+OUTAGE_UNSOLVED = IssueKind(
+    "outage_no_solution", "An outage has no load flow solution in some hours, which are left out"
+)
+_ISSUES = {
+    "splits_network": (OUTAGE_SPLITS, "this outage splits the network, so it has no impact"),
+    "no_solution": (
+        OUTAGE_UNSOLVED,
+        "no load flow solution with this route out; skipped_outages lists the hours",
+    ),
+}
+
+
+ROUTE = TEXT, "The route, named after the first of its branches"
+OUTAGE = TEXT, "The route that is out"
+TABLES = {
+    "outage_impacts": monthly(
+        "Each outage that raises a route's peak, and its share of that route's external margin",
+        branch_id=ROUTE,
+        outage_id=OUTAGE,
+        peak_mw=(NUMBER, "The route's largest sending-end flow, with the network intact"),
+        outage_peak_mw=(NUMBER, "The same with the outage"),
+        ts=(INSTANT, "The hour of outage_peak_mw"),
+        share=(NUMBER, "The outage's weighted part of the route's rises; 0 on a radial route"),
+    ),
+    "route_margins": monthly(
+        "How reliability splits each route's capacity",
+        branch_id=ROUTE,
+        capacity_mw=(NUMBER, "The sum of its branches' ratings"),
+        peak_mw=(NUMBER, "Its largest sending-end flow, with the network intact"),
+        usage_mw=(NUMBER, "Charged as usage"),
+        internal_mw=(NUMBER, "Held for the loss of its own largest circuit"),
+        external_mw=(NUMBER, "The rest: held for other routes' outages, or its own margin if none needs it"),
+        radial=(FLAG, "Whether its outage splits the network"),
+        cost=(NUMBER, "Its branches' cost in the month"),
+    ),
+    "outage_loadings": monthly(
+        "Each branch's worst flow under any outage; a loading above 1 is an N-1 overload",
+        branch_id=BRANCH,
+        outage_id=OUTAGE,
+        ts=TS,
+        flow_mw=(NUMBER, "At the sending end"),
+        rating_mw=(NUMBER, "The branch's rating"),
+        loading=(NUMBER, "flow_mw / rating_mw"),
+    ),
+    "skipped_outages": monthly(
+        "The outage cases that are left out of the peaks",
+        ("outage_id", "ts"),
+        outage_id=OUTAGE,
+        reason=(TEXT, "splits_network or no_solution"),
+        ts=(INSTANT, "The first hour"),
+        hours=(INTEGER, "How many hours in a row"),
+    ),
+}
+
+
+def loadings_table(peaks: OutagePeaks, route_ids: pl.Series, branches: pl.DataFrame) -> pl.DataFrame:
+    worst = peaks.worst
+    rows = branches[worst.key].select("branch_id", "rating_mw")
+    rows = rows.with_columns(outage_id=route_ids.gather(worst.outage), ts=instants(worst.ts), flow_mw=worst.mw)
+    return rows.with_columns(loading=pl.col("flow_mw") / pl.col("rating_mw"))
+
+
+def skipped_table(peaks: OutagePeaks, route_ids: pl.Series, ts: Instants, row_of_hour: Ints) -> pl.DataFrame:
+    """A row for each run of consecutive hours."""
+    _, first_hour, duration_h = np.unique(row_of_hour, return_index=True, return_counts=True)
+    cases = pl.concat(
+        pl.DataFrame({"row": rows, "outage": outages}).with_columns(splits=splits)
+        for rows, outages, splits in peaks.skipped
+    ).sort("outage", "splits", "row")
+    cases = cases.with_columns(
+        outage_id=route_ids.gather(cases["outage"]),
+        ts=instants(ts[first_hour[cases["row"]]]),
+        hours=duration_h[cases["row"]],
+        run=pl.col("row") - pl.int_range(pl.len()),
+        reason=pl.when("splits").then(pl.lit("splits_network")).otherwise(pl.lit("no_solution")),
+    )
+    return cases.group_by("outage_id", "reason", "run", maintain_order=True).agg(pl.min("ts"), pl.sum("hours"))
+
+
+def skipped_issues(skipped: pl.DataFrame) -> Iterator[DataIssue]:
+    for outage_id, reason, ts, hours in (
+        skipped.group_by("outage_id", "reason").agg(pl.min("ts"), pl.sum("hours")).rows()
+    ):
+        yield DataIssue(*_ISSUES[reason], outage_id, ts, hours)

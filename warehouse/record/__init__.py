@@ -1,0 +1,1 @@
+"""What is stored: revisions that never change, and the views over them."""

@@ -1,0 +1,86 @@
+"""The stored tables: those of a result, and the warehouse's own records."""
+
+from transcost.common.schema import (
+    COMPONENT,
+    FISCAL_YEAR,
+    INSTANT,
+    INTEGER,
+    METHOD,
+    NUMBER,
+    PAYER,
+    PERIOD,
+    TEXT,
+    Schema,
+)
+from transcost.results.schemas import COMMON_TABLES, STUDY_TABLES
+
+RUNS = Schema(
+    "Every revision of every month, with what it was computed from",
+    {
+        "period": PERIOD,
+        "fiscal_year": FISCAL_YEAR,
+        "hours": (INTEGER, "Hours in the month"),
+        "days": (INTEGER, "Days in the month"),
+        "study": (TEXT, "The study's name"),
+        "currency": (TEXT, "Of all amounts"),
+        "timezone": (TEXT, "Of months and days"),
+        "method": (TEXT, "The invoiced network method"),
+        "published_at": (INSTANT, "When it was stored"),
+        "code_version": (TEXT, "The version of transcost that computed it"),
+        "flow_run_id": (TEXT, "Its run in Prefect"),
+        "settings": (TEXT, "All settings, as JSON"),
+        "input_hashes": (TEXT, "SHA-256 of each validated input, as JSON"),
+        "meter_files": (TEXT, "SHA-256 of each meter file that was read, as JSON"),
+        "rates": (TEXT, "The revision of each method's frozen rates that it used, as JSON"),
+    },
+)
+
+TRUE_UPS = Schema(
+    "What each fiscal year's requirement carries from the year before",
+    {
+        "fiscal_year": FISCAL_YEAR,
+        "network": (NUMBER, "Added to the branches' costs"),
+        "expansion": (NUMBER, "Added to demand.annual_revenue"),
+    },
+)
+
+MONEY = "DECIMAL(28, 2)"  # stored with as many decimals as the currency has
+_ISSUED = {
+    "period": PERIOD,
+    "issued_at": (INSTANT, "When it was issued"),
+    "currency": (TEXT, "Of the amount"),
+    "amount": (MONEY, "Exact; after a revision, only the difference"),
+}
+_INVOICE = {
+    "invoice_number": (TEXT, "Unique, and without gaps"),
+    "kind": (TEXT, "invoice, debit_note or credit_note"),
+    "customer": (TEXT, "Who gets it"),
+}
+
+RECORDS = {
+    "runs": RUNS,
+    "true_ups": TRUE_UPS,
+    "invoices": Schema("Every invoice and note that has been issued", {**_INVOICE, **_ISSUED}),
+    "invoice_lines": Schema(
+        "The lines of every invoice and note",
+        {**_INVOICE, "user_id": PAYER, "method": METHOD, "component": COMPONENT, **_ISSUED},
+    ),
+    "owner_statements": Schema(
+        "What each owner is owed, by method; a month's statements add up to its invoices",
+        {
+            "statement_number": (TEXT, "Unique, and without gaps"),
+            "owner": (TEXT, "Who is owed"),
+            "method": METHOD,
+            **_ISSUED,
+        },
+    ),
+}
+
+
+def stored_schemas(of_methods: bool = True) -> dict[str, Schema]:
+    """Every stored table. Those of the methods take a second to import, with their numerics."""
+    if not of_methods:
+        return COMMON_TABLES | STUDY_TABLES | RECORDS
+    from transcost.results.tables import SCHEMAS
+
+    return SCHEMAS | RECORDS

@@ -1,0 +1,110 @@
+"""The warehouse folder: where revisions lie, and which are current."""
+
+import json
+from pathlib import Path
+
+from transcost.common.periods import Month, named_month
+from transcost.common.problems import InputError, Problem
+from warehouse.record.revision import Revision
+
+FORMAT_VERSION = 1
+FORMAT_FILE = "format.json"
+CATALOG_FILE = "transcost.duckdb"
+
+
+class Warehouse:
+    """Reading takes no lock: a revision appears by one rename, and never changes."""
+
+    def __init__(self, root: Path) -> None:
+        self.root = root.resolve()
+        if self.root.is_file():
+            raise InputError(Problem("this is a file", "Give the warehouse's folder", str(root)))
+        if self.exists:
+            self._check_format()
+
+    @classmethod
+    def of_study(cls, study: str | Path, folder: str | Path | None = None) -> "Warehouse":
+        """The warehouse at `folder`, or by default the one inside the study."""
+        path = Path(study)
+        if folder is None and not path.exists():
+            raise InputError(Problem("there is no such study", "Give its folder or its TOML file", str(study)))
+        return cls(Path(folder) if folder else (path.parent if path.is_file() else path) / "warehouse")
+
+    @property
+    def exists(self) -> bool:
+        return (self.root / FORMAT_FILE).exists()
+
+    def required(self) -> "Warehouse":
+        if not self.exists:
+            remedy = "Run `transcost run` or `transcost backfill` first, or give --warehouse"
+            raise InputError(Problem("nothing has been billed into this warehouse", remedy, str(self.root)))
+        return self
+
+    def _check_format(self) -> None:
+        file = self.root / FORMAT_FILE
+        try:
+            version = int(json.loads(file.read_bytes())["format_version"])
+        except (ValueError, KeyError, TypeError):
+            raise InputError(Problem("it names no format_version", "Restore it from a backup", str(file))) from None
+        if version > FORMAT_VERSION:
+            cause = f"the warehouse has format version {version}, and this transcost knows only {FORMAT_VERSION}"
+            raise InputError(Problem(cause, "Upgrade transcost", str(file)))
+
+    def month_folder(self, month: Month) -> Path:
+        return self.root / "months" / f"period={month}"
+
+    def rates_folder(self, fiscal_year: int, method: str) -> Path:
+        return self.root / "rates" / f"fiscal_year={fiscal_year}" / f"method={method}"
+
+    def invoice_folder(self, month: Month) -> Path:
+        return self.root / "invoices" / f"period={month}"
+
+    def rates_of(self, month: Revision) -> dict[str, Revision]:
+        """By method, the frozen rates that a month's revision used."""
+        year, used = month.manifest["fiscal_year"], month.manifest["rates"]
+        return {method: Revision(self.rates_folder(year, method) / f"revision={n}") for method, n in used.items()}
+
+    def histories(self, pattern: str) -> list[list[Revision]]:
+        """The revisions of each folder that matches, such as `months/*`."""
+        return [history for folder in sorted(self.root.glob(pattern)) if (history := revisions(folder))]
+
+    def months(self) -> dict[Month, Revision]:
+        """Each billed month's current revision, in order."""
+        latest = (history[-1] for history in self.histories("months/*"))
+        return {Month.parse(revision.path.parent.name.removeprefix("period=")): revision for revision in latest}
+
+    def months_of(self, month: str | None, fiscal_year: int | None) -> list[Month]:
+        """The billed months that a command names, or all if it names none."""
+        if named := named_month(month, fiscal_year):
+            self.billed(named)
+            return [named]
+        billed = self.required().months().items()
+        months = [month for month, revision in billed if fiscal_year in (None, revision.manifest["fiscal_year"])]
+        if not months:
+            cause = (
+                f"no month{f' of the fiscal year that ends in {fiscal_year}' if fiscal_year else ''} has been billed"
+            )
+            raise InputError(Problem(cause, "Run `transcost run` or `transcost backfill` first", str(self.root)))
+        return months
+
+    def billed(self, month: Month, number: int | None = None) -> Revision:
+        """The month's current revision, or the numbered one."""
+        history = revisions(self.required().month_folder(month))
+        if not history:
+            remedy = f"Bill it with `transcost run --month {month}`"
+            raise InputError(Problem(f"{month} has not been billed", remedy, str(self.root)))
+        for revision in reversed(history):
+            if number in (None, revision.number):
+                return revision
+        raise InputError(Problem(f"{month} has no revision {number}", f"Choose from 1 to {history[-1].number}"))
+
+
+def revisions(folder: Path) -> list[Revision]:
+    """Oldest first."""
+    found = [Revision(path) for path in folder.glob("revision=*") if path.name.removeprefix("revision=").isdigit()]
+    return sorted(found, key=lambda revision: revision.number)
+
+
+def current(folder: Path) -> Revision | None:
+    history = revisions(folder)
+    return history[-1] if history else None

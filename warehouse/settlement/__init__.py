@@ -1,0 +1,1 @@
+"""What is owed: frozen rates, billed months, true-up, invoices, and the proof of each."""

@@ -1,0 +1,95 @@
+"""Hashes of validated inputs. They follow the values, so saving a file another way changes nothing."""
+
+import hashlib
+import json
+from collections.abc import Iterable
+
+import numpy as np
+import polars as pl
+from pydantic import BaseModel
+
+from transcost.common.periods import Month, to_datetime
+from transcost.inputs.columns import BRANCHES, BUSES, OUTAGES, TABLES, TRANSACTIONS, USERS, Table
+from transcost.inputs.meters.readings import MonthReadings
+from transcost.inputs.study.model import Study
+from transcost.results.readings import QUANTITIES
+from transcost.tariffs.connection import ConnectionSettings
+
+# Where the inputs lie, how they are spelled and what happens after billing do not change a bill.
+_NOT_BILLED = {
+    **dict.fromkeys(("name", "files", "meters", "invoice", "schedule"), True),
+    "network": {"file", "outages", "owners"},
+    "wheeling": {"transactions"},
+}
+_NOT_ELECTRICAL = {
+    *("name", "lat", "lon", "zone", "owner", "customer", "annuity", "om_cost", "length_km", "rating_mw"),
+    *("circuits", "outage_rate", "outage_hours", "uncertainty", "capacity_mva", "connection_investment"),
+}
+
+
+def digest(parts: Iterable[object]) -> str:
+    hashed = hashlib.sha256()
+    for part in parts:
+        if isinstance(part, pl.DataFrame):
+            hashed.update(part.write_csv().encode())
+        elif isinstance(part, np.ndarray):
+            hashed.update((part + 0).tobytes())  # −0 is 0
+        else:
+            plain = part.model_dump(exclude_defaults=True) if isinstance(part, BaseModel) else part
+            hashed.update(json.dumps(plain, sort_keys=True).encode())
+        hashed.update(b"\0")
+    return hashed.hexdigest()
+
+
+def readings_digest(readings: MonthReadings) -> str:
+    present = {name: series for name in QUANTITIES if (series := getattr(readings, name)) is not None}
+    return digest(part for name, s in present.items() for part in (name, s.ids, s.values, s.quality))
+
+
+def month_hashes(study: Study, readings: MonthReadings) -> dict[str, str]:
+    settings = study.settings.model_dump(exclude=_NOT_BILLED, exclude_defaults=True)  # type: ignore[arg-type]
+    hashes = {"settings": digest([{name: value for name, value in settings.items() if value or name == "wheeling"}])}
+    for table in TABLES:
+        hashes[table.name] = digest([_given(table, _during(study, table, [readings.month]))])
+    return {**hashes, "readings": readings_digest(readings)}
+
+
+def network_digest(study: Study, fiscal_year: int) -> str:
+    """Of everything but the readings that decides a year's flows. The outages have a hash of their own."""
+    months, settings = study.calendar.months(fiscal_year), study.settings
+    tables = [
+        _given(t, _during(study, t, months).drop(_NOT_ELECTRICAL, strict=False)) for t in (BUSES, BRANCHES, USERS)
+    ]
+    network = settings.network.model_dump(exclude={"file", "outages", "owners"}, exclude_defaults=True)
+    return digest([*tables, network, settings.dispatch, settings.timezone])
+
+
+def outages_digest(study: Study, fiscal_year: int) -> str:
+    return digest([_during(study.as_planned(), OUTAGES, study.calendar.months(fiscal_year))])
+
+
+def _given(table: Table, rows: pl.DataFrame) -> pl.DataFrame:
+    """Without the columns that hold only their default, so that a release that adds one changes no hash."""
+    defaults = {column.name: column.default for column in table.columns}
+    return rows.select(name for name in rows.columns if not rows[name].eq_missing(defaults[name]).all())
+
+
+def _during(study: Study, table: Table, months: list[Month]) -> pl.DataFrame:
+    """The table as far as it bears on these months: other rows left out, and dates beyond them blank."""
+    rows, calendar = study.table(table), study.calendar
+    dates = {OUTAGES: ("from", "until"), TRANSACTIONS: ("start", "end")}.get(
+        table, ("in_service_from", "in_service_until")
+    )
+    if dates[0] not in rows.columns:
+        return rows
+    first, last = to_datetime(calendar.start(months[0])), to_datetime(calendar.start(months[-1] + 1))
+    start, end = map(pl.col, dates)
+    overlapping = rows.filter((start < last).fill_null(True), (end > first).fill_null(True))
+    horizon = pl.lit(last)
+    connection = ConnectionSettings.given(study.settings)
+    if table is USERS and connection and connection.billed == "yearly":
+        # A user's first month of the year bills its connection for the rest of it.
+        year = calendar.months(calendar.fiscal_year(months[0]))
+        is_first = (start >= first).fill_null(False) | (months[0] == year[0])
+        horizon = pl.when(is_first).then(to_datetime(calendar.start(year[-1] + 1))).otherwise(horizon)
+    return overlapping.with_columns(pl.when(start >= first).then(start), pl.when(end < horizon).then(end))

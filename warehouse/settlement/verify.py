@@ -1,0 +1,74 @@
+"""Checking a revision: its files against their hashes, and its results against a fresh computation."""
+
+import hashlib
+import json
+from collections.abc import Iterator
+
+import polars as pl
+
+from transcost.common.periods import Month
+from transcost.inputs.columns import TABLES
+from transcost.inputs.study.load import make_study
+from transcost.physics.hours.job import Runner
+from transcost.results.bill import Bill
+from transcost.results.billing import Pricer
+from transcost.results.readings import stored_readings
+from transcost.tariffs.costs import TrueUp
+from transcost.tariffs.registry import FullSettings
+from warehouse.record.revision import Revision
+from warehouse.record.store import Warehouse
+
+# Another processor rounds differently. Within these, in money, MW or MWh, two results are the same.
+ABSOLUTE_TOLERANCE, RELATIVE_TOLERANCE = 0.001, 1e-7
+COMPARED = ("charges", "revenue", "branch_charges", "branch_usage", "branch_flows", "user_energy")
+
+
+def faults(warehouse: Warehouse, revision: Revision, runner: Runner | None = None) -> list[str]:
+    """What is wrong with a month's revision. It needs nothing but the warehouse."""
+    rates = warehouse.rates_of(revision)
+    invoices = Revision(warehouse.invoice_folder(Month.parse(revision.manifest["period"])) / revision.path.name)
+    behind = [revision, *rates.values(), *([invoices] if invoices.path.exists() else [])]
+    if altered := [fault for stored in behind for fault in _altered_files(stored)]:
+        return altered
+    bill = _recomputed(revision, rates, runner)
+    return [fault for name in COMPARED for fault in _differences(name, revision.read(name), bill[name])]
+
+
+def _altered_files(revision: Revision) -> Iterator[str]:
+    for table, expected in revision.manifest["sha256"].items():
+        file = revision.file(table)
+        if not file.is_file():
+            yield f"{file} is missing"
+        elif hashlib.sha256(file.read_bytes()).hexdigest() != expected:
+            yield f"{file} is not the file that was published"
+
+
+def _recomputed(revision: Revision, rates: dict[str, Revision], runner: Runner | None) -> Bill:
+    manifest = revision.manifest
+    month, settings = (
+        Month.parse(manifest["period"]),
+        FullSettings.model_validate_json(json.dumps(manifest["settings"])),
+    )
+    tables = {table.name: revision.read(table.name).drop("period") for table in TABLES}
+    study = make_study(settings, **tables)  # type: ignore[arg-type]
+    hours = len(study.calendar.hours(month))
+    readings = stored_readings(revision.read("meter_readings"), month, hours, manifest["metered"])
+    frozen = {method: stored.read(stored.manifest["table"]) for method, stored in rates.items()}
+    return Pricer(study, runner).price(readings, frozen, TrueUp(**manifest["true_up"]))
+
+
+def _differences(name: str, stored: pl.DataFrame, fresh: pl.DataFrame) -> Iterator[str]:
+    values = [column for column, dtype in stored.schema.items() if dtype == pl.Float64]
+    keys = [column for column in stored.columns if column not in values]
+    if stored.equals(fresh):
+        return
+    both = stored.join(fresh, on=keys, how="full", coalesce=True, suffix="_now").fill_null(0.0)
+    for column in values:
+        then, now = pl.col(column), pl.col(f"{column}_now")
+        off = both.filter((then - now).abs() > ABSOLUTE_TOLERANCE + RELATIVE_TOLERANCE * then.abs())
+        if off.height:
+            *place, was, is_now = off.sort((then - now).abs()).select(*keys, then, now).row(-1)
+            yield (
+                f"{name}.{column} differs in {off.height:,} rows, most at {', '.join(map(str, place))}: "
+                f"stored {was:,.4f}, computed {is_now:,.4f}"
+            )
