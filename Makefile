@@ -3,14 +3,18 @@ PYTHON ?= python3
 BIN := .venv/bin
 # Prefect imports thousands of modules, and starts far slower without their bytecode.
 INSTALL := $(BIN)/python -m pip install --quiet --compile --constraint constraints.txt --editable
+PYTEST := $(BIN)/pytest --numprocesses auto --maxprocesses 4 --dist loadgroup
 
-.PHONY: demo test lint benchmark clean
+.PHONY: demo check test lint benchmark clean
 
 demo: .venv/product
 	$(BIN)/transcost demo demo
 
+check: lint
+	$(PYTEST) -m "not prefect"
+
 test: .venv/dev
-	$(BIN)/pytest --numprocesses auto --maxprocesses 4 --dist loadgroup
+	$(PYTEST)
 
 lint: .venv/dev
 	$(BIN)/ruff check

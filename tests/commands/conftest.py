@@ -31,3 +31,4 @@ def pytest_collection_modifyitems(items):
     for item in items:
         if "prefect_url" in item.fixturenames:
             item.add_marker(pytest.mark.xdist_group("prefect"))
+            item.add_marker(pytest.mark.prefect)

@@ -46,7 +46,7 @@ def flow_names():
 def command_names():
     for command in (name for name in app if not name.startswith("-")):
         yield f"command {command}"
-        for argument in app[command].assemble_argument_collection():
+        for argument in app[command].assemble_argument_collection(default_parameter=app.default_parameter):
             yield from (f"command {command} {name}" for name in argument.names if "*" not in name)
 
 

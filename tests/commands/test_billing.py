@@ -167,6 +167,7 @@ def test_bad_input_is_not_retried(transcost, study, monkeypatch):
     assert len(calls) == 1
 
 
+@pytest.mark.prefect
 def test_two_first_runs_at_once_each_start_an_embedded_server_quietly(tmp_path):
     (tmp_path / "flows").mkdir()
     for unrelated in ("flows/__init__.py", "tasks.py"):

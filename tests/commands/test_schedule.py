@@ -33,6 +33,7 @@ def test_the_schedule_and_the_month_follow_the_studys_time_zone():
     ]
 
 
+@pytest.mark.prefect
 def test_serve_starts_a_server_fires_catches_up_and_bills_across_a_years_end(tmp_path, free_port):
     (tmp_path / "flows").mkdir()
     (tmp_path / "flows" / "__init__.py").write_text("raise RuntimeError('not ours')")

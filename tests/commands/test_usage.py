@@ -47,6 +47,7 @@ def test_bad_input_exits_with_2_and_says_why(transcost, arguments, message):
     assert message in transcost(*arguments, expect=2).err
 
 
+@pytest.mark.prefect
 def test_a_configured_server_that_is_down_is_said_plainly(tmp_path, free_port):
     env = {**without_server(), "PREFECT_API_URL": f"http://127.0.0.1:{free_port()}/api"}
     status, _, err = finish(start("run", DATA / "four-bus", "--month", "2026-01", "--warehouse", tmp_path, env=env))

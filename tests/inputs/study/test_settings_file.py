@@ -63,5 +63,5 @@ def test_a_missing_study_is_a_problem(tmp_path):
 
 
 def test_needs_no_numeric_library():
-    code = "import sys, transcost.study.settings_file; assert not {'polars', 'numpy'} & set(sys.modules)"
+    code = "import sys, transcost.inputs.study.settings_file; assert not {'polars', 'numpy'} & set(sys.modules)"
     subprocess.run([sys.executable, "-c", code], check=True)
