@@ -34,7 +34,8 @@ def set_rates(request: Request, year: int, replace: bool = False) -> None:
         book = workspace.rate_books.get(year) or open_rates(workspace, year, replace)
         rates = Rates({})
         if methods := book.to_set():
-            rates = workspace.pricer.set_rates(year, methods, book.forecast, book.true_up)
+            forecast = book.forecast.take if book.forecast else workspace.meters.forecast
+            rates = workspace.pricer.set_rates(year, methods, forecast, book.true_up)
             work.watcher.say(f"Set the rates of {year} for {', '.join(methods)}.")
         if book.has_news:
             publish_rates(book, rates)

@@ -46,6 +46,10 @@ def flow_names():
 def command_names():
     for command in (name for name in app if not name.startswith("-")):
         yield f"command {command}"
+        positional = inspect.signature(app[command].default_command).parameters.values()
+        yield from (
+            f"command {command} {p.name} at {n}" for n, p in enumerate(positional) if p.kind is p.POSITIONAL_ONLY
+        )
         for argument in app[command].assemble_argument_collection(default_parameter=app.default_parameter):
             yield from (f"command {command} {name}" for name in argument.names if "*" not in name)
 

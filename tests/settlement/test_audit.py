@@ -91,3 +91,10 @@ def test_a_change_splits_into_causes_that_add_up(inputs, tmp_path):
     sheets = explain_change(third, second, Payer("user_id", "G1"), None, top=3)
     assert sheets[0].rows[0][0] == f"{MONTH} revision 2"
     assert sheets[-1].rows == [("readings", "G1 by +50.000 MWh in 10 h")]
+
+
+def test_an_altered_balance_is_found(inputs, tmp_path):
+    revision = store_month(inputs[0], tmp_path, inputs[1]).revision
+    revision.manifest["balance"]["network"]["unbilled"] += 1
+    (revision.path / "manifest.json").write_text(json.dumps(revision.manifest))
+    assert "the balance in" in faults(Warehouse(tmp_path), Revision(revision.path))[0]

@@ -12,15 +12,13 @@ from transcost.common.periods import Month, to_datetime
 from transcost.inputs.columns import BRANCHES, BUSES, OUTAGES, TABLES, TRANSACTIONS, USERS, Table
 from transcost.inputs.meters.readings import MonthReadings
 from transcost.inputs.study.model import Study
+from transcost.inputs.study.settings import Settings
 from transcost.results.readings import QUANTITIES
 from transcost.tariffs.connection import ConnectionSettings
 
 # Where the inputs lie, how they are spelled and what happens after billing do not change a bill.
-_NOT_BILLED = {
-    **dict.fromkeys(("name", "files", "meters", "invoice", "schedule"), True),
-    "network": {"file", "outages", "owners"},
-    "wheeling": {"transactions"},
-}
+_NOT_BILLED = {"name", "files", "meters", "invoice", "schedule"}
+_FILE_SETTINGS = {"file", *(table.name for table in TABLES)}
 _NOT_ELECTRICAL = {
     *("name", "lat", "lon", "zone", "owner", "customer", "annuity", "om_cost", "length_km", "rating_mw"),
     *("circuits", "outage_rate", "outage_hours", "uncertainty", "capacity_mva", "connection_investment"),
@@ -46,9 +44,18 @@ def readings_digest(readings: MonthReadings) -> str:
     return digest(part for name, s in present.items() for part in (name, s.ids, s.values, s.quality))
 
 
+def billed_settings(settings: Settings) -> dict[str, object]:
+    """Those that bear on a bill, without defaults. An optional charge's table counts even when it is empty."""
+    billed = {}
+    for name, value in settings.model_dump(exclude=_NOT_BILLED, exclude_defaults=True).items():
+        kept = {key: value[key] for key in value if key not in _FILE_SETTINGS} if isinstance(value, dict) else value
+        if kept or type(settings).model_fields[name].default is None:
+            billed[name] = kept
+    return billed
+
+
 def month_hashes(study: Study, readings: MonthReadings) -> dict[str, str]:
-    settings = study.settings.model_dump(exclude=_NOT_BILLED, exclude_defaults=True)  # type: ignore[arg-type]
-    hashes = {"settings": digest([{name: value for name, value in settings.items() if value or name == "wheeling"}])}
+    hashes = {"settings": digest([billed_settings(study.settings)])}
     for table in TABLES:
         hashes[table.name] = digest([_given(table, _during(study, table, [readings.month]))])
     return {**hashes, "readings": readings_digest(readings)}

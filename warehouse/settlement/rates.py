@@ -1,15 +1,12 @@
 """Frozen rates: which a year still lacks, whether they match today's inputs, and storing them."""
 
 from dataclasses import asdict, dataclass, field
-from functools import cached_property
 
 import polars as pl
 
 from transcost.common.data_issues import DataIssue, IssueKind
-from transcost.common.periods import Month
 from transcost.common.problems import InputError, Problem
 from transcost.inputs.meters.reader import MeterReader
-from transcost.inputs.meters.readings import MonthReadings
 from transcost.results.billing import Pricer, Rates
 from transcost.results.frames import conformed, issue_frame
 from transcost.tariffs.costs import TrueUp
@@ -17,7 +14,8 @@ from warehouse.record.revision import Revision
 from warehouse.record.store import Warehouse, current
 from warehouse.record.writer import writing
 from warehouse.settlement import true_up as true_ups
-from warehouse.settlement.fingerprints import digest, network_digest, outages_digest, readings_digest
+from warehouse.settlement.fingerprints import digest, network_digest, outages_digest
+from warehouse.settlement.forecast import YearForecast
 
 STALE_RATES = IssueKind("stale_rates", "The frozen rates were set from other inputs than today's, and still apply")
 STALE_TRUE_UP = IssueKind("stale_true_up", "The year before no longer leaves the true-up that this year carries")
@@ -56,14 +54,15 @@ class RateBook:
         self._owed = true_ups.owed(warehouse, year) if study.settings.tariff.true_up else TrueUp()
         self.true_up = self._owed if self._open else true_ups.in_force(warehouse, study, year)
         self._doubts = list(true_ups.doubts(warehouse, study, year, self.true_up))
-        self._meters, self._forecast_digests = meters, dict[Month, str]()
+        self._has_forecast = meters.has_forecast
         stored = any(self._stored(method) for method in pricer.ratings)
-        self._outlives_forecast = stored and not replace
+        self.forecast = self._forecast(meters, may_fail=stored and not replace) if pricer.ratings else None
         if replace and stored and not meters.has_forecast:
             raise InputError(Problem("there is no forecast to set the rates from", "Set meters.forecast", "study.toml"))
         network = network_digest(study, year) if pricer.ratings else None
         self._hashes = {
             method: {
+                "forecast": self.forecast.digest if self.forecast else None,
                 "network": network,
                 "outages": outages_digest(study, year),
                 "costs": digest(rating.basis(study)),
@@ -71,30 +70,19 @@ class RateBook:
             }
             for method, rating in pricer.ratings.items()
         }
+        if self.forecast and not self.to_set():
+            self.forecast.release()
 
-    def forecast(self, month: Month) -> MonthReadings:
-        """Hashed as it is read, so that setting rates reads it once."""
-        readings = self._meters.forecast(month)
-        self._forecast_digests[month] = readings_digest(readings)
-        return readings
-
-    @cached_property
-    def _forecast_digest(self) -> str | None:
+    def _forecast(self, meters: MeterReader, may_fail: bool) -> YearForecast | None:
         """Frozen rates outlive their forecast, so a forecast that has since gone bad stops nothing."""
-        if not self._meters.has_forecast:
+        if not meters.has_forecast:
             return None
-        months = self._pricer.study.calendar.months(self.year)
         try:
-            for month in (month for month in months if month not in self._forecast_digests):
-                self.forecast(month)
+            return YearForecast(meters.forecast, self._pricer.study.calendar.months(self.year))
         except InputError:
-            if self._outlives_forecast:
+            if may_fail:
                 return None
             raise
-        return digest(self._forecast_digests[month] for month in months)
-
-    def _all_hashes(self, method: str) -> dict[str, str | None]:
-        return {"forecast": self._forecast_digest, **self._hashes[method]}
 
     def _stored(self, method: str) -> Revision | None:
         return current(self._warehouse.rates_folder(self.year, method))
@@ -102,25 +90,17 @@ class RateBook:
     def changed(self, method: str) -> list[str]:
         """The inputs that differ from those of the method's frozen rates."""
         stored = self._stored(method)
-        if not stored:
-            return []
-        return [
-            name
-            for name, value in self._all_hashes(method).items()
-            if stored.manifest["input_hashes"].get(name) != value
-        ]
+        hashes = stored.manifest["input_hashes"] if stored else self._hashes[method]
+        return [name for name, value in self._hashes[method].items() if hashes.get(name) != value]
 
     def to_set(self) -> list[str]:
         def due(method: str) -> bool:
-            if not (stored := self._stored(method)):
-                return True
-            if self._replace:  # the forecast is looked at last, because setting the rates reads it anyway
-                return not self._hashes[method].items() <= stored.manifest["input_hashes"].items() or bool(
-                    self.changed(method)
-                )
-            return self._open and self.changed(method) == ["true_up"]
+            changed = self.changed(method)
+            return (
+                not self._stored(method) or (self._replace and bool(changed)) or (self._open and changed == ["true_up"])
+            )
 
-        return [method for method in self._hashes if self._meters.has_forecast and due(method)]
+        return [method for method in self._hashes if self._has_forecast and due(method)]
 
     def publish(self, rates: Rates) -> None:
         with writing(self._warehouse) as writer:
@@ -134,7 +114,7 @@ class RateBook:
                     "fiscal_year": self.year,
                     "method": method,
                     "table": table,
-                    "input_hashes": self._all_hashes(method),
+                    "input_hashes": self._hashes[method],
                     "true_up": asdict(self.true_up),
                     "settings": self._pricer.study.settings.model_dump(mode="json"),
                 }

@@ -46,7 +46,9 @@ def owed(warehouse: Warehouse, fiscal_year: int) -> TrueUp:
             left[name] = amount if abs(amount) > NEGLIGIBLE else 0.0
         return TrueUp(**left)
 
-    return left_by(fiscal_year - 1)
+    # The frozen amount stands where the two agree, because its last digits are in the months' hashes.
+    left, standing = left_by(fiscal_year - 1), frozen(warehouse, fiscal_year)
+    return left if differ(left, standing) else standing
 
 
 def balance(revenue: pl.DataFrame) -> dict[str, dict[str, float]]:

@@ -15,8 +15,9 @@ from transcost.results.billing import Pricer
 from transcost.results.readings import stored_readings
 from transcost.tariffs.costs import TrueUp
 from transcost.tariffs.registry import FullSettings
-from warehouse.record.revision import Revision
+from warehouse.record.revision import MANIFEST, Revision
 from warehouse.record.store import Warehouse
+from warehouse.settlement.true_up import balance
 
 # Another processor rounds differently. Within these, in money, MW or MWh, two results are the same.
 ABSOLUTE_TOLERANCE, RELATIVE_TOLERANCE = 0.001, 1e-7
@@ -30,8 +31,16 @@ def faults(warehouse: Warehouse, revision: Revision, runner: Runner | None = Non
     behind = [revision, *rates.values(), *([invoices] if invoices.path.exists() else [])]
     if altered := [fault for stored in behind for fault in _altered_files(stored)]:
         return altered
+    if (noted := revision.manifest.get("balance")) and not _agree(noted, balance(revision.read("revenue"))):
+        return [f"the balance in {revision.path / MANIFEST} is not that of the month's revenue"]
     bill = _recomputed(revision, rates, runner)
     return [fault for name in COMPARED for fault in _differences(name, revision.read(name), bill[name])]
+
+
+def _agree(one: dict[str, dict[str, float]], other: dict[str, dict[str, float]]) -> bool:
+    return all(
+        abs(one[name][part] - amount) < ABSOLUTE_TOLERANCE for name in other for part, amount in other[name].items()
+    )
 
 
 def _altered_files(revision: Revision) -> Iterator[str]:

@@ -1,0 +1,31 @@
+"""A fiscal year's forecast, read once for its hash and for the rates."""
+
+from collections.abc import Callable, Sequence
+
+from transcost.common.limits import MEGABYTE
+from transcost.common.periods import Month
+from transcost.inputs.meters.readings import MonthReadings
+from warehouse.settlement.fingerprints import digest, readings_digest
+
+# A year of some 3,000 series. Months beyond it are read again, so that memory does not grow with the grid.
+KEPT_BYTES = 256 * MEGABYTE
+
+
+class YearForecast:
+    """All of it is read at once, so that a missing December shows before January is solved."""
+
+    def __init__(self, read: Callable[[Month], MonthReadings], months: Sequence[Month]) -> None:
+        self._read, self._kept = read, dict[Month, MonthReadings]()
+        digests, size = [], 0
+        for readings in map(read, months):
+            digests.append(readings_digest(readings))
+            size += sum(series.values.nbytes for series in (readings.power, readings.flows) if series)
+            if size <= KEPT_BYTES:
+                self._kept[readings.month] = readings
+        self.digest = digest(digests)
+
+    def take(self, month: Month) -> MonthReadings:
+        return self._kept.pop(month, None) or self._read(month)
+
+    def release(self) -> None:
+        self._kept.clear()
