@@ -164,4 +164,18 @@ OWNERS = Table(
     ),
 )
 
-TABLES = (BUSES, BRANCHES, USERS, TRANSACTIONS, OUTAGES, OWNERS)
+METER_REGISTER = Table(
+    "meter_register",
+    None,
+    (
+        Column("meter_id", TEXT, "The series' id in the files; in a wide file, its heading", required=True),
+        Column("channel", TEXT, "Which of the meter's channels, if it has several"),
+        Column("user_id", TEXT, "The user, transaction or branch whose power it is", required=True),
+        Column("factor", NUMBER, "Sign × multiplier × any loss adjustment", default=1),
+        Column("cumulative", FLAG, "Whether it is a counter, whose rise is an interval's energy", default=False),
+        Column("from", START, "When the row starts to apply"),
+        Column("until", END, "When it stops"),
+    ),
+)
+
+TABLES = (BUSES, BRANCHES, USERS, TRANSACTIONS, OUTAGES, OWNERS, METER_REGISTER)

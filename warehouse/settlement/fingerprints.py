@@ -9,7 +9,7 @@ import polars as pl
 from pydantic import BaseModel
 
 from transcost.common.periods import Month, to_datetime
-from transcost.inputs.columns import BRANCHES, BUSES, OUTAGES, TABLES, TRANSACTIONS, USERS, Table
+from transcost.inputs.columns import BRANCHES, BUSES, METER_REGISTER, OUTAGES, TABLES, TRANSACTIONS, USERS, Table
 from transcost.inputs.meters.readings import MonthReadings
 from transcost.inputs.study.model import Study
 from transcost.inputs.study.settings import Settings
@@ -57,7 +57,9 @@ def billed_settings(settings: Settings) -> dict[str, object]:
 def month_hashes(study: Study, readings: MonthReadings) -> dict[str, str]:
     hashes = {"settings": digest([billed_settings(study.settings)])}
     for table in TABLES:
-        hashes[table.name] = digest([_given(table, _during(study, table, [readings.month]))])
+        rows = _during(study, table, [readings.month])
+        if rows.height or table is not METER_REGISTER:  # so that a study without one keeps its hashes
+            hashes[table.name] = digest([_given(table, rows)])
     return {**hashes, "readings": readings_digest(readings)}
 
 
@@ -84,7 +86,7 @@ def _given(table: Table, rows: pl.DataFrame) -> pl.DataFrame:
 def _during(study: Study, table: Table, months: list[Month]) -> pl.DataFrame:
     """The table as far as it bears on these months: other rows left out, and dates beyond them blank."""
     rows, calendar = study.table(table), study.calendar
-    dates = {OUTAGES: ("from", "until"), TRANSACTIONS: ("start", "end")}.get(
+    dates = {OUTAGES: ("from", "until"), METER_REGISTER: ("from", "until"), TRANSACTIONS: ("start", "end")}.get(
         table, ("in_service_from", "in_service_until")
     )
     if dates[0] not in rows.columns:

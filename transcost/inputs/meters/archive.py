@@ -91,6 +91,11 @@ class Archive:
             self._shrink(spare=len(files) + 1)
             return files
 
+    def signature(self, month: Month) -> str:
+        near = (month + -2).through(month + 1)  # estimates reach into the months around
+        files = [(entry.name, entry.digest) for entry in self.index.entries if any(map(entry.concerns, near))]
+        return repr((self._reading_rules, self.index.listed, self.index.unmatched, files))
+
     def _read(self, name: str) -> tuple[bytes, str]:
         data = read_bytes(self.source.study.folder / name, name, limits.METER_BYTES)
         return data, hashlib.sha256(data).hexdigest()

@@ -93,7 +93,7 @@ def _lateness(archive: Archive, timetable: Timetable) -> Problem | None:
 
 
 def _consumers_without_series(source: Source, timetable: Timetable, noted: list[DataIssue]) -> list[Problem]:
-    if not source.is_power or not (timetable.files or (noted and not timetable.ids)):
+    if source.partial or not source.is_power or not (timetable.files or (noted and not timetable.ids)):
         return []
     needs_series = (source.series["kind"] == "consumer").to_numpy() & source.active(timetable.hours).any(axis=0)
     lacking = {source.ids[series] for series in np.flatnonzero(needs_series)} - set(timetable.ids)

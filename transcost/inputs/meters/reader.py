@@ -17,12 +17,17 @@ class MeterReader:
     """Safe to share between threads. It lists the files at first use: make a new one to see later ones.
 
     With what an earlier reader left in `known`, it parses only the new files and those of the months asked for.
+    `partial` files, such as a scenario's own, need not have a series for every consumer.
     """
 
-    def __init__(self, study: Study, known: Known | None = None) -> None:
+    def __init__(self, study: Study, known: Known | None = None, partial: bool = False) -> None:
         known = {} if known is None else known
         self._actual, self._forecast = (
-            {part: Archive(source, known) for part, name in names.items() if (source := Source(study, name)).patterns}
+            {
+                part: Archive(source, known)
+                for part, name in names.items()
+                if (source := Source(study, name, partial)).patterns
+            }
             for names in (_ACTUAL, _FORECAST)
         )
         self._files_read: dict[Month, set[str]] = {}
@@ -51,6 +56,10 @@ class MeterReader:
             self._read_actual(month)
         entries = (entry for archive in self._actual.values() for entry in archive.index.entries)
         return dict(sorted((entry.name, entry.digest) for entry in entries if entry.name in self._files_read[month]))
+
+    def signature(self, month: Month) -> str:
+        """Changes whenever the files or the rules behind the month's actual readings do. It parses no known file."""
+        return "\n".join(archive.signature(month) for archive in self._actual.values())
 
     def _read_actual(self, month: Month) -> dict[str, Outcome]:
         outcomes = {part: read_month(archive, month) for part, archive in self._actual.items()}

@@ -19,6 +19,7 @@ class Source:
 
     study: Study
     name: str  # actual, forecast, reactive, flows or forecast_flows
+    partial: bool = False  # the files hold only some series, so no consumer needs one
 
     @property
     def setting(self) -> str:

@@ -65,11 +65,14 @@ def make_study(
     outages: pl.DataFrame | None = None,
     owners: pl.DataFrame | None = None,
     folder: Path = Path(),
+    meter_register: pl.DataFrame | None = None,
 ) -> Study:
     """A study from frames with any subset of the columns. `folder` is where meter patterns start."""
     findings = Findings()
     tables = {}
-    for table, frame in zip(TABLES, (buses, branches, users, transactions, outages, owners), strict=True):
+    for table, frame in zip(
+        TABLES, (buses, branches, users, transactions, outages, owners, meter_register), strict=True
+    ):
         if frame is not None:
             with findings.catching():
                 tables[table.name] = _adopt(frame, table, table.name, settings, findings)

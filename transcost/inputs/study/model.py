@@ -11,7 +11,8 @@ from transcost.common.arrays import Bools, Instants
 from transcost.common.data_issues import DataIssue
 from transcost.common.periods import Calendar
 from transcost.common.problems import Problem, some
-from transcost.inputs.columns import Table
+from transcost.inputs.columns import METER_REGISTER, Table
+from transcost.inputs.dtypes import schema
 from transcost.inputs.study.settings import Settings
 
 
@@ -40,6 +41,7 @@ class Study:
     owners: pl.DataFrame
     origins: Mapping[str, Origin] = field(default_factory=dict)  # by table name
     issues: tuple[DataIssue, ...] = ()
+    meter_register: pl.DataFrame = field(default_factory=lambda: pl.DataFrame(schema=schema(METER_REGISTER)))
 
     def __repr__(self) -> str:
         sizes = f"{self.buses.height} buses, {self.branches.height} branches, {self.users.height} users"
