@@ -15,6 +15,7 @@ from benchmarks.market_case import MarketNet
 from benchmarks.measure import Row, fastest, report
 from transcost.common.periods import Month
 from transcost.inputs.meters.reader import MeterReader
+from transcost.physics.grid.model import build_grid
 from transcost.physics.hours.inputs import MonthInputs
 from transcost.physics.hours.job import Hours, on_threads
 from transcost.physics.market.clearing import Market
@@ -33,7 +34,7 @@ def rows(path: Path, month: str = "2020-07", sample: int = 40) -> Iterator[Row]:
     # The whole bill: both passes over the markets, and the load flow, tracing and tables too.
     ours = fastest(lambda: pricer.price(readings, {}, TrueUp()), 2)
 
-    chunks, terms = MonthInputs(study, pricer.grid, readings).chunks(), market_terms(study)
+    chunks, terms = MonthInputs(study, build_grid(study), readings).chunks(), market_terms(study)
     cases = sum(int(chunk.duration_h.sum()) * (1 + int(chunk.schedule.topology.branch_on.sum())) for chunk in chunks)
     rng, seconds, off = np.random.default_rng(0), [], 0.0
     for _ in range(sample + 1):

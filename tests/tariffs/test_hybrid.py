@@ -13,6 +13,7 @@ from transcost.physics.hours.job import on_threads
 from transcost.results.billing import Pricer
 from transcost.results.loading import load_study
 from transcost.tariffs.costs import TrueUp
+from transcost.tariffs.registry import ratings_of
 
 THREE_BUS = load_study(DATA / "three-bus")
 NETWORK_METHODS = ["hybrid", "benefit", "distribution_factors", "mw_mile"]
@@ -118,7 +119,7 @@ def test_valid_capacity_follows_the_horizon_and_the_uncertainty():
     )
 
     alone = Pricer(with_settings(study, hybrid={"horizon": "month"}))
-    assert not alone.ratings
+    assert not ratings_of(alone.study)
     bill = alone.price(actual, rates, TrueUp())
     assert bill.capacity_split["valid_mw"].to_list() == approx([44, 60])
     assert bill.revenue["unrecovered"].sum() == approx(5_600 + 4_000)

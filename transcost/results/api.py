@@ -6,14 +6,16 @@ from pathlib import Path
 import polars as pl
 
 from transcost.common.periods import Month
-from transcost.inputs.meters.reader import MeterReader
+from transcost.inputs.meters.study_meters import StudyMeters
 from transcost.inputs.study.model import Study
 from transcost.physics.hours.job import on_threads
 from transcost.results.bill import Bill
 from transcost.results.billing import Pricer, Rates
 from transcost.results.frames import conformed, issue_frame
 from transcost.results.loading import load_study
+from transcost.results.years import rated_months
 from transcost.tariffs.costs import TrueUp
+from transcost.tariffs.registry import RATINGS
 
 
 def price_month(study: Study | str | Path, month: str, *, workers: int | None = None) -> Bill:
@@ -32,13 +34,16 @@ def _loaded(study: Study | str | Path) -> Study:
 
 
 def _price(study: Study, months: Sequence[Month], workers: int | None) -> Bill:
-    pricer, meters = Pricer(study, on_threads(workers)), MeterReader(study)
-    rates = Rates({})
-    if meters.has_forecast and pricer.ratings:
-        fiscal_year = study.calendar.fiscal_year(months[0])
-        rates = pricer.set_rates(fiscal_year, list(pricer.ratings), meters.forecast, TrueUp())
-    bills = [pricer.price(meters.actual(month), rates.tables, TrueUp()) for month in months]
-    yearly = {pricer.ratings[method].table: table for method, table in rates.tables.items()}
+    pricer, meters = Pricer(study, on_threads(workers)), StudyMeters(study)
+    fiscal_year, rates = study.calendar.fiscal_year(months[0]), Rates({})
+    rated = rated_months(study, fiscal_year) if meters.has_forecast(fiscal_year) else {}
+    if methods := [method for method in rated if set(rated[method]) & set(months)]:
+        rates = pricer.set_rates(fiscal_year, methods, meters.forecast, TrueUp())
+    bills = [
+        pricer.price(meters.actual(month), {m: rates.tables[m] for m in methods if month in rated[m]}, TrueUp())
+        for month in months
+    ]
+    yearly = {RATINGS[method].table: table for method, table in rates.tables.items()}
     yearly["data_issues"] = conformed("data_issues", [issue_frame(rates.issues)], period=None)
     bills.append(Bill(yearly))
     return Bill({name: pl.concat(bill[name] for bill in bills) for name in bills[0]})

@@ -3,6 +3,7 @@
 from collections import defaultdict
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
+from functools import lru_cache
 from typing import Any
 
 import polars as pl
@@ -15,6 +16,7 @@ from transcost.inputs.meters.readings import MonthReadings
 from transcost.inputs.study.model import Study
 from transcost.physics.grid.model import Grid, build_grid
 from transcost.physics.hours import summaries
+from transcost.physics.hours.flags import Flags
 from transcost.physics.hours.inputs import CHUNK_HOURS, MonthInputs
 from transcost.physics.hours.job import Analysis, Job, Runner, Summaries, merged, on_threads
 from transcost.physics.tracing.trace import Side
@@ -22,9 +24,10 @@ from transcost.results.bill import Bill
 from transcost.results.charges import charge_tables, check_sums
 from transcost.results.frames import conformed, issue_frame
 from transcost.results.readings import readings_table
-from transcost.tariffs.base import Horizon, Method, MonthContext, Rating, SolvedMonth
-from transcost.tariffs.costs import TrueUp, has_costs, month_costs
-from transcost.tariffs.registry import is_invoiced, method_problems, methods_of
+from transcost.results.years import rated_months, year_terms
+from transcost.tariffs.base import Horizon, Method, MonthContext, Rating, SolvedMonth, Span, YearTerms
+from transcost.tariffs.costs import TrueUp, has_costs, month_costs, true_up_factor
+from transcost.tariffs.registry import is_invoiced, method_problems, methods_of, ratings_of
 
 NO_COSTS = IssueKind("no_costs", "No branch has a cost, so the month has flows and usage but no network charge")
 IN_FORECAST = IssueKind("forecast", "An estimate, flag or fallback in the forecast that the rates were set from")
@@ -51,17 +54,11 @@ class Pricer:
 
     def __init__(self, study: Study, runner: Runner | None = None, chunk_hours: int = CHUNK_HOURS) -> None:
         refuse(method_problems(study))
-        self.study, self.grid, self.methods = study, build_grid(study), methods_of(study)
-        self._runner, self._chunk_hours = runner or on_threads(), chunk_hours
-
-    @property
-    def ratings(self) -> dict[str, Rating[Any]]:
-        """By method, those that a forecast would set."""
-        settings = self.study.settings
-        return {m.name: m.rating for m in self.methods if m.rating and m.rating.wanted(settings)}
+        self.study, self._runner, self._chunk_hours = study, runner or on_threads(), chunk_hours
+        self._grid_of = lru_cache(maxsize=2)(build_grid)
 
     def sweep(self, inputs: MonthInputs, label: str, analyses: Mapping[str, Analysis[Any]]) -> Summaries:
-        job = Job(f"{inputs.readings.month} {label}".strip(), self.study.settings, analyses)
+        job = Job(f"{inputs.readings.month} {label}".strip(), inputs.study.settings, analyses)
         return merged(self._runner(job, inputs.chunks(self._chunk_hours)))
 
     def set_rates(
@@ -71,22 +68,42 @@ class Pricer:
         forecast: Callable[[Month], MonthReadings],
         true_up: TrueUp,
     ) -> Rates:
-        ratings = {name: self.ratings[name] for name in methods}
-        analyses = {name: r.analysis(self.study, self.grid) for name, r in ratings.items() if r.analysis}
-        months, issues = self.study.calendar.months(fiscal_year), list[DataIssue]()
+        """Each month of the forecast is solved with its own grid and costs."""
+        rated = {name: months for name, months in rated_months(self.study, fiscal_year).items() if name in methods}
+        spans, ratings = defaultdict[str, list[Span[Any]]](list), dict[str, Rating[Any]]()
+        issues, flags = list[DataIssue](), Flags()
+        for study, months in self.study.spans(self.study.calendar.months(fiscal_year)):
+            if own := {name: rating for name, rating in ratings_of(study).items() if months[0] in rated.get(name, ())}:
+                found = self._forecast(study, months, own, forecast, issues)
+                costs = [month_costs(study, month, true_up_factor(self.study, month, true_up)) for month in months]
+                for name in own:
+                    spans[name].append(Span(study, months, costs, found["totals"], found.get(name)))
+                ratings, flags = ratings | own, flags.merge(found["totals"].flags)
+        tables = {name: _rates(rating, Horizon(spans[name], true_up), None) for name, rating in ratings.items()}
+        issues += flags.issues()
+        return Rates(tables, [replace(i, kind=IN_FORECAST, detail=f"{i.kind.name}: {i.detail}") for i in issues])
+
+    def _forecast(
+        self,
+        study: Study,
+        months: Sequence[Month],
+        ratings: Mapping[str, Rating[Any]],
+        forecast: Callable[[Month], MonthReadings],
+        issues: list[DataIssue],
+    ) -> Summaries:
+        grid = self._grid_of(study)
+        analyses = {name: rating.analysis(study, grid) for name, rating in ratings.items() if rating.analysis}
 
         def swept(month: Month) -> Summaries:
-            inputs = solvable_inputs(self.study, self.grid, forecast(month), is_forecast=True)
+            inputs = solvable_inputs(study, grid, forecast(month), is_forecast=True)
             issues.extend([*inputs.readings.issues, *inputs.flags.issues()])
             return self.sweep(inputs, "forecast", {"totals": summaries.totals, **analyses})
 
-        found = merged(map(swept, months))
-        issues += found["totals"].flags.issues()
-        tables = {
-            name: self._rates(rating, Horizon(self.study, months, true_up, found["totals"], found.get(name)), None)
-            for name, rating in ratings.items()
-        }
-        return Rates(tables, [replace(i, kind=IN_FORECAST, detail=f"{i.kind.name}: {i.detail}") for i in issues])
+        return merged(map(swept, months))
+
+    def of(self, study: Study) -> "Pricer":
+        """For another study, such as the one that a closed month is pinned to."""
+        return self if study in self.study.stages else Pricer(study, self._runner, self._chunk_hours)
 
     def price(
         self,
@@ -94,11 +111,16 @@ class Pricer:
         rates: Mapping[str, pl.DataFrame],
         true_up: TrueUp,
         notices: Sequence[DataIssue] = (),
+        terms: YearTerms | None = None,
     ) -> Bill:
-        """The bill's rate tables hold only what was set from the month itself, for want of frozen `rates`."""
-        study, month, inputs = self.study, readings.month, solvable_inputs(self.study, self.grid, readings)
-        costs = month_costs(study, month, true_up)
-        common = MonthContext(study, self.grid, month, costs, true_up, None, inputs.ts, inputs.row_of_hour)
+        """The bill's rate tables hold only what was set from the month itself, for want of frozen `rates`.
+
+        Without `terms`, the year's other months count as billed from this same study.
+        """
+        month, study = readings.month, self.study.at(readings.month)
+        grid, methods, terms = self._grid_of(study), methods_of(study), terms or year_terms(self.study, month, true_up)
+        inputs, costs = solvable_inputs(study, grid, readings), month_costs(study, month, terms.cost_factor)
+        common = MonthContext(study, grid, month, costs, true_up, terms, None, inputs.ts, inputs.row_of_hour)
 
         def sweep(label: str, analysis: Analysis[Any]) -> Any:
             return self.sweep(inputs, label, {label: analysis})[label]
@@ -108,7 +130,7 @@ class Pricer:
             "usage": summaries.usage,
             "series": summaries.series,
         }
-        for method in self.methods:
+        for method in methods:
             if method.analysis:
                 analyses[method.name] = method.analysis(replace(common, rates=rates.get(method.name)), sweep)
         found = self.sweep(inputs, "", analyses)
@@ -123,31 +145,33 @@ class Pricer:
         ]
         if not has_costs(study):
             issues.append(DataIssue(NO_COSTS, "there are no costs to bill: fill in the branches' annuity"))
-        for method in self.methods:
+        for method in methods:
             own = replace(solved, rates=rates.get(method.name), summary=found.pop(method.name, None))
-            for name, part in self._charged(method, own, issues):
+            for name, part in _charged(method, own, issues):
                 parts[name].append(part)
         for name, part in _physical(solved, found.pop("series"), readings, issues):
             parts[name].append(part)
         parts["data_issues"].append(issue_frame(issues))
         return Bill({name: conformed(name, frames, period=str(month)) for name, frames in parts.items()})
 
-    def _charged(
-        self, method: Method[Any], solved: SolvedMonth[Any], issues: list[DataIssue]
-    ) -> Iterator[tuple[str, pl.DataFrame]]:
-        if solved.rates is None and method.rating and not method.rating.analysis:
-            horizon = Horizon(self.study, [solved.month], solved.true_up, solved.totals, None)
-            own_rates = self._rates(method.rating, horizon, str(solved.month))
-            solved = replace(solved, rates=own_rates)
-            yield method.rating.table, own_rates
-        allocation = method.charge(solved)
-        check_sums(method.name, allocation, solved)
-        issues.extend(allocation.issues)
-        yield from charge_tables(method.name, is_invoiced(method, self.study.settings), allocation, solved)
 
-    def _rates(self, rating: Rating[Any], horizon: Horizon[Any], period: str | None) -> pl.DataFrame:
-        fiscal_year = self.study.calendar.fiscal_year(horizon.months[0])
-        return conformed(rating.table, [rating.set(horizon)], fiscal_year=fiscal_year, period=period)
+def _charged(
+    method: Method[Any], solved: SolvedMonth[Any], issues: list[DataIssue]
+) -> Iterator[tuple[str, pl.DataFrame]]:
+    if solved.rates is None and method.rating and not method.rating.analysis:
+        span = Span(solved.study, [solved.month], [solved.costs], solved.totals, None)
+        own_rates = _rates(method.rating, Horizon([span], solved.true_up), str(solved.month))
+        solved = replace(solved, rates=own_rates)
+        yield method.rating.table, own_rates
+    allocation = method.charge(solved)
+    check_sums(method.name, allocation, solved)
+    issues.extend(allocation.issues)
+    yield from charge_tables(method.name, is_invoiced(method, solved.settings), allocation, solved)
+
+
+def _rates(rating: Rating[Any], horizon: Horizon[Any], period: str | None) -> pl.DataFrame:
+    fiscal_year = horizon.spans[0].study.calendar.fiscal_year(horizon.months[0])
+    return conformed(rating.table, [rating.set(horizon)], fiscal_year=fiscal_year, period=period)
 
 
 def _physical(

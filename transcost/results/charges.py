@@ -22,7 +22,7 @@ def check_sums(name: str, allocation: Allocation, solved: SolvedMonth[Any]) -> N
                 "Nothing was published. This is a fault in transcost; please report it with the study."
             )
 
-    amounts = np.array([component.by_payer for component in allocation.components])
+    amounts = np.concatenate([[0.0], *(component.by_payer for component in allocation.components)])
     due = sum(revenue.due for revenue in allocation.revenues)
     check("", amounts.sum(), due, np.abs(amounts).sum())
     if allocation.due_by_branch is not None:
@@ -44,7 +44,8 @@ def charge_tables(
     payers = solved.study.users.select("user_id", "customer") if allocation.payers is None else allocation.payers
     for component in allocation.components:
         keys = {"method": pl.lit(name), "component": pl.lit(component.name)}
-        rows = payers.with_columns(**keys, amount=component.by_payer, invoiced=invoiced)
+        own = payers if component.payers is None else component.payers
+        rows = own.with_columns(**keys, amount=component.by_payer, invoiced=invoiced)
         yield "charges", rows.filter(pl.col("amount") != 0)
         if component.by_branch is not None:
             rows = branch_frame(component.by_branch, solved.grid.branch_ids, payers["user_id"], "amount")

@@ -2,14 +2,16 @@
 
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
+from functools import lru_cache
 from pathlib import Path
 
 from transcost.common.data_issues import DataIssue
 from transcost.common.periods import Month
-from transcost.common.problems import InputError, Problem, refuse
-from transcost.inputs.meters.reader import MeterReader
+from transcost.common.problems import InputError, Problem, refuse, some
+from transcost.inputs.meters.study_meters import StudyMeters
 from transcost.inputs.study.model import Study
-from transcost.physics.grid.model import build_grid
+from transcost.physics.grid.checks import IS_AC, load_flow_problems
+from transcost.physics.grid.model import Grid, build_grid
 from transcost.results.billing import solvable_inputs
 from transcost.results.loading import read_study
 from transcost.tariffs.costs import has_costs
@@ -26,23 +28,31 @@ class Checked:
     scope: str = ""
 
 
-def checked_study(path: str | Path, overrides: Sequence[str] = ()) -> Study:
+def checked_study(path: str | Path, overrides: Sequence[str] = (), scenario: str | None = None) -> Study:
     """The study, if neither its tables nor what its methods need of them has a problem."""
-    study, problems = read_study(path, overrides)
+    study, problems = read_study(path, overrides, scenario)
     refuse(_distinct([*problems, *(method_problems(study) if study else ())]))
     assert study
     return study
 
 
-def check_study(path: str | Path, overrides: Sequence[str], month: Month | None, fiscal_year: int | None) -> Checked:
-    study, problems = read_study(path, overrides)
+def check_study(
+    path: str | Path,
+    overrides: Sequence[str],
+    month: Month | None,
+    fiscal_year: int | None,
+    scenario: str | None = None,
+) -> Checked:
+    study, problems = read_study(path, overrides, scenario)
     found = Checked(list(problems))
     if study is None:
         return found
     found.problems += method_problems(study)
-    found.issues += study.issues
-    found.to_fill_in += _to_fill_in(study)
+    found.issues += [issue for stage in study.stages for issue in stage.issues]
+    found.to_fill_in += _to_fill_in(study.stages[-1])
     found.scope = f"{study.buses.height:,} buses, {study.branches.height:,} branches and {study.users.height:,} users"
+    if study.changes:
+        found.scope += f", changed in {some((str(stage.since) for stage in study.changes), 12)}"
     if study.buses.height and study.branches.height and study.users.height:
         asked = [month] if month else study.calendar.months(fiscal_year) if fiscal_year else []
         try:
@@ -54,29 +64,40 @@ def check_study(path: str | Path, overrides: Sequence[str], month: Month | None,
 
 
 def _check_hours(study: Study, asked: list[Month], found: Checked) -> None:
-    grid, meters, calendar = build_grid(study), MeterReader(study), study.calendar
+    grid_of, meters, calendar = lru_cache(maxsize=1)(build_grid), StudyMeters(study), study.calendar
 
     def check(months: Iterable[Month], is_forecast: bool = False) -> None:
-        for month in months:
+        for month, stage in ((month, study.at(month)) for month in months):
             try:
-                inputs = solvable_inputs(
-                    study, grid, (meters.forecast if is_forecast else meters.actual)(month), is_forecast
-                )
+                readings = (meters.forecast if is_forecast else meters.actual)(month)
+                inputs = solvable_inputs(stage, grid_of(stage), readings, is_forecast)
                 found.issues += [*inputs.readings.issues, *inputs.flags.issues()]
             except InputError as error:
                 found.problems += error.problems
 
-    metered = study.settings.meters.actual or study.settings.meters.flows
-    months = asked or (_span(meters.actual_months()) if metered else [])
-    check(months or _telling_months(study))
+    months = asked or _span(meters.actual_months())
+    telling = sorted({month for stage in study.stages for month in _telling_months(stage)})
+    unmetered = [month for month in telling if not _is_metered(study.at(month))]
+    check(asked or (sorted({*months, *unmetered}) if months else telling))
     if months:
         found.scope += f", with readings of {months[0]}" + (f" to {months[-1]}" if len(months) > 1 else "")
-    if meters.has_forecast:
-        years = sorted({calendar.fiscal_year(month) for month in months or meters.forecast_months() or [_ANY_MONTH]})
-        covered = set(meters.forecast_months())
-        for year in map(calendar.months, years):
-            # Once is enough to say that a whole year is missing.
-            check(year if covered.intersection(year) else year[:1], is_forecast=True)
+    covered = set(meters.forecast_months())
+    for year in sorted({calendar.fiscal_year(month) for month in months or covered or [telling[-1]]}):
+        forecast = [month for month in calendar.months(year) if study.at(month).settings.meters.has_forecast]
+        # Once is enough to say that a whole year is missing.
+        check(forecast if covered.intersection(forecast) else forecast[:1], is_forecast=True)
+    for stage in (stage for stage in study.changes if stage.since and months and not asked):
+        if stage.since not in months and _is_metered(stage):  # its readings are still to come, but its grid is here
+            found.problems += _grid_problems(stage, grid_of(stage))
+
+
+def _is_metered(study: Study) -> bool:
+    return bool(study.settings.meters.actual or study.settings.meters.flows)
+
+
+def _grid_problems(study: Study, grid: Grid) -> Iterable[Problem]:
+    flows_given = study.settings.meters.flows or study.branches.filter(IS_AC)["flow_mw"].is_not_null().any()
+    return () if flows_given else load_flow_problems(study, grid)
 
 
 def _span(months: list[Month]) -> list[Month]:
@@ -91,7 +112,9 @@ def _telling_months(study: Study) -> list[Month]:
         rows[column] for rows in (study.branches, study.users) for column in ("in_service_from", "in_service_until")
     ]
     instants = [instant for column in dates for instant in column.drop_nulls().dt.replace_time_zone(None).to_numpy()]
-    return sorted({max(study.calendar.month_of(instant), _ANY_MONTH) for instant in instants}) or [_ANY_MONTH]
+    first = study.since or _ANY_MONTH
+    months = {max(study.calendar.month_of(instant), first) for instant in instants}
+    return sorted(months | {first} if study.since or not months else months)
 
 
 def _to_fill_in(study: Study) -> Iterator[str]:

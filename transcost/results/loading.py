@@ -4,28 +4,36 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from transcost.common.problems import Problem, refuse
+from transcost.inputs.study.layer_settings import StagedSettings
 from transcost.inputs.study.load import read_folder
 from transcost.inputs.study.model import Study
 from transcost.inputs.study.settings import Settings
-from transcost.inputs.study.settings_file import settings_and_problems
 from transcost.tariffs.registry import FullSettings
 
 
-def load_study(path: str | Path, overrides: Sequence[str] = ()) -> Study:
-    """Read a study, given its folder or TOML file. Raises one InputError with every problem."""
-    study, problems = read_study(path, overrides)
+def load_study(path: str | Path, overrides: Sequence[str] = (), *, scenario: str | None = None) -> Study:
+    """Read a study with its dated changes, given its folder or TOML file. Raises one InputError with every problem."""
+    study, problems = read_study(path, overrides, scenario)
     refuse(problems)
     assert study is not None
     return study
 
 
-def read_study(path: str | Path, overrides: Sequence[str] = ()) -> tuple[Study | None, list[Problem]]:
+def read_study(
+    path: str | Path, overrides: Sequence[str] = (), scenario: str | None = None
+) -> tuple[Study | None, list[Problem]]:
     """As much of a study as can be read, beside its problems. It is fit for billing only without any."""
-    return read_folder(path, overrides, FullSettings)
+    return read_folder(path, overrides, FullSettings, scenario)
+
+
+def read_staged_settings(path: str | Path, overrides: Sequence[str] = ()) -> StagedSettings:
+    """The settings of every period, without the tables."""
+    staged = StagedSettings(path, overrides, FullSettings)
+    refuse(staged.problems)
+    return staged
 
 
 def read_settings(path: str | Path, overrides: Sequence[str] = ()) -> tuple[Path, Settings]:
-    """The study's folder and settings. `path` is that folder or its TOML file."""
-    folder, settings, problems = settings_and_problems(path, overrides, FullSettings)
-    refuse(problems)
-    return folder, settings
+    """The study's folder, and its settings before any change. `path` is that folder or its TOML file."""
+    staged = read_staged_settings(path, overrides)
+    return staged.folder, staged.stages[0].settings

@@ -17,7 +17,7 @@ from transcost.physics.grid.model import build_grid
 from transcost.physics.hours.inputs import MonthInputs
 from transcost.physics.hours.job import Job, merged, on_threads
 from transcost.results.loading import read_study
-from transcost.tariffs.costs import TrueUp, cost_problems, has_costs, month_costs
+from transcost.tariffs.costs import TrueUp, cost_problems, has_costs, month_costs, true_up_factor
 from transcost.tariffs.wheeling.deals import (
     Deals,
     WheelingSettings,
@@ -52,9 +52,9 @@ class Quote:
         return self.amount / self.energy_mwh
 
 
-def study_to_quote(path: str | Path, overrides: Sequence[str] = ()) -> Study:
+def study_to_quote(path: str | Path, overrides: Sequence[str] = (), scenario: str | None = None) -> Study:
     """The study. It may choose a wheeling method before it has its first transaction."""
-    study, problems = read_study(path, overrides)
+    study, problems = read_study(path, overrides, scenario)
     if (
         study
         and (wheeling := WheelingSettings.given(study.settings))
@@ -69,6 +69,7 @@ def study_to_quote(path: str | Path, overrides: Sequence[str] = ()) -> Study:
 
 def quote(study: Study, proposal: Proposal, readings: MonthReadings, true_up: TrueUp) -> Quote:
     """What the month's bill would charge it, had it run in every hour. It is never in the meters."""
+    factor, study = true_up_factor(study, readings.month, true_up), study.at(readings.month)
     refuse([*_problems(study, proposal), *cost_problems(study)])
     taken = {*study.transactions["transaction_id"], *study.users["user_id"]}
     id_ = "proposed"
@@ -83,7 +84,7 @@ def quote(study: Study, proposal: Proposal, readings: MonthReadings, true_up: Tr
         remedy = 'Use --set wheeling.method="postage_stamp", or "contract_path"'
         raise InputError(Problem("this quote needs a load flow, and the study has given flows", remedy))
     deals = replace(deals, in_meters=np.append(deals.in_meters[:-1], False))
-    analysis = Wheeling(deals, month_costs(study, readings.month, true_up).per_hour)
+    analysis = Wheeling(deals, month_costs(study, readings.month, factor).per_hour)
     job = Job(f"{readings.month} quote", study.settings, {"quote": analysis})
     wheeled: Wheeled = merged(on_threads()(job, inputs.chunks()))["quote"]
     amounts, energy_mwh = wheeled.charges()[0][:, -1], float(wheeled.energy_mwh[-1])

@@ -49,6 +49,15 @@ class MethodSettings(Section):
 
 
 @dataclass(frozen=True, eq=False)
+class YearTerms:
+    """What a month takes from the rest of its fiscal year. Stored with it, so that it can be billed again alone."""
+
+    cost_factor: float  # that spreads the true-up
+    adjustments: pl.DataFrame  # of the connection charge: for_period, user_id, customer, amount
+    dated: bool  # whether the study changes within the year
+
+
+@dataclass(frozen=True, eq=False)
 class MonthContext:
     """The month before its hours are solved."""
 
@@ -57,6 +66,7 @@ class MonthContext:
     month: Month
     costs: Costs
     true_up: TrueUp
+    terms: YearTerms
     rates: pl.DataFrame | None  # the method's own, if it has any
     ts: Instants  # the month's hours
     row_of_hour: Ints
@@ -76,14 +86,26 @@ class SolvedMonth(MonthContext, Generic[Own]):
 
 
 @dataclass(frozen=True, eq=False)
-class Horizon(Generic[Own]):
-    """The hours that rates are set from: a fiscal year's forecast, or one month's own."""
+class Span(Generic[Own]):
+    """Months in a row with the same study, and what their hours add up to. Arrays follow that study's rows."""
 
     study: Study
     months: Sequence[Month]
-    true_up: TrueUp
+    costs: Sequence[Costs]  # of each month
     totals: Totals
     summary: Own  # of the rating's own analysis
+
+
+@dataclass(frozen=True, eq=False)
+class Horizon(Generic[Own]):
+    """The hours that rates are set from: a fiscal year's forecast, or one month's own. A change starts a new span."""
+
+    spans: Sequence[Span[Own]]
+    true_up: TrueUp
+
+    @property
+    def months(self) -> list[Month]:
+        return [month for span in self.spans for month in span.months]
 
     @property
     def days(self) -> int:
@@ -95,6 +117,7 @@ class Component:
     name: str
     by_payer: Floats
     by_branch: sparse.sparray | None = None  # branches × payers
+    payers: pl.DataFrame | None = None  # user_id and customer, if not the allocation's
 
     @classmethod
     def of_branches(cls, name: str, by_branch: sparse.sparray | Floats) -> "Component":

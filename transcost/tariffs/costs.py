@@ -51,21 +51,26 @@ def service_share(study: Study, rows: pl.DataFrame, month: Month) -> Floats:
     return np.count_nonzero(inside, axis=0) / len(inside)
 
 
-def true_up_factor(study: Study, fiscal_year: int, true_up: TrueUp) -> float:
-    """What raises every branch's cost so that the year's total includes the true-up."""
-    if not true_up.network:
-        return 1.0
-    cost = numbers(study.branches, "annuity", 0) + numbers(study.branches, "om_cost")
-    shares = [service_share(study, study.branches, month) for month in study.calendar.months(fiscal_year)]
-    yearly = float((cost * np.mean(shares, axis=0)).sum())
-    return 1 + true_up.network / yearly if yearly else 1.0
+def true_up_factor(study: Study, month: Month, true_up: TrueUp) -> float:
+    """What raises every branch's cost so that the year's total includes the true-up.
+
+    From each change on, what is still to carry is spread over the rest of the year. So a change leaves the months
+    before it alone, and the year still carries the whole.
+    """
+    months, left, factor = study.calendar.months(study.calendar.fiscal_year(month)), true_up.network, 1.0
+    for stage, run in study.spans(months[: months.index(month) + 1]) if left else ():
+        cost = numbers(stage.branches, "annuity", 0) + numbers(stage.branches, "om_cost")
+        shares = [service_share(stage, stage.branches, each) for each in months[months.index(run[0]) :]]
+        ahead, in_run = (float((cost * (np.sum(part, axis=0) / 12)).sum()) for part in (shares, shares[: len(run)]))
+        factor = 1 + left / ahead if ahead else 1.0
+        left -= (factor - 1) * in_run
+    return factor
 
 
-def month_costs(study: Study, month: Month, true_up: TrueUp) -> Costs:
-    """(annuity + om_cost) / 12."""
+def month_costs(study: Study, month: Month, factor: float = 1.0) -> Costs:
+    """(annuity + om_cost) / 12, times the true-up's factor."""
     branches = study.branches
     annuity, om_cost = numbers(branches, "annuity", 0), numbers(branches, "om_cost")
-    factor = true_up_factor(study, study.calendar.fiscal_year(month), true_up)
     share = service_share(study, branches, month)
     return Costs(
         embedded=annuity * factor / 12 * share,

@@ -16,8 +16,7 @@ from transcost.common.section import Share
 from transcost.inputs.study.access import flags, numbers
 from transcost.inputs.study.model import Study
 from transcost.physics.tracing.trace import Side
-from transcost.tariffs.base import Allocation, Component, Horizon, Method, MethodSettings, Rating, SolvedMonth
-from transcost.tariffs.costs import month_costs
+from transcost.tariffs.base import Allocation, Component, Horizon, Method, MethodSettings, Rating, SolvedMonth, Span
 from transcost.tariffs.rated import daily_kwh, rated_revenue, rates_of
 from transcost.tariffs.sharing import by_energy, named
 
@@ -45,16 +44,24 @@ RATES = yearly(
 
 
 def set_rates(horizon: Horizon[None]) -> pl.DataFrame:
-    study, totals = horizon.study, horizon.totals
-    costs = [month_costs(study, month, horizon.true_up) for month in horizon.months]
-    forecast_kwh = daily_kwh(totals.gross_mwh, horizon.days)
-    least_mw = DeliverySettings.of(study.settings).idle_below * numbers(study.branches, "rating_mw", 0)
-    idle = totals.gross_mwh / totals.hours <= least_mw
+    def sums(span: Span[None]) -> pl.DataFrame:
+        least_mw = DeliverySettings.of(span.study.settings).idle_below * numbers(span.study.branches, "rating_mw", 0)
+        return span.study.branches.select(
+            "branch_id",
+            gross_mwh=span.totals.gross_mwh,
+            least_mwh=least_mw * span.totals.hours,
+            embedded=np.sum([cost.embedded for cost in span.costs], axis=0),
+            maintenance=np.sum([cost.maintenance for cost in span.costs], axis=0),
+        )
+
+    branches = pl.concat(map(sums, horizon.spans)).group_by("branch_id").sum().sort("branch_id")
+    forecast_kwh = daily_kwh(numbers(branches, "gross_mwh"), horizon.days)
+    idle = numbers(branches, "gross_mwh") <= numbers(branches, "least_mwh")
     rates = {
-        "em_rate": ratio(np.mean([cost.embedded for cost in costs], axis=0), forecast_kwh),
-        "om_rate": ratio(np.mean([cost.maintenance for cost in costs], axis=0), forecast_kwh),
+        name: ratio(numbers(branches, cost) / len(horizon.months), forecast_kwh)
+        for name, cost in (("em_rate", "embedded"), ("om_rate", "maintenance"))
     }
-    return study.branches.select(
+    return branches.select(
         "branch_id",
         forecast_daily_kwh=forecast_kwh,
         **{name: pl.Series(np.where(idle, np.nan, rate), nan_to_null=True) for name, rate in rates.items()},
@@ -78,7 +85,9 @@ def charge(solved: SolvedMonth[None]) -> Allocation:
         components.append(Component.of_branches(name, sparse.diags_array(daily_kwh(rate, days)) @ usage_mwh))
         collected = rate * daily_kwh(solved.totals.gross_mwh, days)
         due += collected
-        rated_for = (rate * numbers(rates, "forecast_daily_kwh", 0)).sum()
+        # A branch that another part of the year has counts as one outside its service dates does.
+        rated = rates_of(solved) if solved.terms.dated else rates
+        rated_for = (numbers(rated, column, 0) * numbers(rated, "forecast_daily_kwh", 0)).sum()
         required = cost.sum()
         revenues.append(
             rated_revenue(

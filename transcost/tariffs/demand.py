@@ -10,7 +10,7 @@ from collections.abc import Iterator
 import numpy as np
 import polars as pl
 
-from transcost.common.arrays import Floats, ratio
+from transcost.common.arrays import Floats
 from transcost.common.problems import InputError, Problem, some
 from transcost.common.schema import (
     NUMBER,
@@ -23,7 +23,17 @@ from transcost.inputs.study.access import numbers
 from transcost.inputs.study.model import Study, commissioned
 from transcost.physics.hours.summaries import Totals
 from transcost.physics.tracing.trace import Side
-from transcost.tariffs.base import Allocation, Component, Horizon, Kind, Method, MethodSettings, Rating, SolvedMonth
+from transcost.tariffs.base import (
+    Allocation,
+    Component,
+    Horizon,
+    Kind,
+    Method,
+    MethodSettings,
+    Rating,
+    SolvedMonth,
+    Span,
+)
 from transcost.tariffs.costs import TrueUp
 from transcost.tariffs.rated import daily_kwh, rated_revenue, rates_of
 
@@ -56,16 +66,12 @@ def zone_rates(forecast_daily_kwh: Floats, congestion: Floats, annual_revenue: f
 
 
 def set_rates(horizon: Horizon[None]) -> pl.DataFrame:
-    study, totals = horizon.study, horizon.totals
-    hours = sum(commissioned(study.branches, study.calendar.hours(month)).sum(axis=0) for month in horizon.months)
-    congestion = ratio(totals.sending_mwh, hours * numbers(study.branches, "rating_mw"))
-    lines = study.branches.with_columns(congestion=congestion, hours=hours).filter(IS_LINE, pl.col("hours") > 0)
-    memberships = pl.concat(
-        lines.select("branch_id", "congestion", zone=pl.coalesce("zone", _zone_of(study, end)))
-        for end in ("from_bus", "to_bus")
-    ).unique(["branch_id", "zone"], maintain_order=True)
-    consumers = _consumers(study, totals, horizon.days)
-    zones = study.buses["zone"].drop_nulls().unique().sort()
+    memberships = pl.concat(map(_lines, horizon.spans))
+    congestion_of = (pl.sum("sending_mwh") / pl.sum("rating_mwh")).alias("congestion")
+    lines = memberships.filter("first").group_by("branch_id", maintain_order=True).agg(congestion_of)
+    memberships = memberships.group_by("branch_id", "zone", maintain_order=True).agg(congestion_of)
+    consumers = pl.concat(_consumers(span.study, span.totals, horizon.days) for span in horizon.spans)
+    zones = pl.concat(span.study.buses["zone"] for span in horizon.spans).drop_nulls().unique().sort()
 
     def of_zone(rows: pl.DataFrame, column: str) -> list[Floats]:
         return [numbers(rows.filter(zone=zone), column) for zone in zones]
@@ -73,10 +79,32 @@ def set_rates(horizon: Horizon[None]) -> pl.DataFrame:
     overall = numbers(lines, "congestion").sum() / max(lines.height, 1)
     congestion = np.array([own.mean() if len(own) else overall for own in of_zone(memberships, "congestion")])
     forecast_kwh = np.array([own.sum() for own in of_zone(consumers, "daily_kwh")])
-    index, rate = zone_rates(forecast_kwh, congestion, _annual_revenue(study, horizon.true_up))
+    months = len(horizon.months)
+    revenue = sum(_annual_revenue(span.study, horizon.true_up) * (len(span.months) / months) for span in horizon.spans)
+    index, rate = zone_rates(forecast_kwh, congestion, revenue)
     return zones.to_frame().with_columns(
         congestion_factor=congestion, rate_index=index, forecast_daily_kwh=forecast_kwh, rate=rate
     )
+
+
+def _lines(span: Span[None]) -> pl.DataFrame:
+    """A row for each line and zone that it counts in: the energy that it sent, and could have."""
+    study = span.study
+    hours = sum(commissioned(study.branches, study.calendar.hours(month)).sum(axis=0) for month in span.months)
+    rows = study.branches.with_columns(
+        sending_mwh=span.totals.sending_mwh, rating_mwh=hours * numbers(study.branches, "rating_mw")
+    )
+    lines = rows.filter(IS_LINE, pl.col("rating_mwh") > 0)
+    return pl.concat(
+        lines.select(
+            "branch_id",
+            "sending_mwh",
+            "rating_mwh",
+            zone=pl.coalesce("zone", _zone_of(study, end)),
+            first=end == "from_bus",
+        )
+        for end in ("from_bus", "to_bus")
+    ).unique(["branch_id", "zone"], keep="first", maintain_order=True)
 
 
 def charge(solved: SolvedMonth[None]) -> Allocation:

@@ -1,6 +1,7 @@
 """Every charging method, and which of them a study uses."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 from difflib import get_close_matches
 from typing import Any
 
@@ -11,7 +12,6 @@ from transcost.inputs.study.model import Study
 from transcost.inputs.study.settings import Settings
 from transcost.tariffs import (
     benefit,
-    connection,
     delivery,
     demand,
     distribution_factors,
@@ -20,7 +20,8 @@ from transcost.tariffs import (
     postage_stamp,
     tracing,
 )
-from transcost.tariffs.base import Kind, Method
+from transcost.tariffs.base import Kind, Method, Rating
+from transcost.tariffs.connection import method as connection
 from transcost.tariffs.costs import cost_problems, has_costs
 from transcost.tariffs.hybrid import method as hybrid
 from transcost.tariffs.reliability import method as reliability
@@ -41,6 +42,7 @@ METHODS: tuple[Method[Any], ...] = (
     losses.METHOD,
 )
 NETWORK_METHODS = [method.name for method in METHODS if method.kind is Kind.NETWORK]
+RATINGS = {method.name: method.rating for method in METHODS if method.rating}
 
 _SECTIONS: dict[str, Any] = {
     own.table: (own | None, None) if method.kind is Kind.OPTIONAL else (own, own())
@@ -65,7 +67,22 @@ def is_invoiced(method: Method[Any], settings: Settings) -> bool:
     return method.kind is not Kind.NETWORK or method.name == settings.tariff.method
 
 
-def method_problems(study: Study) -> Iterator[Problem]:
+def ratings_of(study: Study) -> dict[str, Rating[Any]]:
+    """By method, those that a forecast would set."""
+    return {m.name: m.rating for m in methods_of(study) if m.rating and m.rating.wanted(study.settings)}
+
+
+def method_problems(study: Study) -> list[Problem]:
+    """Of the base and of every change. Each is named with the first change that has it."""
+    problems: dict[Problem, Problem] = {}
+    for stage in study.stages:
+        for problem in _stage_problems(stage):
+            dated = replace(problem, cause=f"from {stage.since} on, {problem.cause}") if stage.since else problem
+            problems.setdefault(problem, dated)
+    return list(problems.values())
+
+
+def _stage_problems(study: Study) -> Iterator[Problem]:
     tariff = study.settings.tariff
     for setting, name in (("method", tariff.method), *(("compare", name) for name in tariff.compare)):
         if name not in NETWORK_METHODS:

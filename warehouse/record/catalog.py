@@ -7,6 +7,7 @@ so a connection sees the warehouse as it was when the catalog was made, and neve
 import hashlib
 from collections import defaultdict
 from collections.abc import Iterable, Iterator
+from dataclasses import replace
 from pathlib import Path
 
 import duckdb
@@ -21,7 +22,7 @@ VIEWS = Path(__file__).parent / "views"
 # No query may fetch an extension: the product makes no network call of its own.
 OFFLINE: dict[str, str | bool | int | float | list[str]] = {"autoinstall_known_extensions": False}
 # These have a view of their own in `views`, or no current revision to speak of.
-_OWN_VIEW = {"runs", "buses", "branches", "users"}
+_OWN_VIEW = {"runs", "buses", "branches", "users", "invoices"}
 
 
 def literal(text: object) -> str:
@@ -40,7 +41,7 @@ class Snapshot:
             for revision in dict.fromkeys(only):
                 self._add(revision, is_current=True)
             return
-        for history in warehouse.histories("months/*") + warehouse.histories("rates/*/*"):
+        for history in (h for pattern in ("months/*", "rates/*/*", "closings/*") for h in warehouse.histories(pattern)):
             for revision in history:
                 self._add(revision, is_current=revision is history[-1])
         # An invoice stays issued, whatever follows it.
@@ -73,6 +74,8 @@ class Snapshot:
                 self._current[name],
                 "each month's current revision",
             )
+            schema = replace(STUDY_TABLES[name], meaning=f"The study's {name} as each month was billed with them")
+            views[f"period_{name}"] = self._stored(f"period_{name}", schema, self._current[name], "current")
         for file in sorted(VIEWS.glob("*.sql")):
             name = file.stem.partition("_")[2]
             own = [statement for statement in file.read_text(encoding="utf-8").split(";\n") if statement.strip()]

@@ -1,8 +1,10 @@
-"""Remembering which months each meter file holds, so that a run need not parse ten years to bill one month."""
+"""Remembering what the meter files hold, so that a run need not parse ten years to bill one month."""
 
 import json
 import os
 from contextlib import suppress
+from pathlib import Path
+from typing import TypeVar
 
 from warehouse.record.store import Warehouse
 
@@ -10,11 +12,14 @@ from warehouse.record.store import Warehouse
 MOST_ENTRIES = 20_000
 
 
-class MeterIndex(dict[str, tuple[list[str], list[int]]]):
+Entry = TypeVar("Entry")
+
+
+class Cache(dict[str, Entry]):
     """Only a cache: it is keyed by content, and one that cannot be read or written costs time and nothing else."""
 
-    def __init__(self, warehouse: Warehouse) -> None:
-        self._file = warehouse.root / ".meter-index.json"
+    def __init__(self, file: Path) -> None:
+        self._file = file
         with suppress(OSError, ValueError, TypeError):
             self.update(json.loads(self._file.read_bytes()))
         self._loaded = len(self)
@@ -27,3 +32,15 @@ class MeterIndex(dict[str, tuple[list[str], list[int]]]):
                 draft.replace(self._file)
             with suppress(OSError):
                 draft.unlink()
+
+
+class MeterIndex(Cache[tuple[list[str], list[int]]]):
+    def __init__(self, warehouse: Warehouse) -> None:
+        super().__init__(warehouse.root / ".meter-index.json")
+
+
+class ReadingsIndex(Cache[str]):
+    """How the readings in some files differ from a revision's; empty if they do not."""
+
+    def __init__(self, warehouse: Warehouse) -> None:
+        super().__init__(warehouse.root / ".readings-index.json")

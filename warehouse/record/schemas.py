@@ -3,6 +3,7 @@
 from transcost.common.schema import (
     COMPONENT,
     FISCAL_YEAR,
+    FLAG,
     INSTANT,
     INTEGER,
     METHOD,
@@ -57,9 +58,44 @@ _INVOICE = {
     "customer": (TEXT, "Who gets it"),
 }
 
+_REASON = TEXT, "Why the month was restated, as --restate gave it"
+
 RECORDS = {
     "runs": RUNS,
+    "run_details": Schema(
+        "How a revision came about, if not simply from the study's base files",
+        {
+            "period": PERIOD,
+            "change": (TEXT, "The last dated change that it includes"),
+            "pinned": (FLAG, "Whether the month was closed, and so billed from its stored tables and settings"),
+            "overrides": (TEXT, "The settings that --set gave, as JSON"),
+            "reason": _REASON,
+        },
+    ),
+    "restatements": Schema(
+        "What a revision changed, other than readings, in a month that was invoiced or closed",
+        {
+            "period": PERIOD,
+            "table_name": (TEXT, "The study's table, or settings, rates, true_up or connection_adjustments"),
+            "id": (TEXT, "The row"),
+            "column_name": (TEXT, "The column or setting; empty for a whole row"),
+            "old_value": (TEXT, "As last invoiced, or as closed"),
+            "new_value": (TEXT, "In this revision"),
+        },
+    ),
+    "closings": Schema(
+        "The closed months",
+        {
+            "period": PERIOD,
+            "closed_at": (INSTANT, "When it was closed"),
+            "closed_revision": (INTEGER, "The month's revision at that time"),
+        },
+    ),
     "true_ups": TRUE_UPS,
+    "invoice_details": Schema(
+        "What a document says besides its amounts; the view invoices includes it",
+        {"invoice_number": _INVOICE["invoice_number"], "reason": _REASON},
+    ),
     "invoices": Schema("Every invoice and note that has been issued", {**_INVOICE, **_ISSUED}),
     "invoice_lines": Schema(
         "The lines of every invoice and note",

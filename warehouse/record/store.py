@@ -1,6 +1,7 @@
 """The warehouse folder: where revisions lie, and which are current."""
 
 import json
+import shlex
 from pathlib import Path
 
 from transcost.common.periods import Month, named_month
@@ -10,40 +11,63 @@ from warehouse.record.revision import Revision
 FORMAT_VERSION = 1
 FORMAT_FILE = "format.json"
 CATALOG_FILE = "transcost.duckdb"
+SCENARIOS = "scenarios"
 
 
 class Warehouse:
     """Reading takes no lock: a revision appears by one rename, and never changes."""
 
-    def __init__(self, root: Path) -> None:
-        self.root = root.resolve()
+    def __init__(self, root: Path, scenario: str | None = None) -> None:
+        self.root, self.scenario = root.resolve(), scenario
         if self.root.is_file():
             raise InputError(Problem("this is a file", "Give the warehouse's folder", str(root)))
         if self.exists:
             self._check_format()
 
     @classmethod
-    def of_study(cls, study: str | Path, folder: str | Path | None = None) -> "Warehouse":
-        """The warehouse at `folder`, or by default the one inside the study."""
+    def of_study(cls, study: str | Path, folder: str | Path | None = None, scenario: str | None = None) -> "Warehouse":
+        """The warehouse at `folder`, or by default the one inside the study. A scenario has one of its own in that."""
         path = Path(study)
         if folder is None and not path.exists():
             raise InputError(Problem("there is no such study", "Give its folder or its TOML file", str(study)))
-        return cls(Path(folder) if folder else (path.parent if path.is_file() else path) / "warehouse")
+        own = cls(Path(folder) if folder else (path.parent if path.is_file() else path) / "warehouse")
+        if scenario is None:
+            return own
+        if not scenario or scenario.startswith(".") or Path(scenario.replace("\\", "/")).name != scenario:
+            raise InputError(Problem(f"{scenario!r} is not a scenario's name", "Give its folder's name in scenarios"))
+        return cls(own.root / SCENARIOS / scenario, scenario)
+
+    @property
+    def of_record(self) -> "Warehouse":
+        """The study's own warehouse: this one, unless it is a scenario's."""
+        return Warehouse(self.root.parents[1]) if self.scenario else self
 
     @property
     def exists(self) -> bool:
         return (self.root / FORMAT_FILE).exists()
 
+    @property
+    def flag(self) -> str:
+        """What a command in a remedy needs to reach this warehouse."""
+        return f" --scenario {shlex.quote(self.scenario)}" if self.scenario else ""
+
     def required(self) -> "Warehouse":
         if not self.exists:
-            remedy = "Run `transcost run` or `transcost backfill` first, or give --warehouse"
+            remedy = f"Run `transcost run{self.flag}` or `transcost backfill{self.flag}` first, or give --warehouse"
             raise InputError(Problem("nothing has been billed into this warehouse", remedy, str(self.root)))
+        return self
+
+    def for_settlement(self) -> "Warehouse":
+        if self.required().scenario:
+            cause = f"the results of the scenario {self.scenario!r} are never invoiced or closed"
+            raise InputError(Problem(cause, "To make it real, move its files into a dated change", str(self.root)))
         return self
 
     def _check_format(self) -> None:
         file = self.root / FORMAT_FILE
         try:
-            version = int(json.loads(file.read_bytes())["format_version"])
+            marks = json.loads(file.read_bytes())
+            version, self.scenario = int(marks["format_version"]), self.scenario or marks.get("scenario")
         except (ValueError, KeyError, TypeError):
             raise InputError(Problem("it names no format_version", "Restore it from a backup", str(file))) from None
         if version > FORMAT_VERSION:
@@ -58,6 +82,17 @@ class Warehouse:
 
     def invoice_folder(self, month: Month) -> Path:
         return self.root / "invoices" / f"period={month}"
+
+    def closing_folder(self, month: Month) -> Path:
+        return self.root / "closings" / f"period={month}"
+
+    def is_closed(self, month: Month) -> bool:
+        return current(self.closing_folder(month)) is not None
+
+    def invoiced(self, month: Month) -> Revision | None:
+        """The month's revision that was invoiced last."""
+        batch = current(self.invoice_folder(month))
+        return batch and Revision(self.month_folder(month) / batch.path.name)
 
     def rates_of(self, month: Revision) -> dict[str, Revision]:
         """By method, the frozen rates that a month's revision used."""
@@ -91,7 +126,7 @@ class Warehouse:
         """The month's current revision, or the numbered one."""
         history = revisions(self.required().month_folder(month))
         if not history:
-            remedy = f"Bill it with `transcost run --month {month}`"
+            remedy = f"Bill it with `transcost run --month {month}{self.flag}`"
             raise InputError(Problem(f"{month} has not been billed", remedy, str(self.root)))
         for revision in reversed(history):
             if number in (None, revision.number):

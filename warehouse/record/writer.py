@@ -74,7 +74,8 @@ class Writer:
 
     def mark_format(self) -> None:
         if not self.warehouse.exists:
-            _write(self._staging / FORMAT_FILE, json.dumps({"format_version": FORMAT_VERSION}).encode())
+            scenario = {"scenario": self.warehouse.scenario} if self.warehouse.scenario else {}
+            _write(self._staging / FORMAT_FILE, json.dumps({"format_version": FORMAT_VERSION, **scenario}).encode())
             self._move(self._staging / FORMAT_FILE, self.warehouse.root / FORMAT_FILE)
 
     def _move(self, draft: Path, target: Path) -> None:

@@ -3,22 +3,35 @@
 import hashlib
 import json
 from collections.abc import Iterable
+from dataclasses import replace
+from itertools import compress
+from typing import Any
 
 import numpy as np
 import polars as pl
 from pydantic import BaseModel
 
 from transcost.common.periods import Month, to_datetime
-from transcost.inputs.columns import BRANCHES, BUSES, METER_REGISTER, OUTAGES, TABLES, TRANSACTIONS, USERS, Table
-from transcost.inputs.meters.readings import MonthReadings
+from transcost.inputs.columns import (
+    BRANCHES,
+    BUSES,
+    METER_REGISTER,
+    OUTAGES,
+    OWNERS,
+    TABLES,
+    TRANSACTIONS,
+    USERS,
+    Table,
+)
+from transcost.inputs.meters.readings import MonthReadings, Quality, Readings
 from transcost.inputs.study.model import Study
 from transcost.inputs.study.settings import Settings
 from transcost.results.readings import QUANTITIES
-from transcost.tariffs.connection import ConnectionSettings
+from transcost.tariffs.connection.costs import is_yearly
 
 # Where the inputs lie, how they are spelled and what happens after billing do not change a bill.
-_NOT_BILLED = {"name", "files", "meters", "invoice", "schedule"}
-_FILE_SETTINGS = {"file", *(table.name for table in TABLES)}
+NOT_BILLED = {"name", "files", "meters", "invoice", "settlement", "schedule"}
+FILE_SETTINGS = {"file", *(table.name for table in TABLES)}
 _NOT_ELECTRICAL = {
     *("name", "lat", "lon", "zone", "owner", "customer", "annuity", "om_cost", "length_km", "rating_mw"),
     *("circuits", "outage_rate", "outage_hours", "uncertainty", "capacity_mva", "connection_investment"),
@@ -47,43 +60,46 @@ def readings_digest(readings: MonthReadings) -> str:
 def billed_settings(settings: Settings) -> dict[str, object]:
     """Those that bear on a bill, without defaults. An optional charge's table counts even when it is empty."""
     billed = {}
-    for name, value in settings.model_dump(exclude=_NOT_BILLED, exclude_defaults=True).items():
-        kept = {key: value[key] for key in value if key not in _FILE_SETTINGS} if isinstance(value, dict) else value
+    for name, value in settings.model_dump(exclude=NOT_BILLED, exclude_defaults=True).items():
+        kept = {key: value[key] for key in value if key not in FILE_SETTINGS} if isinstance(value, dict) else value
         if kept or type(settings).model_fields[name].default is None:
             billed[name] = kept
     return billed
 
 
-def month_hashes(study: Study, readings: MonthReadings) -> dict[str, str]:
+def study_hashes(study: Study, month: Month) -> dict[str, str]:
     hashes = {"settings": digest([billed_settings(study.settings)])}
     for table in TABLES:
-        rows = _during(study, table, [readings.month])
+        rows = during(study, table, [month])
         if rows.height or table is not METER_REGISTER:  # so that a study without one keeps its hashes
             hashes[table.name] = digest([_given(table, rows)])
-    return {**hashes, "readings": readings_digest(readings)}
+    return hashes
+
+
+def month_hashes(study: Study, readings: MonthReadings) -> dict[str, str]:
+    return {**study_hashes(study, readings.month), "readings": readings_digest(readings)}
 
 
 def network_digest(study: Study, fiscal_year: int) -> str:
     """Of everything but the readings that decides a year's flows. The outages have a hash of their own."""
     months, settings = study.calendar.months(fiscal_year), study.settings
-    tables = [
-        _given(t, _during(study, t, months).drop(_NOT_ELECTRICAL, strict=False)) for t in (BUSES, BRANCHES, USERS)
-    ]
+    tables = [_given(t, during(study, t, months).drop(_NOT_ELECTRICAL, strict=False)) for t in (BUSES, BRANCHES, USERS)]
     network = settings.network.model_dump(exclude={"file", "outages", "owners"}, exclude_defaults=True)
     return digest([*tables, network, settings.dispatch, settings.timezone])
 
 
 def outages_digest(study: Study, fiscal_year: int) -> str:
-    return digest([_during(study.as_planned(), OUTAGES, study.calendar.months(fiscal_year))])
+    return digest([during(study.as_planned(), OUTAGES, study.calendar.months(fiscal_year))])
 
 
 def _given(table: Table, rows: pl.DataFrame) -> pl.DataFrame:
     """Without the columns that hold only their default, so that a release that adds one changes no hash."""
     defaults = {column.name: column.default for column in table.columns}
-    return rows.select(name for name in rows.columns if not rows[name].eq_missing(defaults[name]).all())
+    unused = rows.select(pl.col(name).eq_missing(defaults[name]).all() for name in rows.columns).row(0, named=True)
+    return rows.select(name for name in rows.columns if not unused[name])
 
 
-def _during(study: Study, table: Table, months: list[Month]) -> pl.DataFrame:
+def during(study: Study, table: Table, months: list[Month]) -> pl.DataFrame:
     """The table as far as it bears on these months: other rows left out, and dates beyond them blank."""
     rows, calendar = study.table(table), study.calendar
     dates = {OUTAGES: ("from", "until"), METER_REGISTER: ("from", "until"), TRANSACTIONS: ("start", "end")}.get(
@@ -95,10 +111,31 @@ def _during(study: Study, table: Table, months: list[Month]) -> pl.DataFrame:
     start, end = map(pl.col, dates)
     overlapping = rows.filter((start < last).fill_null(True), (end > first).fill_null(True))
     horizon = pl.lit(last)
-    connection = ConnectionSettings.given(study.settings)
-    if table is USERS and connection and connection.billed == "yearly":
+    if table is USERS and is_yearly(study.settings):
         # A user's first month of the year bills its connection for the rest of it.
         year = calendar.months(calendar.fiscal_year(months[0]))
         is_first = (start >= first).fill_null(False) | (months[0] == year[0])
         horizon = pl.when(is_first).then(to_datetime(calendar.start(year[-1] + 1))).otherwise(horizon)
     return overlapping.with_columns(pl.when(start >= first).then(start), pl.when(end < horizon).then(end))
+
+
+def narrowed(study: Study, months: list[Month]) -> Study:
+    """Without the elements that only other months have, and the buses and owners that only those need."""
+    tables = {table.name: during(study, table, months) for table in TABLES}
+    ends = [tables[t.name][c.name] for t in TABLES for c in t.columns if c.refers_to == BUSES.name]
+    bears = pl.col("bus_id").is_in(pl.concat(ends).drop_nulls().implode()) | pl.col("joined_to").is_not_null()
+    tables[BUSES.name] = study.buses.filter(bears | (pl.col("shunt_mw") != 0))
+    tables[OWNERS.name] = study.owners.join(tables[BRANCHES.name], on="branch_id", how="semi", maintain_order="left")
+    frames: dict[str, Any] = tables
+    return replace(study, **frames)
+
+
+def in_service_only(readings: MonthReadings) -> MonthReadings:
+    """Without the series of what is out of service all month, such as a user that connects next year."""
+
+    def kept(series: Readings | None) -> Readings | None:
+        if series is None or (serving := (series.quality != Quality.OUT_OF_SERVICE).any(axis=0)).all():
+            return series
+        return Readings(tuple(compress(series.ids, serving)), series.values[:, serving], series.quality[:, serving])
+
+    return replace(readings, power=kept(readings.power), reactive=kept(readings.reactive), flows=kept(readings.flows))

@@ -5,7 +5,7 @@ from collections.abc import Callable, Sequence
 from transcost.common.limits import MEGABYTE
 from transcost.common.periods import Month
 from transcost.inputs.meters.readings import MonthReadings
-from warehouse.settlement.fingerprints import digest, readings_digest
+from warehouse.settlement.fingerprints import digest, in_service_only, readings_digest
 
 # A year of some 3,000 series. Months beyond it are read again, so that memory does not grow with the grid.
 KEPT_BYTES = 256 * MEGABYTE
@@ -16,13 +16,14 @@ class YearForecast:
 
     def __init__(self, read: Callable[[Month], MonthReadings], months: Sequence[Month]) -> None:
         self._read, self._kept = read, dict[Month, MonthReadings]()
-        digests, size = [], 0
+        digests, of_all, size = [], [], 0
         for readings in map(read, months):
-            digests.append(readings_digest(readings))
+            digests.append(readings_digest(in_service_only(readings)))
+            of_all.append(readings_digest(readings))
             size += sum(series.values.nbytes for series in (readings.power, readings.flows) if series)
             if size <= KEPT_BYTES:
                 self._kept[readings.month] = readings
-        self.digest = digest(digests)
+        self.digest, self.digest_of_all_series = digest(digests), digest(of_all)
 
     def take(self, month: Month) -> MonthReadings:
         return self._kept.pop(month, None) or self._read(month)

@@ -1,8 +1,9 @@
 """Storing a billed month as its next revision, with all that is needed to compute it again."""
 
 import json
+from collections.abc import Sequence
 from contextlib import suppress
-from dataclasses import asdict, dataclass
+from dataclasses import dataclass, replace
 from datetime import UTC, datetime
 from importlib.metadata import version
 from typing import Any
@@ -10,24 +11,31 @@ from typing import Any
 import polars as pl
 
 from transcost.common.data_issues import DataIssue, IssueKind
-from transcost.common.frames import DTYPES
-from transcost.common.problems import InputError, Problem, some
+from transcost.common.periods import Month
+from transcost.common.problems import InputError, Problem, TranscostError, some
 from transcost.inputs.columns import TABLES
 from transcost.inputs.meters.readings import MonthReadings
 from transcost.inputs.study.model import Study
 from transcost.results.bill import Bill
-from transcost.results.frames import conformed
-from transcost.tariffs.costs import true_up_factor
+from transcost.results.billing import Pricer
+from transcost.results.frames import conformed, issue_frame
+from transcost.tariffs.connection.ledger import as_frame
+from warehouse.record.records import record
 from warehouse.record.revision import Revision, WarehouseError
-from warehouse.record.schemas import RUNS
+from warehouse.record.schemas import RECORDS
 from warehouse.record.store import Warehouse, current
 from warehouse.record.writer import writing
-from warehouse.settlement.fingerprints import digest, month_hashes
+from warehouse.settlement.basis import Basis
+from warehouse.settlement.connections import ConnectionAccount
+from warehouse.settlement.differences import Difference, changed_readings, reading_rules, since
+from warehouse.settlement.fingerprints import readings_digest
 from warehouse.settlement.rates import YearRates
 from warehouse.settlement.true_up import balance
 
 # A command renews the catalog as it ends. A long backfill also does so on its way, but not for every month.
 CATALOG_LAG_SECONDS = 20
+MOST_RESTATED_ISSUES = 20
+RESTATED = IssueKind("restated", "An invoiced or closed month was revised for something other than readings")
 MIXED_TIME_ZONES = IssueKind("mixed_time_zones", "Months billed in different time zones overlap or leave a gap")
 
 
@@ -35,39 +43,66 @@ MIXED_TIME_ZONES = IssueKind("mixed_time_zones", "Months billed in different tim
 class Stored:
     revision: Revision
     is_new: bool
+    restated: Sequence[Difference] = ()
+
+
+class Superseded(TranscostError):
+    """Another command changed what the month depends on while it was being computed."""
 
 
 class MonthDraft:
-    """A month's inputs, on their way to becoming a revision."""
+    """An open month's inputs, on their way to becoming a revision. A closed one's too, given a `reason` to restate it."""
 
-    def __init__(self, warehouse: Warehouse, study: Study, readings: MonthReadings, rates: YearRates) -> None:
-        self.warehouse, self.study, self.readings, self.rates = warehouse, study, readings, rates
-        self.month, self.fiscal_year = readings.month, study.calendar.fiscal_year(readings.month)
-        self._rate_revisions = {method: revision.number for method, revision in rates.revisions.items()}
-        self.hashes = {
-            **month_hashes(study, readings),
-            "rates": digest([self._rate_revisions]),
-            "true_up": digest(
-                [asdict(rates.true_up), round(true_up_factor(study, self.fiscal_year, rates.true_up), 12)]
-            ),
-        }
+    pinned = False
+
+    def __init__(
+        self,
+        warehouse: Warehouse,
+        study: Study,
+        readings: MonthReadings,
+        rates: YearRates,
+        overrides: Sequence[str] = (),
+        reason: str | None = None,
+    ) -> None:
+        self.warehouse, self.month, self.readings, self.notices = warehouse, readings.month, readings, rates.notices
+        self._study, self._reason = study, reason
+        self.basis = Basis.today(study, self.month, rates, self._account().settled(self.month), tuple(overrides))
+
+    def _account(self) -> ConnectionAccount:
+        return ConnectionAccount(self.warehouse, self._study, self._study.calendar.fiscal_year(self.month))
+
+    def _least_basis(self) -> Basis:
+        """The basis without what is settled here only if the month is revised anyway."""
+        return replace(
+            self.basis, terms=replace(self.basis.terms, adjustments=as_frame(self._account().due(self.month)))
+        )
+
+    def _still_holds(self) -> bool:
+        may_change = self._reason is not None or not self.warehouse.is_closed(self.month)
+        return may_change and as_frame(self._account().settled(self.month)).equals(self.basis.terms.adjustments)
 
     def already_billed(self) -> Revision | None:
         latest = current(self.warehouse.month_folder(self.month))
-        return latest if latest and latest.manifest["input_hashes"] == self.hashes else None
+        if not latest or since(self.warehouse, latest, self._least_basis()):
+            return None
+        return None if changed_readings(latest, self.readings) else latest
+
+    def price(self, pricer: Pricer) -> Bill:
+        basis = self.basis
+        return pricer.of(basis.study).price(
+            self.readings, basis.rate_tables(), basis.true_up, self.notices, basis.terms
+        )
 
     def publish(self, bill: Bill, meter_files: dict[str, str], flow_run_id: str | None, force: bool = False) -> Stored:
-        study, period = self.study, str(self.month)
+        study, period = self.basis.study, str(self.month)
         facts = {
-            "period": period,
-            "fiscal_year": self.fiscal_year,
-            "settings": study.settings.model_dump(mode="json"),
-            "input_hashes": self.hashes,
+            **self.basis.facts(),
+            "input_hashes": {**self.basis.hashes, "readings": readings_digest(self.readings)},
             "meter_files": meter_files,
-            "rates": self._rate_revisions,
-            "true_up": asdict(self.rates.true_up),
             "balance": balance(bill["revenue"]),
             "metered": self.readings.power is not None,
+            "pinned": self.pinned,
+            "reason": self._reason,
             "flow_run_id": flow_run_id,
         }
         inputs = {table.name: conformed(table.name, [study.table(table)], period=period) for table in TABLES}
@@ -75,28 +110,83 @@ class MonthDraft:
             # Another run may have billed the same meanwhile.
             if not force and (same := self.already_billed()):
                 return Stored(same, is_new=False)
+            if not self._still_holds():
+                raise Superseded(f"Another command changed {period} or its year meanwhile. Run this one again.")
             check_same_books(self.warehouse, study)
-            tables = {**bill, **inputs, "runs": self._run_row(facts)}
+            restated = self._restated()
+            issues = [bill["data_issues"], issue_frame(_restated_issues(restated, self._reason))]
+            tables = {
+                **bill,
+                **inputs,
+                "data_issues": conformed("data_issues", issues, period=period),
+                **_records(study, facts, restated),
+            }
             revision = writer.publish(self.warehouse.month_folder(self.month), tables, facts)
             if writer.catalog_age_seconds() > CATALOG_LAG_SECONDS:
                 with suppress(WarehouseError):  # the month is stored, and the command tries again as it ends
                     writer.refresh_catalog()
-        return Stored(revision, is_new=True)
+        return Stored(revision, is_new=True, restated=restated)
 
-    def _run_row(self, facts: dict[str, Any]) -> pl.DataFrame:
-        settings = self.study.settings
-        row = {
-            **{name: json.dumps(value) if isinstance(value, dict) else value for name, value in facts.items()},
-            "hours": len(self.study.calendar.hours(self.month)),
-            "days": self.month.days,
-            "study": settings.name,
-            "currency": settings.currency,
-            "timezone": settings.timezone,
-            "method": settings.tariff.method,
-            "published_at": datetime.now(UTC),
-            "code_version": version("transcost"),
-        }
-        return pl.DataFrame([row], schema={name: DTYPES[kind] for name, (kind, _) in RUNS.columns.items()})
+    def _restated(self) -> list[Difference]:
+        """What differs, other than readings, from the revision that was invoiced, or else from the one that is closed."""
+        warehouse, month = self.warehouse, self.month
+        settled = warehouse.invoiced(month) or (warehouse.billed(month) if warehouse.is_closed(month) else None)
+        if settled is None:
+            return []
+        rules = reading_rules(settled.manifest["settings"], self.basis.study.settings)
+        return since(warehouse, settled, self.basis) + (
+            rules if rules and changed_readings(settled, self.readings) else []
+        )
+
+
+class PinnedDraft(MonthDraft):
+    """A closed month: its stored basis, with today's readings."""
+
+    pinned = True
+
+    def __init__(
+        self, warehouse: Warehouse, basis: Basis, readings: MonthReadings, notices: Sequence[DataIssue]
+    ) -> None:
+        self.warehouse, self.month, self.readings, self.notices = warehouse, basis.month, readings, list(notices)
+        self.basis, self._reason = basis, None
+
+    def _least_basis(self) -> Basis:
+        return self.basis
+
+    def _still_holds(self) -> bool:
+        return not since(self.warehouse, self.warehouse.billed(self.month), self.basis)
+
+
+def _restated_issues(restated: list[Difference], reason: str | None) -> list[DataIssue]:
+    why = f" ({reason})" if reason else ""
+    listed = [DataIssue(RESTATED, f"{each}{why}", each.id or None) for each in restated[:MOST_RESTATED_ISSUES]]
+    rest = len(restated) - len(listed)
+    return [*listed, *([DataIssue(RESTATED, f"the view restatements has {rest:,} more")] if rest else [])]
+
+
+def _records(study: Study, facts: dict[str, Any], restated: list[Difference]) -> dict[str, pl.DataFrame]:
+    settings, month = study.settings, Month.parse(facts["period"])
+    as_text = {name: json.dumps(value) if isinstance(value, dict | list) else value for name, value in facts.items()}
+    run = {
+        **as_text,
+        "hours": len(study.calendar.hours(month)),
+        "days": month.days,
+        "study": settings.name,
+        "currency": settings.currency,
+        "timezone": settings.timezone,
+        "method": settings.tariff.method,
+        "published_at": datetime.now(UTC),
+        "code_version": version("transcost"),
+    }
+    has_details = any(facts[name] for name in ("change", "pinned", "overrides", "reason"))
+    columns = RECORDS["restatements"].columns
+    return {
+        "runs": record("runs", [run]),
+        "run_details": record("run_details", [as_text] if has_details else []),
+        "restatements": record(
+            "restatements", (dict(zip(columns, (str(month), *each), strict=True)) for each in restated)
+        ),
+    }
 
 
 def check_same_books(warehouse: Warehouse, study: Study) -> None:

@@ -30,6 +30,8 @@ def owed(warehouse: Warehouse, fiscal_year: int) -> TrueUp:
 
     That includes whatever the year before was itself owed and did not take in, so nothing gets lost.
     """
+    if warehouse.scenario:
+        return _standing(warehouse.of_record, fiscal_year)
     years: dict[int, list[Revision]] = defaultdict(list)
     for month in warehouse.months().values():
         years[month.manifest["fiscal_year"]].append(month)
@@ -64,15 +66,15 @@ def balance(revenue: pl.DataFrame) -> dict[str, dict[str, float]]:
 
 
 def doubts(warehouse: Warehouse, study: Study, fiscal_year: int, true_up: TrueUp) -> Iterator[DataIssue]:
-    billed = len(billed_in(warehouse, fiscal_year - 1))
-    if 0 < billed < 12 and study.settings.tariff.true_up:
+    billed, months = len(billed_in(warehouse.of_record, fiscal_year - 1)), study.calendar.months(fiscal_year)
+    if 0 < billed < 12 and carries(study, fiscal_year):
         yield DataIssue(
             UNUSUAL_TRUE_UP, f"none is carried, because only {billed} months of {fiscal_year - 1} are billed"
         )
-    demand = DemandSettings.given(study.settings)
+    demand = DemandSettings.given(study.at(months[-1]).settings)
     if true_up.expansion and not demand:
         yield DataIssue(UNUSUAL_TRUE_UP, f"{true_up.expansion:,.2f} of expansion waits for a year with [demand]")
-    if true_up_factor(study, fiscal_year, true_up) < 0 or (demand and demand.annual_revenue + true_up.expansion < 0):
+    if true_up_factor(study, months[0], true_up) < 0 or (demand and demand.annual_revenue + true_up.expansion < 0):
         yield DataIssue(
             UNUSUAL_TRUE_UP, f"the surplus of {fiscal_year - 1} is more than a year's cost, so charges are negative"
         )
@@ -85,9 +87,15 @@ def frozen(warehouse: Warehouse, fiscal_year: int) -> TrueUp:
 
 def in_force(warehouse: Warehouse, study: Study, fiscal_year: int) -> TrueUp:
     """What a month of that year would be billed with now."""
-    if not study.settings.tariff.true_up:
-        return TrueUp()
+    return _standing(warehouse.of_record, fiscal_year) if carries(study, fiscal_year) else TrueUp()
+
+
+def _standing(warehouse: Warehouse, fiscal_year: int) -> TrueUp:
     return (frozen if billed_in(warehouse, fiscal_year) else owed)(warehouse, fiscal_year)
+
+
+def carries(study: Study, fiscal_year: int) -> bool:
+    return study.at(study.calendar.months(fiscal_year)[0]).settings.tariff.true_up
 
 
 def differ(one: TrueUp, other: TrueUp) -> bool:

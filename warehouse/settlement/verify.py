@@ -1,22 +1,18 @@
 """Checking a revision: its files against their hashes, and its results against a fresh computation."""
 
 import hashlib
-import json
 from collections.abc import Iterator
 
 import polars as pl
 
 from transcost.common.periods import Month
-from transcost.inputs.columns import TABLES
-from transcost.inputs.study.load import make_study
+from transcost.inputs.meters.readings import MonthReadings
 from transcost.physics.hours.job import Runner
 from transcost.results.bill import Bill
 from transcost.results.billing import Pricer
-from transcost.results.readings import stored_readings
-from transcost.tariffs.costs import TrueUp
-from transcost.tariffs.registry import FullSettings
 from warehouse.record.revision import MANIFEST, Revision
 from warehouse.record.store import Warehouse
+from warehouse.settlement.basis import Basis, readings_of
 from warehouse.settlement.true_up import balance
 
 # Another processor rounds differently. Within these, in money, MW or MWh, two results are the same.
@@ -33,7 +29,7 @@ def faults(warehouse: Warehouse, revision: Revision, runner: Runner | None = Non
         return altered
     if (noted := revision.manifest.get("balance")) and not _agree(noted, balance(revision.read("revenue"))):
         return [f"the balance in {revision.path / MANIFEST} is not that of the month's revenue"]
-    bill = _recomputed(revision, rates, runner)
+    bill = _recomputed(Basis.stored(warehouse, revision), readings_of(revision), runner)
     return [fault for name in COMPARED for fault in _differences(name, revision.read(name), bill[name])]
 
 
@@ -52,18 +48,8 @@ def _altered_files(revision: Revision) -> Iterator[str]:
             yield f"{file} is not the file that was published"
 
 
-def _recomputed(revision: Revision, rates: dict[str, Revision], runner: Runner | None) -> Bill:
-    manifest = revision.manifest
-    month, settings = (
-        Month.parse(manifest["period"]),
-        FullSettings.model_validate_json(json.dumps(manifest["settings"])),
-    )
-    tables = {table.name: revision.read(table.name).drop("period") for table in TABLES}
-    study = make_study(settings, **tables)  # type: ignore[arg-type]
-    hours = len(study.calendar.hours(month))
-    readings = stored_readings(revision.read("meter_readings"), month, hours, manifest["metered"])
-    frozen = {method: stored.read(stored.manifest["table"]) for method, stored in rates.items()}
-    return Pricer(study, runner).price(readings, frozen, TrueUp(**manifest["true_up"]))
+def _recomputed(basis: Basis, readings: MonthReadings, runner: Runner | None) -> Bill:
+    return Pricer(basis.study, runner).price(readings, basis.rate_tables(), basis.true_up, terms=basis.terms)
 
 
 def _differences(name: str, stored: pl.DataFrame, fresh: pl.DataFrame) -> Iterator[str]:

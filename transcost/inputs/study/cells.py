@@ -26,6 +26,8 @@ MIDNIGHT_END = IssueKind("midnight_end", "A workbook's end date was taken as the
 # Columns that rows carry until the study is built.
 FILE, ROW, FAULTY = "_file", "_row", "_faulty"
 
+NO_END = datetime(2999, 1, 1, tzinfo=UTC)  # until then too, so that it can override an end as a blank cannot
+
 _FLAGS = {
     **dict.fromkeys(("1", "1.0", "1,0", "true", "t", "yes", "y", "x", "wahr", "vrai", "ja"), True),
     **dict.fromkeys(("0", "0.0", "0,0", "false", "f", "no", "n", "falsch", "faux", "nein"), False),
@@ -167,12 +169,11 @@ class _CellReader:
     def instants(self, columns: list[Column]) -> dict[str, pl.Series]:
         zone = ZoneInfo(self.settings.timezone)
         cells = [(column, index, cell) for column in columns for index, cell in enumerate(self._text(column)) if cell]
-        cells = [
-            (column, index, cell)
-            for column, index, cell in cells
-            if not (column.type is Type.END and _NEVER.search(cell))
-        ]
         found: dict[str, list[datetime | None]] = {column.name: [None] * len(self.faulty) for column in columns}
+        for column, index, cell in cells:
+            if column.type is Type.END and _NEVER.search(cell):
+                found[column.name][index] = NO_END
+        cells = [(column, index, cell) for column, index, cell in cells if not found[column.name][index]]
         try:
             moments = read_moments([cell for _, _, cell in cells], self.settings.files.date_order, zone)
         except UnclearDates as unclear:

@@ -4,8 +4,9 @@ from collections.abc import Mapping
 
 import polars as pl
 
-from transcost.inputs.columns import BRANCHES, BUSES, TABLES, TRANSACTIONS, USERS, Table
+from transcost.inputs.columns import BRANCHES, BUSES, TABLES, TRANSACTIONS, USERS, Table, Type
 from transcost.inputs.dtypes import DTYPES, schema
+from transcost.inputs.study.cells import NO_END
 
 
 def completed(tables: Mapping[str, pl.DataFrame]) -> dict[str, pl.DataFrame]:
@@ -28,7 +29,8 @@ def _filled(table: Table, rows: pl.DataFrame | None) -> pl.DataFrame:
         for column in table.columns
         if column.default is not None
     )
-    return rows.select(names).with_columns(defaults).sort(table.key or names).rechunk()
+    ends = (pl.col(column.name).replace(NO_END, None) for column in table.columns if column.type is Type.END)
+    return rows.select(names).with_columns(*defaults, *ends).sort(table.key or names).rechunk()
 
 
 def _inferred_kind(buses: pl.DataFrame) -> pl.Expr:

@@ -35,3 +35,7 @@ class MeterSettings(Section):
     columns: MeterColumns = MeterColumns()
     interpolate_hours: int = Field(default=1, ge=0, le=168)
     estimate: Literal["none", "like_day"] = "none"
+
+    @property
+    def has_forecast(self) -> bool:
+        return bool(self.forecast or self.forecast_flows)

@@ -2,6 +2,8 @@
 
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, replace
+from functools import cached_property
+from itertools import groupby
 from pathlib import Path
 
 import numpy as np
@@ -9,7 +11,7 @@ import polars as pl
 
 from transcost.common.arrays import Bools, Instants
 from transcost.common.data_issues import DataIssue
-from transcost.common.periods import Calendar
+from transcost.common.periods import Calendar, Month
 from transcost.common.problems import Problem, some
 from transcost.inputs.columns import METER_REGISTER, Table
 from transcost.inputs.dtypes import schema
@@ -22,6 +24,17 @@ class Origin:
 
     file: str
     rows: Mapping[str, int] = field(default_factory=dict)  # by id; none for a network file's elements
+    files: Mapping[str, str] = field(default_factory=dict)  # by id, where a layer has the row
+
+    def place(self, id_: str) -> tuple[str, int | None]:
+        return self.files.get(id_, self.file), self.rows.get(id_)
+
+
+@dataclass(frozen=True, eq=False)
+class Scenario:
+    name: str
+    base: "Study"  # of the same months, without the scenario
+    reading: Settings | None  # how its own meter files are read, if it has any
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -29,6 +42,7 @@ class Study:
     """Settings and tables. Each table has all its columns, with defaults filled in, and is sorted by id.
 
     An unknown `kv` or `rating_mw` is null, never 0. Arrays over buses, branches or users follow these rows.
+    These are the base's, before any dated change; `at` gives a month's.
     """
 
     folder: Path
@@ -42,6 +56,9 @@ class Study:
     origins: Mapping[str, Origin] = field(default_factory=dict)  # by table name
     issues: tuple[DataIssue, ...] = ()
     meter_register: pl.DataFrame = field(default_factory=lambda: pl.DataFrame(schema=schema(METER_REGISTER)))
+    changes: tuple["Study", ...] = ()  # the study from each change on, in order
+    since: Month | None = None  # the month of the last change that it includes
+    scenario: Scenario | None = None
 
     def __repr__(self) -> str:
         sizes = f"{self.buses.height} buses, {self.branches.height} branches, {self.users.height} users"
@@ -50,6 +67,25 @@ class Study:
     @property
     def calendar(self) -> Calendar:
         return Calendar(self.settings.timezone, self.settings.fiscal_year_starts)
+
+    def at(self, month: Month | str) -> "Study":
+        """The study in force in a month, such as "2025-07": the base with every change up to it."""
+        month = Month.parse(month) if isinstance(month, str) else month
+        in_force = [study for study in self.changes if study.since and study.since <= month]
+        return in_force[-1] if in_force else self.stages[0]
+
+    @property
+    def stages(self) -> tuple["Study", ...]:
+        """The base alone, then the study after each change."""
+        return (self._base, *self.changes) if self.changes else (self,)
+
+    @cached_property
+    def _base(self) -> "Study":
+        return replace(self, changes=())
+
+    def spans(self, months: Iterable[Month]) -> list[tuple["Study", list[Month]]]:
+        """The months, in runs that have the same study."""
+        return [(study, list(run)) for study, run in groupby(months, self.at)]
 
     def as_planned(self) -> "Study":
         """For the forecast. An outage without an end is today's news, and would run through the whole year."""
@@ -63,8 +99,8 @@ class Study:
         """One problem for several rows, placed at the first. `{ids}` in the cause stands for their ids."""
         origin = self.origins.get(table.name, Origin(table.name))
         ordered = sorted(ids, key=lambda id_: (id_ not in origin.rows, origin.rows.get(id_, 0)))
-        row = origin.rows.get(ordered[0]) if ordered else None
-        return Problem(cause.replace("{ids}", some(ordered)), remedy, origin.file, row, column)
+        file, row = origin.place(ordered[0]) if ordered else (origin.file, None)
+        return Problem(cause.replace("{ids}", some(ordered)), remedy, file, row, column)
 
     def blanks(self, table: Table, column: str, needed_by: str, where: pl.Expr | bool = True) -> list[Problem]:
         """The problem, if any, that `column` is blank in rows that need it."""

@@ -42,6 +42,10 @@ class InvoiceSettings(Section):
     decimals: int | None = Field(default=None, ge=0, le=4)  # by default, the currency's minor unit
 
 
+class SettlementSettings(Section):
+    close_on_invoice: bool = False
+
+
 class ScheduleSettings(Section):
     day: int = Field(default=5, ge=1, le=28)
     time: str = Field(default="06:00", pattern=r"^([01]?\d|2[0-3]):[0-5]\d$")
@@ -64,6 +68,7 @@ class Settings(Section):
     dispatch: DispatchSettings = DispatchSettings()
     tariff: TariffSettings = TariffSettings()
     invoice: InvoiceSettings = InvoiceSettings()
+    settlement: SettlementSettings = SettlementSettings()
     schedule: ScheduleSettings = ScheduleSettings()
 
     def table_files(self) -> dict[str, str | None]:

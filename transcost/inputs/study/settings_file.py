@@ -4,6 +4,9 @@ import re
 import tomllib
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
+from copy import deepcopy
+from dataclasses import dataclass, field, replace
+from functools import reduce
 from pathlib import Path
 from typing import Any, get_args
 from zoneinfo import available_timezones
@@ -23,29 +26,72 @@ SETTINGS_FILE = "study.toml"
 Key = tuple[str, ...]
 
 
-def settings_and_problems(
-    path: str | Path, overrides: Sequence[str], model: type[Settings]
-) -> tuple[Path, Settings, list[Problem]]:
-    """Bad settings are left at their defaults. Raises only if the file cannot be read at all."""
+@dataclass(frozen=True)
+class SettingsFile:
+    name: str  # from the study's folder
+    text: str = ""
+    values: dict[str, Any] = field(default_factory=dict)
+
+    @classmethod
+    def read(cls, path: Path, name: str) -> "SettingsFile":
+        text = to_utf8(read_bytes(path, name, SETTINGS_BYTES), name)[0].decode()
+        return cls(name, text, _parse(text, name))
+
+    def get(self, key: Key) -> Any:
+        value: Any = self.values
+        for part in key:
+            value = value.get(part) if isinstance(value, dict) else None
+        return value
+
+    def with_value(self, key: Key, value: Any) -> "SettingsFile":
+        for part in reversed(key):
+            value = {part: value}
+        return replace(self, values=_merged(self.values, value))
+
+    def place(self, key: Key) -> tuple[str, int | None]:
+        return self.name, _line_of(key, self.text)
+
+
+def base_settings(path: str | Path) -> tuple[Path, SettingsFile]:
+    """The study's folder and settings file. `path` is either."""
     file = _locate(Path(path).expanduser())
-    text = to_utf8(read_bytes(file, file.name, SETTINGS_BYTES), file.name)[0].decode()
-    values = _parse(text, file.name)
+    return file.parent.resolve(), SettingsFile.read(file, file.name)
+
+
+def validated(
+    files: Sequence[SettingsFile], overrides: Sequence[str], model: type[Settings]
+) -> tuple[Settings, list[Problem]]:
+    """Each file overrides those before it, key by key. Bad settings are left at their defaults."""
+    values = reduce(_merged, (file.values for file in files), dict[str, Any]())
     problems: list[Problem] = []
     overridden = [key for override in overrides if (key := _apply(override, values, problems))]
     known, reported = list(known_settings(model)), set[Key]()
+
+    def place(key: Key) -> tuple[str, int | None]:
+        if any(given[: len(key)] == key for given in overridden):
+            return "--set", None
+        holders = (file for part in (key, key[:-1]) for file in reversed(files) if file.get(part) is not None)
+        return next(holders, files[0]).place(key)
+
     while True:
         try:
-            return file.parent.resolve(), model.model_validate(values), problems
+            return model.model_validate(values), problems
         except ValidationError as failure:
             for error in failure.errors():
                 key = _key_of(error, known)
                 if key not in reported:
                     reported.add(key)
-                    from_override = any(given[: len(key)] == key for given in overridden)
-                    place = ("--set", None) if from_override else (file.name, _line_of(key, text))
-                    problems.append(Problem(*_explain(key, error, known), *place))
+                    problems.append(Problem(*_explain(key, error, known), *place(key)))
                 # A table that lacks a required setting has no default, so it goes too.
                 _discard(values, key[:-1] if error["type"] == "missing" else key)
+
+
+def _merged(below: dict[str, Any], above: dict[str, Any]) -> dict[str, Any]:
+    merged = deepcopy(below)
+    for name, value in above.items():
+        both_tables = isinstance(value, dict) and isinstance(merged.get(name), dict)
+        merged[name] = _merged(merged[name], value) if both_tables else deepcopy(value)
+    return merged
 
 
 def known_settings(section: type[Section], prefix: Key = ()) -> Iterator[Key]:

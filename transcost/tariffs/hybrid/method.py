@@ -117,14 +117,19 @@ def _largest_table(study: Study, largest: LargestFlows) -> pl.DataFrame:
     )
 
 
+def _largest_of(tables: list[pl.DataFrame]) -> pl.DataFrame:
+    """Each branch's row with the largest flow; the first of equals."""
+    ranked = pl.concat(tables).sort(pl.col("largest_mw").round(6), descending=True, maintain_order=True)
+    return ranked.unique("branch_id", keep="first")
+
+
 def _capacity(context: MonthContext, of_month: LargestFlows) -> Capacity:
     study, settings = context.study, HybridSettings.of(context.settings)
     largest = _largest_table(study, of_month).with_columns(from_forecast=False)
     if context.rates is not None and settings.horizon == "year":
         forecast = context.rates.with_columns(from_forecast=True).select(largest.columns)
-        both = pl.concat([largest, forecast]).sort(pl.col("largest_mw").round(6), descending=True, maintain_order=True)
         largest = largest.select("branch_id").join(
-            both.unique("branch_id", keep="first"), on="branch_id", maintain_order="left"
+            _largest_of([largest, forecast]), on="branch_id", maintain_order="left"
         )
     rating_mw = numbers(study.branches, "rating_mw")
     uncertainty = numbers(study.branches, "uncertainty", settings.uncertainty)
@@ -178,7 +183,7 @@ def check(study: Study) -> Iterator[Problem]:
 
 
 def _forecast_maxima(horizon: Horizon[LargestFlows]) -> pl.DataFrame:
-    return _largest_table(horizon.study, horizon.summary)
+    return _largest_of([_largest_table(span.study, span.summary) for span in horizon.spans]).sort("branch_id")
 
 
 def _basis(study: Study) -> list[object]:

@@ -75,8 +75,8 @@ class Deals:
         )
 
     def problem(self, deal: int, cause: str, remedy: str) -> Problem:
-        id_, row = self.ids[deal], self.origin.rows.get(self.ids[deal])
-        place = (self.origin.file, row, "to_bus") if row else ()
+        id_, (file, row) = self.ids[deal], self.origin.place(self.ids[deal])
+        place = (file, row, "to_bus") if row else ()
         return Problem(f"transaction {id_} {cause}", remedy, *place)
 
 

@@ -2,4 +2,8 @@ create view branches as
 select billed.*
 from history.current_branches as billed
 join runs using (period, revision)
-qualify row_number() over (partition by branch_id order by runs.published_at desc) = 1;
+left join run_details as details using (period, revision)
+-- A correction to an earlier month must not bring back what a change has replaced.
+qualify row_number() over (
+    partition by branch_id order by details.change desc nulls last, coalesce(details.pinned, false), runs.published_at desc
+) = 1;

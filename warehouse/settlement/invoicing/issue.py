@@ -1,7 +1,7 @@
 """Issuing what a month's current revision adds to the documents already issued for it."""
 
 from collections import Counter
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from datetime import UTC, datetime
 from decimal import Decimal
@@ -11,14 +11,14 @@ from typing import Any
 
 import polars as pl
 
-from transcost.common.frames import DTYPES
 from transcost.common.periods import Month
 from transcost.common.problems import ComputationError, InputError, Problem
 from warehouse.record.query import connected
+from warehouse.record.records import record
 from warehouse.record.revision import Revision
-from warehouse.record.schemas import MONEY, RECORDS
 from warehouse.record.store import Warehouse, revisions
-from warehouse.record.writer import Writer, writing
+from warehouse.record.writer import writing
+from warehouse.settlement.closing import close
 from warehouse.settlement.invoicing.currency import decimals_of
 from warehouse.settlement.invoicing.rounding import Key, by_party, exact_units, nearest
 
@@ -26,38 +26,55 @@ _LINE = ("customer", "user_id", "method", "component")
 _OWNER_LINE = ("owner", "method")
 
 
-@dataclass(frozen=True)
-class Numbering:
-    prefix: str
-    decimals: int
+TodaysSettings = Callable[[Month], Mapping[str, Any] | None]  # a month's [invoice] table, if the study has one
+
+
+@dataclass(frozen=True, eq=False)
+class Batch:
+    """The documents that bring a month up to one of its revisions."""
+
+    month: Month
+    number: int  # of that revision
+    tables: dict[str, pl.DataFrame]
+    facts: dict[str, Any]
+
+
+def preview(warehouse: Warehouse, months: Iterable[Month], today: TodaysSettings = lambda _: None) -> Iterator[Batch]:
+    """What `issue` would store. Without today's settings, a month has those that it was billed with."""
+    issued = [batch.manifest for history in warehouse.for_settlement().histories("invoices/*") for batch in history]
+    for month in months:
+        billed, earlier = warehouse.billed(month), revisions(warehouse.invoice_folder(month))
+        if not earlier or earlier[-1].number < billed.number:
+            settings = {**billed.manifest["settings"], **({"invoice": own} if (own := today(month)) else {})}
+            batch = _batch(warehouse, month, billed, earlier, settings, issued)
+            issued.append(batch.facts)
+            yield batch
 
 
 def issue(
-    warehouse: Warehouse, months: Iterable[Month], invoice_settings: Mapping[str, Any] | None = None
-) -> list[Revision]:
-    """The new batches. `invoice_settings` are the study's today; by default, those that each month was billed with."""
+    warehouse: Warehouse, months: Sequence[Month], today: TodaysSettings = lambda _: None, and_close: bool = False
+) -> list[Batch]:
+    """The new batches."""
     batches = []
     # Under the lock, so that numbers have no gaps or twins.
-    with writing(warehouse.required()) as writer:
-        for month in months:
-            billed = warehouse.billed(month)
-            earlier = revisions(warehouse.invoice_folder(month))
-            if not earlier or earlier[-1].number < billed.number:
-                settings = {
-                    **billed.manifest["settings"],
-                    **({"invoice": invoice_settings} if invoice_settings else {}),
-                }
-                numbering = Numbering(settings["invoice"]["prefix"], decimals_of(settings))
-                batches.append(_issue_month(writer, month, billed, earlier, numbering))
+    with writing(warehouse.for_settlement()) as writer:
+        for batch in preview(warehouse, months, today):
+            writer.publish(warehouse.invoice_folder(batch.month), batch.tables, batch.facts, batch.number)
+            batches.append(batch)
+        close(writer, months if and_close else ())
         writer.refresh_catalog()
     return batches
 
 
-def _issue_month(
-    writer: Writer, month: Month, billed: Revision, earlier: Sequence[Revision], numbering: Numbering
-) -> Revision:
-    warehouse, decimals = writer.warehouse, numbering.decimals
-    issued = [batch.manifest for history in warehouse.histories("invoices/*") for batch in history]
+def _batch(
+    warehouse: Warehouse,
+    month: Month,
+    billed: Revision,
+    earlier: Sequence[Revision],
+    settings: Mapping[str, Any],
+    issued: Sequence[Mapping[str, Any]],
+) -> Batch:
+    prefix, decimals = settings["invoice"]["prefix"], decimals_of(settings)
     if issued and issued[0]["decimals"] != decimals:
         cause = (
             f"invoices have been issued with {issued[0]['decimals']} decimals, and the study now asks for {decimals}"
@@ -82,21 +99,29 @@ def _issue_month(
     for customer, own in _differences(total, charges, earlier, "invoice_lines", _LINE, decimals):
         amount = sum(line["amount"] for line in own)
         kind = "credit_note" if amount < 0 else "debit_note" if customer in invoiced else "invoice"
-        number = f"{numbering.prefix}-{counts['invoices'] + len(invoices) + 1:06}"
+        number = f"{prefix}-{counts['invoices'] + len(invoices) + 1:06}"
         invoices.append({**common, "invoice_number": number, "kind": kind, "customer": customer, "amount": amount})
         lines += [{**invoices[-1], **line} for line in own]
     owners = _differences(total, owed, earlier, "owner_statements", _OWNER_LINE, decimals)
     for count, (_, own) in enumerate(owners, counts["statements"] + 1):
-        statements += [{**common, "statement_number": f"{numbering.prefix}-OWNER-{count:06}", **line} for line in own]
+        statements += [{**common, "statement_number": f"{prefix}-OWNER-{count:06}", **line} for line in own]
 
-    rows = {"invoices": invoices, "invoice_lines": lines, "owner_statements": statements}
+    reason = _reason(warehouse, month, earlier[-1].number if earlier else 0)
+    details = [{**invoice, "reason": reason} for invoice in invoices]
+    rows = {"invoices": invoices, "invoice_details": details, "invoice_lines": lines, "owner_statements": statements}
     facts = {
         "period": str(month),
         "decimals": decimals,
         "counts": {"invoices": len(invoices), "statements": len(owners)},
     }
-    tables = {name: _table(name, table, decimals) for name, table in rows.items()}
-    return writer.publish(warehouse.invoice_folder(month), tables, facts, billed.number)
+    tables = {name: record(name, table, decimals) for name, table in rows.items()}
+    return Batch(month, billed.number, tables, facts)
+
+
+def _reason(warehouse: Warehouse, month: Month, after: int) -> str | None:
+    """Of the restatements since the revision that was invoiced last."""
+    reasons = (each.manifest.get("reason") for each in revisions(warehouse.month_folder(month)) if each.number > after)
+    return "; ".join(dict.fromkeys(filter(None, reasons))) or None
 
 
 def _exact(rows: Iterable[tuple[Any, ...]], decimals: int) -> dict[Key, Fraction]:
@@ -124,9 +149,3 @@ def _differences(
         if units
     ]
     return [(str(party), list(own)) for party, own in groupby(lines, lambda line: line[key[0]])]
-
-
-def _table(name: str, rows: list[dict[str, Any]], decimals: int) -> pl.DataFrame:
-    types = {**DTYPES, MONEY: pl.Decimal(28, decimals)}
-    schema = {column: types[kind] for column, (kind, _) in RECORDS[name].columns.items()}
-    return pl.DataFrame([[row[column] for column in schema] for row in rows], schema=schema, orient="row")

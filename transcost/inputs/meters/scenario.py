@@ -1,0 +1,100 @@
+"""A scenario's readings: the study's, under those of its own files, and `p_mw` for a user that it adds."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from transcost.common.data_issues import DataIssue, IssueKind
+from transcost.common.periods import Month
+from transcost.common.problems import some
+from transcost.inputs.meters.archive import Known
+from transcost.inputs.meters.reader import MeterReader
+from transcost.inputs.meters.readings import MonthReadings, Quality, Readings
+from transcost.inputs.study.access import index_of, numbers
+from transcost.inputs.study.model import Study, in_service
+
+HELD_POWER = IssueKind("held_power", "A scenario's user has no readings, and holds its p_mw")
+_SERVICE = ("in_service", "in_service_from", "in_service_until")
+
+
+class ScenarioReader:
+    def __init__(self, study: Study, known: Known) -> None:
+        assert study.scenario
+        self._study, self._base = study, study.scenario.base
+        # By the study's service dates, so that a scenario can close a plant whose meter ran on.
+        users = study.users.update(self._base.users.select("user_id", *_SERVICE), on="user_id", include_nulls=True)
+        self._below = MeterReader(replace(study, users=users), known, partial=True)
+        reading = study.scenario.reading
+        self._own = MeterReader(replace(study, settings=reading), known, partial=True) if reading else None
+
+    def actual(self, month: Month) -> MonthReadings:
+        return self._laid(self._below.actual(month), self._own_actual(month))
+
+    def forecast(self, month: Month) -> MonthReadings:
+        """Without a forecast of its own, the scenario's readings stand for one."""
+        has_own = self._own and month in self._own.forecast_months()
+        return self._laid(
+            self._below.forecast(month), self._own.forecast(month) if self._own and has_own else self._own_actual(month)
+        )
+
+    def actual_months(self) -> list[Month]:
+        return self._below.actual_months()
+
+    def forecast_months(self) -> list[Month]:
+        return self._below.forecast_months()
+
+    def files(self, month: Month) -> dict[str, str]:
+        own = self._own.files(month) if self._own and month in self._own.actual_months() else {}
+        return self._below.files(month) | own
+
+    def signature(self, month: Month) -> str:
+        return self._below.signature(month) + (self._own.signature(month) if self._own else "")
+
+    def _own_actual(self, month: Month) -> MonthReadings:
+        return self._own.actual(month) if self._own and month in self._own.actual_months() else MonthReadings(month)
+
+    def _laid(self, below: MonthReadings, own: MonthReadings) -> MonthReadings:
+        power, issues = below.power, below.issues + own.issues
+        if below.power or own.power:
+            power, held = self._held(below.power, below.month)
+            if named := [id_ for id_ in held if below.power and not (own.power and id_ in own.power.ids)]:
+                issues += (DataIssue(HELD_POWER, f"p_mw stands for the readings of {some(named)}"),)
+        return replace(
+            below,
+            power=_over(power, own.power),
+            reactive=_over(below.reactive, own.reactive),
+            flows=_over(below.flows, own.flows),
+            issues=issues,
+        )
+
+    def _held(self, power: Readings | None, month: Month) -> tuple[Readings | None, list[str]]:
+        """With p_mw in the hours in which only the scenario has a user in service, or in all if nothing is metered."""
+        users, hours = self._study.users, self._study.calendar.hours(month)
+        in_study = dict(zip(self._base.users["user_id"], in_service(self._base.users, hours).T, strict=True))
+        column, held = index_of(list(power.ids)) if power else {}, {}
+        for id_, p_mw, on in zip(users["user_id"], numbers(users, "p_mw"), in_service(users, hours).T, strict=True):
+            if power and id_ in column:
+                holds, read = on & ~in_study.get(id_, on), (power.values[:, column[id_]], power.quality[:, column[id_]])
+            else:  # a generator of the study that has no series stays dispatched
+                holds, read = (
+                    on & (power is None or id_ not in in_study),
+                    (np.zeros(len(hours)), np.full(len(hours), Quality.OUT_OF_SERVICE)),
+                )
+            if holds.any() and not np.isnan(p_mw):
+                held[id_] = np.where(holds, p_mw, read[0]), np.where(holds, Quality.MEASURED, read[1])
+        if not held:
+            return power, []
+        values, quality = (np.stack(part, axis=1) for part in zip(*held.values(), strict=True))
+        return _over(power, Readings(tuple(held), values, quality.astype(np.uint8))), list(held)
+
+
+def _over(below: Readings | None, above: Readings | None) -> Readings | None:
+    """The series above take the place of those below."""
+    if below is None or above is None:
+        return below or above
+    column = {id_: index for index, id_ in enumerate((*below.ids, *above.ids))}
+    ids = tuple(sorted(column))
+    chosen = [column[id_] for id_ in ids]
+    return Readings(
+        ids, np.hstack([below.values, above.values])[:, chosen], np.hstack([below.quality, above.quality])[:, chosen]
+    )

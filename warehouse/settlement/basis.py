@@ -1,0 +1,89 @@
+"""All that decides a month's bill besides its readings: as a revision keeps it, and as the study has it today."""
+
+import json
+from dataclasses import asdict, dataclass
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+import polars as pl
+
+from transcost.common.periods import Calendar, Month
+from transcost.inputs.columns import TABLES
+from transcost.inputs.meters.readings import MonthReadings
+from transcost.inputs.study.model import Study
+from transcost.results.readings import stored_readings
+from transcost.results.years import year_terms
+from transcost.tariffs.base import YearTerms
+from transcost.tariffs.connection.ledger import ADJUSTMENTS, Lines
+from transcost.tariffs.costs import TrueUp, true_up_factor
+from transcost.tariffs.registry import FullSettings
+from warehouse.record.revision import Revision
+from warehouse.record.store import Warehouse
+from warehouse.settlement.fingerprints import digest, study_hashes
+from warehouse.settlement.rates import YearRates
+
+
+@dataclass(frozen=True, eq=False)
+class Basis:
+    month: Month
+    study: Study  # the month's own, without changes
+    rates: dict[str, Revision]  # by method
+    true_up: TrueUp
+    terms: YearTerms
+    overrides: tuple[str, ...] = ()  # what --set gave; the study's settings include it
+
+    @classmethod
+    def today(
+        cls, study: Study, month: Month, rates: YearRates, adjustments: Lines, overrides: tuple[str, ...] = ()
+    ) -> "Basis":
+        terms = year_terms(study, month, rates.true_up, adjustments)
+        return cls(month, study.at(month), rates.of_month(study, month), rates.true_up, terms, overrides)
+
+    @classmethod
+    def stored(cls, warehouse: Warehouse, revision: Revision) -> "Basis":
+        """Its tables were valid when they were billed, so a later release's checks have no say over them."""
+        manifest = revision.manifest
+        month, true_up = Month.parse(manifest["period"]), TrueUp(**manifest["true_up"])
+        tables: dict[str, Any] = {table.name: revision.read(table.name).drop("period") for table in TABLES}
+        since = Month.parse(manifest["change"]) if manifest.get("change") else None
+        study = Study(Path(), FullSettings.model_validate_json(json.dumps(manifest["settings"])), **tables, since=since)
+        factor = manifest["cost_factor"] if "cost_factor" in manifest else true_up_factor(study, month, true_up)
+        terms = YearTerms(factor, revision.read(ADJUSTMENTS).drop("period"), manifest.get("dated", False))
+        return cls(month, study, warehouse.rates_of(revision), true_up, terms, tuple(manifest.get("overrides", ())))
+
+    @property
+    def rate_numbers(self) -> dict[str, int]:
+        return {method: revision.number for method, revision in self.rates.items()}
+
+    def rate_tables(self) -> dict[str, pl.DataFrame]:
+        return YearRates(self.rates, self.true_up).tables()
+
+    @cached_property
+    def hashes(self) -> dict[str, str]:
+        return {
+            **study_hashes(self.study, self.month),
+            "rates": digest([self.rate_numbers]),
+            "true_up": digest([asdict(self.true_up), round(self.terms.cost_factor, 12)]),
+        }
+
+    def facts(self) -> dict[str, Any]:
+        """For the manifest."""
+        return {
+            "period": str(self.month),
+            "fiscal_year": self.study.calendar.fiscal_year(self.month),
+            "settings": self.study.settings.model_dump(mode="json"),
+            "overrides": list(self.overrides),
+            "change": self.study.since and str(self.study.since),
+            "dated": self.terms.dated,
+            "rates": self.rate_numbers,
+            "true_up": asdict(self.true_up),
+            "cost_factor": self.terms.cost_factor,
+        }
+
+
+def readings_of(revision: Revision) -> MonthReadings:
+    manifest = revision.manifest
+    month = Month.parse(manifest["period"])
+    hours = len(Calendar(manifest["settings"]["timezone"]).hours(month))
+    return stored_readings(revision.read("meter_readings"), month, hours, manifest["metered"])

@@ -1,0 +1,77 @@
+"""Where each month stands: billed, outdated and why, invoiced, closed."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, replace
+from functools import cache
+
+from transcost.common.periods import Month
+from transcost.common.problems import InputError, some
+from transcost.results.years import rated_months
+from warehouse.record.revision import Revision
+from warehouse.record.store import Warehouse
+from warehouse.settlement.basis import Basis
+from warehouse.settlement.connections import ConnectionAccount
+from warehouse.settlement.differences import Difference, in_brief, since
+from warehouse.settlement.workspace import Workspace
+
+
+@dataclass(frozen=True)
+class Standing:
+    month: Month
+    revision: int
+    invoiced: int | None  # the revision that was invoiced last
+    closed: bool
+    overrides: Sequence[str]  # what --set gave when it was billed
+    edits: Sequence[Difference] = ()  # in today's files; a closed month leaves them out
+    readings: str = ""  # how today's differ
+    unreadable: str = ""  # why today's could not be compared
+
+    @property
+    def is_outdated(self) -> bool:
+        """Whether billing it again would make a revision."""
+        return bool(self.readings or (self.edits and not self.closed))
+
+    @property
+    def why(self) -> str:
+        edits = "" if self.closed else in_brief(list(self.edits))
+        return "; ".join(filter(None, [edits, self.readings and f"readings: {self.readings}"]))
+
+    @property
+    def remarks(self) -> str:
+        remarks = (
+            ("billed with --set", some(self.overrides)),
+            ("left out:", in_brief(list(self.edits)) if self.closed else ""),
+            ("readings not compared:", self.unreadable),
+        )
+        return "; ".join(f"{label} {text}" for label, text in remarks if text)
+
+
+def as_stored(warehouse: Warehouse, month: Month, revision: Revision) -> Standing:
+    """What the warehouse alone knows."""
+    invoiced, overrides = warehouse.invoiced(month), revision.manifest.get("overrides", ())
+    return Standing(month, revision.number, invoiced and invoiced.number, warehouse.is_closed(month), overrides)
+
+
+def standings(workspace: Workspace, skip: Iterable[Month] = ()) -> list[Standing]:
+    """Of the billed months, beside today's files. Nothing is solved."""
+    warehouse, study, skipped = workspace.warehouse, workspace.study, set(skip)
+    rates_of = cache(workspace.standing_rates)
+    account_of = cache(lambda year: ConnectionAccount(warehouse, study, year))
+
+    def compared(month: Month, revision: Revision) -> Standing:
+        standing, year = as_stored(warehouse, month, revision), study.calendar.fiscal_year(month)
+        if standing.closed:
+            basis = workspace.pinned_basis(revision)
+            edits = workspace.left_out(basis, rates_of(year))
+        else:
+            basis = Basis.today(study, month, rates_of(year), account_of(year).due(month))
+            edits = since(warehouse, revision, basis)
+            if workspace.meters.has_forecast(year):
+                unset = (m for m, run in rated_months(study, year).items() if month in run and m not in basis.rates)
+                edits += (Difference("rates", method, "", "the month's own", "the forecast's") for method in unset)
+        try:
+            return replace(standing, edits=edits, readings=workspace.changed_readings(revision, basis))
+        except InputError as error:  # an old month's files may well have been archived
+            return replace(standing, edits=edits, unreadable=error.problems[0].cause)
+
+    return [compared(month, revision) for month, revision in warehouse.months().items() if month not in skipped]

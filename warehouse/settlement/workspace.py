@@ -1,0 +1,127 @@
+"""A study and its warehouse, opened once for all the steps of a command."""
+
+from collections.abc import Sequence
+
+from transcost.common.data_issues import DataIssue, IssueKind
+from transcost.common.periods import Month
+from transcost.common.problems import InputError, Problem
+from transcost.inputs.columns import TABLES
+from transcost.inputs.meters.reader import MeterReader
+from transcost.inputs.meters.readings import MetersMissing
+from transcost.inputs.meters.scenario import ScenarioReader
+from transcost.inputs.meters.study_meters import StudyMeters
+from transcost.inputs.study.model import Study
+from transcost.results.bill import Bill
+from transcost.tariffs.connection.ledger import as_lines
+from warehouse.record.meter_index import MeterIndex, ReadingsIndex
+from warehouse.record.revision import Revision
+from warehouse.record.store import Warehouse
+from warehouse.settlement import true_up as true_ups
+from warehouse.settlement.basis import Basis, readings_of
+from warehouse.settlement.closing import with_todays_files
+from warehouse.settlement.differences import Difference, changed_readings, differences, in_brief, reading_rules
+from warehouse.settlement.fingerprints import digest
+from warehouse.settlement.months import MonthDraft, PinnedDraft, Stored
+from warehouse.settlement.rates import RateBook, YearRates, stored_rates
+
+LEFT_OUT = IssueKind("left_out", "The month is closed, so edits other than readings were left out")
+READINGS_GONE = IssueKind("readings_gone", "A closed month's meter files are no longer there, so it stands as billed")
+
+
+class Workspace:
+    def __init__(
+        self, warehouse: Warehouse, study: Study, overrides: Sequence[str] = (), borrow_rates: bool = False
+    ) -> None:
+        if bool(warehouse.scenario) != bool(study.scenario):
+            cause = f"this warehouse is that of the scenario {warehouse.scenario!r}"
+            raise InputError(Problem(cause, "Give the study's warehouse, and --scenario", str(warehouse.root)))
+        if borrow_rates and not study.scenario:
+            raise InputError(Problem("--frozen-rates is for a scenario", "Add --scenario NAME, or drop it"))
+        self.warehouse, self.study, self.overrides, self._borrow_rates = (
+            warehouse,
+            study,
+            tuple(overrides),
+            borrow_rates,
+        )
+        self._meter_index, self._readings_index = MeterIndex(warehouse), ReadingsIndex(warehouse)
+        self.meters = StudyMeters(study, self._meter_index)
+        self.rate_books: dict[int, RateBook] = {}  # by fiscal year
+        self._pinned: tuple[Study, MeterReader] | None = None
+
+    def save_caches(self) -> None:
+        self._meter_index.save()
+        self._readings_index.save()
+
+    def look_again(self) -> None:
+        """A reader remembers which files there were."""
+        self.meters, self._pinned = StudyMeters(self.study, self._meter_index), None
+
+    def open_rates(self, year: int, replace: bool) -> RateBook:
+        self.rate_books[year] = RateBook(self.warehouse, self.study, self.meters, year, replace, self._borrow_rates)
+        return self.rate_books[year]
+
+    def standing_rates(self, year: int) -> YearRates:
+        """Those in force, without a look at the forecast."""
+        return YearRates(
+            stored_rates(self.warehouse, self.study, year), true_ups.in_force(self.warehouse, self.study, year)
+        )
+
+    def is_pinned(self, month: Month, reason: str | None) -> bool:
+        return reason is None and self.warehouse.is_closed(month)
+
+    def draft(self, month: Month, reason: str | None = None) -> MonthDraft:
+        """Unless the month is pinned, its year's rates must have been opened."""
+        if not self.is_pinned(month, reason):
+            rates = self.rate_books[self.study.calendar.fiscal_year(month)].in_force()
+            return MonthDraft(self.warehouse, self.study, self.meters.actual(month), rates, self.overrides, reason)
+        revision = self.warehouse.billed(month)
+        basis = self.pinned_basis(revision)
+        notices = [DataIssue(LEFT_OUT, in_brief(edits))] if (edits := self.left_out(basis)) else []
+        try:
+            readings = self.reader(basis).actual(month)
+        except MetersMissing as missing:
+            readings = readings_of(revision)
+            notices.append(DataIssue(READINGS_GONE, f"{month}: {missing.problems[0].cause}"))
+        return PinnedDraft(self.warehouse, basis, readings, notices)
+
+    def publish(self, draft: MonthDraft, bill: Bill, flow_run_id: str | None, force: bool = False) -> Stored:
+        stored = draft.publish(bill, self.reader(draft.basis).files(draft.month), flow_run_id, force)
+        if not any(notice.kind is READINGS_GONE for notice in draft.notices):
+            self._readings_index[self._readings_key(stored.revision, draft.basis)] = ""
+        return stored
+
+    def pinned_basis(self, revision: Revision) -> Basis:
+        return with_todays_files(Basis.stored(self.warehouse, revision), self.study)
+
+    def left_out(self, pinned: Basis, rates: YearRates | None = None) -> list[Difference]:
+        """What today's files would change in a closed month."""
+        rates = rates or self.standing_rates(self.study.calendar.fiscal_year(pinned.month))
+        today = Basis.today(self.study, pinned.month, rates, as_lines(pinned.terms.adjustments))
+        rules = reading_rules(pinned.study.settings.model_dump(), today.study.settings)
+        return [*([] if today.hashes == pinned.hashes else differences(pinned, today)), *rules]
+
+    def reader(self, basis: Basis) -> MeterReader | ScenarioReader:
+        """Closed months in a row mostly have one study, often today's, and then share its parsed files."""
+        study, today = basis.study, self.study.at(basis.month)
+        if study is today or _read_alike(study, today):
+            return self.meters.at(basis.month)
+        if not (self._pinned and _read_alike(study, self._pinned[0])):
+            self._pinned = study, MeterReader(study, self._meter_index)
+        return self._pinned[1]
+
+    def changed_readings(self, revision: Revision, basis: Basis) -> str:
+        """How the files' readings differ from the revision's. They are parsed only if they, or their rules, are new."""
+        key = self._readings_key(revision, basis)
+        if key not in self._readings_index:
+            self._readings_index[key] = changed_readings(revision, self.reader(basis).actual(basis.month))
+        return self._readings_index[key]
+
+    def _readings_key(self, revision: Revision, basis: Basis) -> str:
+        signature = self.reader(basis).signature(basis.month)
+        return digest([str(basis.month), revision.manifest["input_hashes"]["readings"], basis.hashes, signature])
+
+
+def _read_alike(one: Study, other: Study) -> bool:
+    names = "timezone", "files", "meters"
+    same_rules = all(getattr(one.settings, name) == getattr(other.settings, name) for name in names)
+    return same_rules and all(one.table(table).equals(other.table(table)) for table in TABLES)
