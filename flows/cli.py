@@ -8,7 +8,7 @@ from collections.abc import Callable, Sequence
 
 from cyclopts import App, CycloptsError, Parameter
 
-from flows.commands import demo, pricing, reading, reports, running, settlement, studies
+from flows.commands import demo, pricing, reading, reports, running, serving, settlement, studies
 from transcost.common.problems import InputError, TranscostError
 
 BAD_INPUT, FAILED, INTERRUPTED = 2, 1, 130
@@ -36,7 +36,7 @@ COMMANDS: tuple[Callable[..., None], ...] = (
     running.rates,
     running.run,
     running.backfill,
-    running.serve,
+    serving.serve,
     reading.sql,
     pricing.compare,
     pricing.quote,

@@ -2,7 +2,7 @@
 
 import gc
 from collections.abc import Iterator
-from contextlib import contextmanager, nullcontext, suppress
+from contextlib import contextmanager, nullcontext
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -64,27 +64,6 @@ def backfill(study: StudyPath, /, *, year: Year, force: Force = False, options: 
         from flows.billing import backfill_year
 
         backfill_year(work.request, year, force)
-
-
-def serve(
-    study: StudyPath,
-    /,
-    *,
-    port: Annotated[int, Parameter(help="Of the Prefect server on 127.0.0.1, if none is configured.")] = 4200,
-    cron: Annotated[str | None, Parameter(help="When to run, in place of schedule.day and schedule.time.")] = None,
-    options: Computing = DEFAULTS,
-) -> None:
-    """Bill the previous month on a set day, until stopped. Starts a Prefect server if none is configured."""
-    with Server(port) as server:
-        from flows.schedule import schedule_of, serve_study
-        from transcost.results.checks import checked_study
-
-        settings = checked_study(study, options.overrides or []).settings
-        schedule = schedule_of(settings, cron)
-        with server.connected() as url, suppress(KeyboardInterrupt):
-            note(f"Billing on the schedule {schedule.cron!r} in {settings.timezone}. Ctrl-C stops.")
-            note(f"Runs are shown at {url.removesuffix('/api')}")
-            serve_study(request_of(study, options), settings, schedule)
 
 
 def request_of(study: Path, options: Computing) -> "Request":
