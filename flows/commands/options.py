@@ -22,6 +22,7 @@ Year = Annotated[int, Parameter(help="The fiscal year, named after the year it e
 SomeMonth = Annotated[str | None, Parameter(metavar="YYYY-MM", help="A month, such as 2020-01.")]
 SomeYear = Annotated[int | None, Parameter(help="A fiscal year, named after the year it ends in.")]
 Format = Annotated[Literal["table", "csv", "json"], Parameter(help="How to print the result.")]
+Raw = Annotated[bool, Parameter(help="In CSV, put no apostrophe before text that a spreadsheet would run.")]
 Workers = Annotated[
     int | None,
     Parameter(validator=_POSITIVE, help="Local threads or processes; by default one for each core."),

@@ -4,7 +4,7 @@ from typing import Annotated
 
 from cyclopts import Parameter
 
-from flows.commands.options import Format, MonthText, Overrides, SomeMonth, SomeYear, StudyPath, WarehousePath
+from flows.commands.options import Format, MonthText, Overrides, Raw, SomeMonth, SomeYear, StudyPath, WarehousePath
 from flows.commands.terminal import note, print_rows, print_sheets
 from transcost.common.problems import InputError, Problem, and_more
 from warehouse.sheets import shown
@@ -31,6 +31,7 @@ def quote(
     path: ContractPath = None,
     forecast: Forecast = False,
     format: Format = "table",
+    raw: Raw = False,
     overrides: Overrides = None,
     warehouse: WarehousePath = None,
 ) -> None:
@@ -61,7 +62,7 @@ def quote(
         print(shown(f"{price} per MWh, and {total} for {found.energy_mwh:,g} MWh") + "\n")
     rows = [("branch", *row) for row in found.branches.rows()]
     rows.append(("total", None, None, found.amount, found.price_per_mwh))
-    print_rows(["line", *found.branches.columns], rows, format)
+    print_rows(["line", *found.branches.columns], rows, format, raw)
 
 
 def compare(
@@ -71,6 +72,7 @@ def compare(
     month: SomeMonth = None,
     year: SomeYear = None,
     format: Format = "table",
+    raw: Raw = False,
     warehouse: WarehousePath = None,
 ) -> None:
     """Show each customer's charge under each computed method. By default it adds up all billed months."""
@@ -82,7 +84,7 @@ def compare(
         print_sheets(found.sheets())
     else:
         flat = found.flat()
-        print_rows(flat.header, flat.rows, format)
+        print_rows(flat.header, flat.rows, format, raw)
     for recovery in found.recoveries:
         if recovery.months < len(found.periods):
             note(f"{recovery.method} was computed in only {recovery.months} of {len(found.periods)} months.")

@@ -5,13 +5,15 @@ from typing import Annotated, Any
 
 from cyclopts import Parameter
 
-from flows.commands.options import Format, StudyPath, WarehousePath
+from flows.commands.options import Format, Raw, StudyPath, WarehousePath
 from flows.commands.terminal import print_rows
 
 Query = Annotated[str, Parameter(allow_leading_hyphen=True, help="One select. `show tables` lists the views.")]
 
 
-def sql(study: StudyPath, query: Query, /, *, format: Format = "table", warehouse: WarehousePath = None) -> None:
+def sql(
+    study: StudyPath, query: Query, /, *, format: Format = "table", raw: Raw = False, warehouse: WarehousePath = None
+) -> None:
     """Query the warehouse. It cannot change what is stored."""
     from warehouse.record.query import queried
     from warehouse.record.store import Warehouse
@@ -26,4 +28,4 @@ def sql(study: StudyPath, query: Query, /, *, format: Format = "table", warehous
                 yield from batch
                 batch = result.fetchmany(10_000)
 
-        print_rows([column[0] for column in result.description], rows(), format)
+        print_rows([column[0] for column in result.description], rows(), format, raw)

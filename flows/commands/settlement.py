@@ -4,7 +4,7 @@ from typing import Annotated
 
 from cyclopts import Parameter, validators
 
-from flows.commands.options import Format, MonthText, SomeMonth, SomeYear, StudyPath, WarehousePath, Workers
+from flows.commands.options import Format, MonthText, Raw, SomeMonth, SomeYear, StudyPath, WarehousePath, Workers
 from flows.commands.terminal import note, print_rows, print_sheets
 from transcost.common.problems import InputError, Problem, TranscostError
 
@@ -19,6 +19,7 @@ def invoice(
     month: SomeMonth = None,
     year: SomeYear = None,
     format: Format = "table",
+    raw: Raw = False,
     warehouse: WarehousePath = None,
 ) -> None:
     """Issue invoices and owners' statements for billed months; after a revision, only the difference."""
@@ -32,7 +33,7 @@ def invoice(
     batches = issue(store, months, settings.invoice.model_dump() if "invoice" in settings.model_fields_set else None)
     rows = [row for batch in batches if "invoices" in batch.tables for row in batch.read("invoices")[_DOCUMENT].rows()]
     if rows or format != "table":
-        print_rows(_DOCUMENT, rows, format)
+        print_rows(_DOCUMENT, rows, format, raw)
     statements = sum(batch.manifest["counts"]["statements"] for batch in batches)
     if rows or statements:
         note(f"Issued {len(rows):,} invoices or notes and {statements:,} owners' statements (see owner_statements).")

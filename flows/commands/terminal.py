@@ -3,11 +3,16 @@
 import csv
 import json
 import math
+import re
 import sys
 from collections.abc import Iterable, Sequence
 from decimal import Decimal
+from itertools import chain
 
 from warehouse.sheets import Sheet, shown
+
+# Spreadsheets skip leading blanks, and East Asian ones take the full-width signs too.
+_FORMULA = re.compile(r"[\s\x00-\x1f\ufeff]*[=+\-@#＝＋－＠]")
 
 
 def note(message: str) -> None:
@@ -19,12 +24,10 @@ def print_sheets(sheets: Iterable[Sheet]) -> None:
         print(("\n" if number else "") + _table(sheet, [[shown(cell) for cell in row] for row in sheet.rows]))
 
 
-def print_rows(header: Sequence[str], rows: Iterable[Sequence[object]], format: str) -> None:
-    """With every digit, except that a table rounds floats."""
+def print_rows(header: Sequence[str], rows: Iterable[Sequence[object]], format: str, raw: bool = False) -> None:
+    """With every digit, except that a table rounds floats. Unless `raw`, no CSV text can run as a formula."""
     if format == "csv":
-        writer = csv.writer(sys.stdout, lineterminator="\n")
-        writer.writerow(header)
-        writer.writerows([str(cell).lower() if isinstance(cell, bool) else cell for cell in row] for row in rows)
+        csv.writer(_Lines()).writerows([_csv(cell, raw) for cell in row] for row in chain([header], rows))
     elif format == "json":
         print("[", end="")
         for number, row in enumerate(rows):
@@ -34,6 +37,19 @@ def print_rows(header: Sequence[str], rows: Iterable[Sequence[object]], format: 
     else:
         sheet = Sheet("", header, list(rows))
         print(_table(sheet, [[_cell(cell) for cell in row] for row in sheet.rows]))
+
+
+class _Lines:
+    """Ends rows with LF. A writer that is told to do so leaves a CR in a cell unquoted, where it starts a new row."""
+
+    def write(self, row: str) -> None:
+        sys.stdout.write(row.removesuffix("\r\n") + "\n")
+
+
+def _csv(value: object, raw: bool) -> object:
+    if isinstance(value, str):
+        return f"'{value}" if not raw and _FORMULA.match(value) else value
+    return str(value).lower() if isinstance(value, bool) else value
 
 
 def _json(value: object) -> str:
