@@ -9,9 +9,10 @@ from flows.request import Request
 from flows.session import Session, session
 from tasks.steps import open_rates, publish_month, publish_rates, read_month
 from transcost.common.periods import Month
-from transcost.common.problems import TranscostError
+from transcost.common.problems import InputError, Problem, TranscostError
 from transcost.results.billing import Rates
-from warehouse.settlement.months import Stored
+from warehouse.settlement.months import Stored, Superseded
+from warehouse.settlement.workspace import READINGS_GONE
 from warehouse.sheets import Sheet, markdown
 
 
@@ -35,49 +36,60 @@ def set_rates(request: Request, year: int, replace: bool = False) -> None:
         rates = Rates({})
         if methods := book.to_set():
             forecast = book.forecast.take if book.forecast else workspace.meters.forecast
-            rates = workspace.pricer.set_rates(year, methods, forecast, book.true_up)
+            rates = work.pricer.set_rates(year, methods, forecast, book.true_up)
             work.watcher.say(f"Set the rates of {year} for {', '.join(methods)}.")
         if book.has_news:
             publish_rates(book, rates)
 
 
 @flow(name="bill-month", flow_run_name="Bill {month}", persist_result=False)
-def bill_month(request: Request, month: str, force: bool = False) -> None:
-    """Bill one month, unless it is already billed from the same inputs."""
+def bill_month(request: Request, month: str, force: bool = False, restate: str | None = None) -> None:
+    """Bill one month, unless it is already billed from the same inputs. A closed one keeps its inputs.
+
+    With `restate`, the reason, it too is billed from today's files.
+    """
     with session(request) as work:
-        workspace, period = work.workspace, Month.parse(month)
-        _settle_rates(work, period)
-        draft = read_month(workspace, period)
-        if not force and (same := draft.already_billed()):
-            stored = Stored(same, is_new=False)
-        else:
-            rates = draft.rates
-            bill = workspace.pricer.price(draft.readings, rates.tables(), rates.true_up, rates.notices)
-            stored = publish_month(workspace, draft, bill, force)
-        work.billed[period] = stored.revision
+        period = Month.parse(month)
+        try:
+            stored = _bill(work, period, force, restate)
+        except Superseded:
+            stored = _bill(work, period, force, restate)
+        work.billed[period], work.restated[period] = stored.revision, stored.restated
         news = "billed as" if stored.is_new else "already billed from the same inputs, as"
-        work.watcher.say(f"{period}: {news} revision {stored.revision.number}.")
+        closed = "closed, and " if work.workspace.is_pinned(period, restate) else ""
+        work.watcher.say(f"{period}: {closed}{news} revision {stored.revision.number}.")
         create_markdown_artifact(markdown(work.summary([period])), key=f"bill-{period}")
 
 
+def _bill(work: Session, month: Month, force: bool, restate: str | None) -> Stored:
+    _settle_rates(work, [month], restate)
+    draft = read_month(work.workspace, month, restate)
+    work.notices += (notice for notice in draft.notices if notice.kind is READINGS_GONE)
+    if not force and (same := draft.already_billed()):
+        return Stored(same, is_new=False)
+    return publish_month(work.workspace, draft, draft.price(work.pricer), force)
+
+
 @flow(name="backfill-year", flow_run_name="Backfill {year}", persist_result=False)
-def backfill_year(request: Request, year: int, force: bool = False) -> None:
+def backfill_year(request: Request, year: int, force: bool = False, restate: str | None = None) -> None:
     """Bill every month of a fiscal year."""
     with session(request) as work:
         months = work.workspace.study.calendar.months(year)
         if months[0].number > 1:
             work.watcher.say(f"The fiscal year {year} runs from {months[0]} to {months[-1]}.")
         # Without its rates no month of the year can be billed, so that error is given once.
-        _settle_rates(work, months[0])
-        conclude(work, months, bill_months(work, months, force), f"backfill-{year}")
+        _settle_rates(work, months, restate)
+        conclude(work, months, bill_months(work, months, force, restate), f"backfill-{year}")
 
 
-def bill_months(work: Session, months: Sequence[Month], force: bool = False) -> dict[Month, TranscostError]:
+def bill_months(
+    work: Session, months: Sequence[Month], force: bool = False, restate: str | None = None
+) -> dict[Month, TranscostError]:
     """Returns those that failed. One that fails does not stop the others."""
     failed = {}
     for month in months:
         try:
-            work.on_workers(bill_month)(work.request, str(month), force)
+            work.on_workers(bill_month)(work.request, str(month), force, restate)
         except TranscostError as error:
             work.watcher.say(f"{month}: not billed.")
             failed[month] = error.with_traceback(None)
@@ -87,14 +99,19 @@ def bill_months(work: Session, months: Sequence[Month], force: bool = False) -> 
 def conclude(work: Session, months: Sequence[Month], failed: dict[Month, TranscostError], artifact: str) -> None:
     """Leave a summary in Prefect's UI, and fail the run if a month failed."""
     unbilled = Sheet("Not billed", ("month", "why"), [(str(month), str(error)) for month, error in failed.items()])
-    sheets = [*([unbilled] if failed else []), *work.summary(months)]
+    sheets = [*([unbilled] if failed else []), *work.summary(months), *work.departures()]
     create_markdown_artifact(markdown(sheets), key=artifact)
     if failed:
         raise Incomplete(failed)
 
 
-def _settle_rates(work: Session, month: Month) -> None:
-    year = work.workspace.study.calendar.fiscal_year(month)
+def _settle_rates(work: Session, months: Sequence[Month], restate: str | None) -> None:
+    """Of the months' fiscal year. A closed month keeps those that it has."""
+    if restate is not None and not restate.strip():
+        raise InputError(Problem("a restatement needs a reason", 'Give one, as in --restate "The regulator\'s ruling"'))
+    if all(work.workspace.is_pinned(month, restate) for month in months):
+        return
+    year = work.workspace.study.calendar.fiscal_year(months[0])
     book = work.workspace.rate_books.get(year) or open_rates(work.workspace, year, replace=False)
     if book.has_news:
         work.on_workers(set_rates)(work.request, year)

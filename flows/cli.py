@@ -8,7 +8,7 @@ from collections.abc import Callable, Sequence
 
 from cyclopts import App, CycloptsError, Parameter
 
-from flows.commands import demo, pricing, reading, reports, running, serving, settlement, studies
+from flows.commands import demo, invoicing, periods, pricing, reading, reports, running, serving, settlement, studies
 from transcost.common.problems import InputError, TranscostError
 
 BAD_INPUT, FAILED, INTERRUPTED = 2, 1, 130
@@ -40,7 +40,9 @@ COMMANDS: tuple[Callable[..., None], ...] = (
     reading.sql,
     pricing.compare,
     pricing.quote,
-    settlement.invoice,
+    periods.status,
+    invoicing.invoice,
+    periods.close,
     settlement.explain,
     settlement.verify,
     reports.report,

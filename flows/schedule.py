@@ -92,7 +92,7 @@ def deployment_name(settings: Settings, warehouse: Warehouse) -> str:
 
 def serve_study(request: Request, settings: Settings, schedule: Schedule) -> None:
     """Until interrupted. Months that fell due while nothing served are billed at once."""
-    warehouse = Warehouse.of_study(request.study, request.warehouse)
+    warehouse = Warehouse.of_study(request.study, request.warehouse, request.scenario)
     name, parameters = deployment_name(settings, warehouse), {"request": request.model_dump()}
 
     async def serve() -> None:

@@ -1,6 +1,6 @@
 """What the flows of one command share: the open study, the workers, and whoever watches progress."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 from contextvars import ContextVar
 from typing import Any, ParamSpec, TypeVar
@@ -11,7 +11,6 @@ from prefect.task_runners import TaskRunner, ThreadPoolTaskRunner
 from flows.cluster import Cluster, dask_cluster
 from flows.request import Request
 from tasks.chunks import as_tasks
-from tasks.steps import Workspace
 from transcost.common.data_issues import DataIssue
 from transcost.common.periods import Month
 from transcost.inputs.study.model import Study
@@ -22,8 +21,12 @@ from transcost.results.loading import load_study
 from warehouse.record.revision import Revision
 from warehouse.record.store import Warehouse
 from warehouse.record.writer import refresh_catalog
+from warehouse.reports.status import edits_sheet, outdated_sheet
 from warehouse.reports.summary import summarise
+from warehouse.settlement.differences import Difference
 from warehouse.settlement.months import check_same_books
+from warehouse.settlement.standing import standings
+from warehouse.settlement.workspace import Workspace
 from warehouse.sheets import Sheet
 
 Parameters = ParamSpec("Parameters")
@@ -44,8 +47,12 @@ class Session:
         self.request, self.watcher, self._cleanup = request, watcher, cleanup
         self.billed: dict[Month, Revision] = {}
         self._cluster: Cluster | None = None
-        pricer = Pricer(study, as_tasks(self._workers, watcher.progress), request.chunk_hours or CHUNK_HOURS)
-        self.workspace = Workspace(Warehouse.of_study(request.study, request.warehouse), pricer)
+        self.restated: dict[Month, Sequence[Difference]] = {}
+        self.notices: list[DataIssue] = []
+        self.pricer = Pricer(study, as_tasks(self._workers, watcher.progress), request.chunk_hours or CHUNK_HOURS)
+        warehouse = Warehouse.of_study(request.study, request.warehouse, request.scenario)
+        self.workspace = Workspace(warehouse, study, request.settings, request.frozen_rates)
+        self._departures: tuple[dict[Month, Revision], list[Sheet]] | None = None
         check_same_books(self.workspace.warehouse, study)
 
     def _workers(self) -> int:
@@ -66,8 +73,22 @@ class Session:
         """Of those months that are billed, and of the rates that have been looked at."""
         in_force = [book.in_force() for book in self.workspace.rate_books.values()]
         rates = [revision for year in in_force for revision in year.revisions.values()]
-        notices = [*notices, *(notice for year in in_force for notice in year.notices)]
+        notices = [*notices, *self.notices, *(notice for year in in_force for notice in year.notices)]
         return summarise([self.billed[month] for month in months if month in self.billed], rates, notices)
+
+    def departures(self) -> list[Sheet]:
+        """What this session restated or left out, and the billed months that today's files would change."""
+        if self._departures is None or self._departures[0] != self.billed:
+            warehouse = self.workspace.warehouse
+            found = standings(self.workspace, skip=(month for month in self.billed if not warehouse.is_closed(month)))
+            left_out = {each.month: each.edits for each in found if each.month in self.billed}
+            sheets = [
+                edits_sheet("Restated: these months were invoiced or closed", self.restated),
+                edits_sheet("Left out, because these months are closed (--restate takes them in)", left_out),
+                outdated_sheet(found, bool(self.request.settings)),
+            ]
+            self._departures = dict(self.billed), [sheet for sheet in sheets if sheet.rows]
+        return self._departures[1]
 
 
 @contextmanager
@@ -78,8 +99,9 @@ def session(request: Request, study: Study | None = None, watcher: Watcher | Non
         yield outer
         return
     with ExitStack() as cleanup:
-        opened = Session(request, study or load_study(request.study, request.settings), watcher or Watcher(), cleanup)
-        cleanup.callback(opened.workspace.meter_index.save)
+        study = study or load_study(request.study, request.settings, scenario=request.scenario)
+        opened = Session(request, study, watcher or Watcher(), cleanup)
+        cleanup.callback(opened.workspace.save_caches)
         cleanup.callback(refresh_catalog, opened.workspace.warehouse)
         cleanup.callback(_current.reset, _current.set(opened))
         yield opened

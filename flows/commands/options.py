@@ -17,6 +17,9 @@ Overrides = Annotated[
     list[str] | None,
     Parameter(name="--set", metavar="KEY=VALUE", json_list=False, help="Override a setting: table.key=TOML_VALUE."),
 ]
+Scenario = Annotated[
+    str | None, Parameter(metavar="NAME", help="A what-if in the study's `scenarios`. It has results of its own.")
+]
 MonthText = Annotated[str, Parameter(metavar="YYYY-MM", help="The month, such as 2020-01.")]
 Year = Annotated[int, Parameter(help="The fiscal year, named after the year it ends in.")]
 SomeMonth = Annotated[str | None, Parameter(metavar="YYYY-MM", help="A month, such as 2020-01.")]
@@ -41,6 +44,8 @@ class Computing:
         Parameter(metavar="ADDRESS", help="The Dask scheduler; by default a local cluster starts."),
     ] = None
     chunk_hours: Annotated[int | None, Parameter(validator=_POSITIVE, help="Hours in each parallel task.")] = None
+    scenario: Scenario = None
+    frozen_rates: Annotated[bool, Parameter(help="Bill the scenario at the study's rates, not at its own.")] = False
 
 
 DEFAULTS = Computing()

@@ -1,13 +1,28 @@
 """The commands that ask what something would cost. They store nothing."""
 
-from typing import Annotated
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
 
 from cyclopts import Parameter
 
-from flows.commands.options import Format, MonthText, Overrides, Raw, SomeMonth, SomeYear, StudyPath, WarehousePath
+from flows.commands.options import (
+    Format,
+    MonthText,
+    Overrides,
+    Raw,
+    Scenario,
+    SomeMonth,
+    SomeYear,
+    StudyPath,
+    WarehousePath,
+)
+from flows.commands.periods import checked_standings
 from flows.commands.terminal import note, print_rows, print_sheets
-from transcost.common.problems import InputError, Problem, and_more
+from transcost.common.problems import InputError, Problem, and_more, some
 from warehouse.sheets import shown
+
+if TYPE_CHECKING:
+    from warehouse.record.store import Warehouse
 
 FromBus = Annotated[str, Parameter(metavar="BUS", help="Where it injects.")]
 ToBus = Annotated[
@@ -33,24 +48,25 @@ def quote(
     format: Format = "table",
     raw: Raw = False,
     overrides: Overrides = None,
+    scenario: Scenario = None,
     warehouse: WarehousePath = None,
 ) -> None:
     """Price a proposed transaction per MWh, in total and by branch. Nothing is stored."""
     from transcost.common.periods import Month
-    from transcost.inputs.meters.reader import MeterReader
+    from transcost.inputs.meters.study_meters import StudyMeters
     from transcost.results import quote as quotes
     from warehouse.record.store import Warehouse
     from warehouse.settlement import true_up
 
-    period, loaded = Month.parse(month), quotes.study_to_quote(study, overrides or [])
-    meters = MeterReader(loaded)
-    if forecast and not meters.has_forecast:
+    period, loaded = Month.parse(month), quotes.study_to_quote(study, overrides or [], scenario)
+    meters = StudyMeters(loaded)
+    if forecast and not loaded.at(period).settings.meters.has_forecast:
         raise InputError(Problem("the study has no forecast", "Set meters.forecast, or drop --forecast"))
     found = quotes.quote(
         loaded,
         quotes.Proposal(from_bus, to_bus, mw, path),
         meters.forecast(period) if forecast else meters.actual(period),
-        true_up.in_force(Warehouse.of_study(study, warehouse), loaded, loaded.calendar.fiscal_year(period)),
+        true_up.in_force(Warehouse.of_study(study, warehouse, scenario), loaded, loaded.calendar.fiscal_year(period)),
     )
     for kind in dict.fromkeys(issue.kind for issue in found.issues):
         first, *others = (issue for issue in found.issues if issue.kind == kind)
@@ -73,12 +89,19 @@ def compare(
     year: SomeYear = None,
     format: Format = "table",
     raw: Raw = False,
+    scenario: Scenario = None,
     warehouse: WarehousePath = None,
 ) -> None:
-    """Show each customer's charge under each computed method. By default it adds up all billed months."""
+    """Show each customer's charge under each computed method. By default it adds up all billed months.
+
+    With --scenario, it shows each customer's change from the study instead.
+    """
     from warehouse.record.store import Warehouse
     from warehouse.reports import comparison
 
+    if scenario is not None:
+        _compare_scenario(study, Warehouse.of_study(study, warehouse, scenario), month, year, format, raw)
+        return
     found = comparison.compare(Warehouse.of_study(study, warehouse), month, year)
     if format == "table":
         print_sheets(found.sheets())
@@ -90,3 +113,23 @@ def compare(
             note(f"{recovery.method} was computed in only {recovery.months} of {len(found.periods)} months.")
     if not found.rivals:
         note("To set other methods beside the tariff's own, list them in tariff.compare and bill again.")
+
+
+def _compare_scenario(
+    study: Path, store: "Warehouse", month: str | None, year: int | None, format: str, raw: bool
+) -> None:
+    from warehouse.reports.scenario import compare_scenario
+
+    found = compare_scenario(store, store.months_of(month, year))
+    if format == "table":
+        print_sheets(found.sheets())
+    else:
+        print_rows(found.customers.columns, found.customers.rows(), format, raw)
+    if found.unmatched:
+        note(f"Left out, because the study has not billed them: {some(found.unmatched, 12)}.")
+    # Otherwise an edit that only one of the two has seen would pass for the scenario's effect.
+    for own, name in ((store.of_record, "study"), (store, "scenario")):
+        compared = [each for each in checked_standings(study, own) if each.month in found.months]
+        if stale := [each for each in compared if each.edits or each.readings]:
+            why = stale[0].why or stale[0].remarks
+            note(shown(f"The {name}'s {some(each.month for each in stale)} differ from today's files ({why})."))

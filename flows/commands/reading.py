@@ -5,20 +5,27 @@ from typing import Annotated, Any
 
 from cyclopts import Parameter
 
-from flows.commands.options import Format, Raw, StudyPath, WarehousePath
+from flows.commands.options import Format, Raw, Scenario, StudyPath, WarehousePath
 from flows.commands.terminal import print_rows
 
 Query = Annotated[str, Parameter(allow_leading_hyphen=True, help="One select. `show tables` lists the views.")]
 
 
 def sql(
-    study: StudyPath, query: Query, /, *, format: Format = "table", raw: Raw = False, warehouse: WarehousePath = None
+    study: StudyPath,
+    query: Query,
+    /,
+    *,
+    format: Format = "table",
+    raw: Raw = False,
+    scenario: Scenario = None,
+    warehouse: WarehousePath = None,
 ) -> None:
     """Query the warehouse. It cannot change what is stored."""
     from warehouse.record.query import queried
     from warehouse.record.store import Warehouse
 
-    with queried(Warehouse.of_study(study, warehouse), query) as result:
+    with queried(Warehouse.of_study(study, warehouse, scenario), query) as result:
         # Fetched before the header is printed, so that a query that fails prints nothing.
         first = result.fetchmany(10_000)
 

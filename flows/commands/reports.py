@@ -5,7 +5,7 @@ from typing import Annotated, Literal
 
 from cyclopts import Parameter
 
-from flows.commands.options import SomeMonth, SomeYear, StudyPath, WarehousePath
+from flows.commands.options import Scenario, SomeMonth, SomeYear, StudyPath, WarehousePath
 from transcost.common.problems import InputError, Problem
 
 Output = Annotated[
@@ -27,6 +27,7 @@ def report(
     statements: Annotated[bool, Parameter(help="Write a statement for every customer.")] = False,
     format: FileFormat = None,
     output: Output = None,
+    scenario: Scenario = None,
     warehouse: WarehousePath = None,
 ) -> None:
     """Write a report with a map, or customers' statements; by default of the latest fiscal year."""
@@ -35,7 +36,7 @@ def report(
 
     if statements and customer is not None:
         raise InputError(Problem("both --customer and --statements are given", "Give one of them"))
-    store = Warehouse.of_study(study, warehouse)
+    store = Warehouse.of_study(study, warehouse, scenario)
     if statements or customer is not None:
         print(*write_statements(store, month, year, output, format, customer), sep="\n")
     else:

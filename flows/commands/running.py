@@ -18,6 +18,10 @@ if TYPE_CHECKING:
     from flows.session import Session
 
 Force = Annotated[bool, Parameter(help="Make a new revision even from the same inputs, such as after an upgrade.")]
+Restate = Annotated[
+    str | None,
+    Parameter(metavar="REASON", help="Bill closed months from today's files too. The notes show the reason."),
+]
 Replace = Annotated[bool, Parameter(help="Set frozen rates and the true-up again, from today's inputs.")]
 
 
@@ -33,11 +37,12 @@ def rates(study: StudyPath, /, *, year: Year, replace: Replace = False, options:
     for notice in in_force.notices:
         print(f"True-up: {notice.detail}.")
     if outdated := work.workspace.rate_books[year].outdated_months():
-        print(f"{some(outdated, 12)} stand billed as before; `transcost backfill --year {year}` revises them.")
+        command = f"transcost backfill --year {year}{work.workspace.warehouse.flag}"
+        print(f"{some(outdated, 12)} stand billed as before; `{command}` revises them.")
     if not in_force.revisions:
         why = (
             "uses no rates"
-            if work.workspace.meters.has_forecast
+            if work.workspace.meters.has_forecast(year)
             else "has no forecast, so each month sets its own rates"
         )
         print(f"The study {why}.")
@@ -47,7 +52,15 @@ def rates(study: StudyPath, /, *, year: Year, replace: Replace = False, options:
         )
 
 
-def run(study: StudyPath, /, *, month: MonthText, force: Force = False, options: Computing = DEFAULTS) -> None:
+def run(
+    study: StudyPath,
+    /,
+    *,
+    month: MonthText,
+    force: Force = False,
+    restate: Restate = None,
+    options: Computing = DEFAULTS,
+) -> None:
     """Bill one month."""
     from transcost.common.periods import Month
 
@@ -55,15 +68,17 @@ def run(study: StudyPath, /, *, month: MonthText, force: Force = False, options:
     with working(study, options) as work:
         from flows.billing import bill_month
 
-        work.on_workers(bill_month)(work.request, period, force)
+        work.on_workers(bill_month)(work.request, period, force, restate)
 
 
-def backfill(study: StudyPath, /, *, year: Year, force: Force = False, options: Computing = DEFAULTS) -> None:
+def backfill(
+    study: StudyPath, /, *, year: Year, force: Force = False, restate: Restate = None, options: Computing = DEFAULTS
+) -> None:
     """Bill a fiscal year, skipping the months that are already billed from the same inputs."""
     with working(study, options) as work:
         from flows.billing import backfill_year
 
-        backfill_year(work.request, year, force)
+        backfill_year(work.request, year, force, restate)
 
 
 def request_of(study: Path, options: Computing) -> "Request":
@@ -77,6 +92,8 @@ def request_of(study: Path, options: Computing) -> "Request":
         scheduler=options.scheduler,
         workers=options.workers,
         chunk_hours=options.chunk_hours,
+        scenario=options.scenario,
+        frozen_rates=options.frozen_rates,
     )
 
 
@@ -87,7 +104,7 @@ def working(path: Path, options: Computing, server: Server | None = None) -> Ite
         with _importing():
             from transcost.results.checks import checked_study
 
-            study = checked_study(path, options.overrides or [])
+            study = checked_study(path, options.overrides or [], options.scenario)
             from flows.commands.progress import Bars
             from flows.session import session
             from warehouse.settlement.months import time_zone_notices
@@ -100,7 +117,7 @@ def working(path: Path, options: Computing, server: Server | None = None) -> Ite
             finally:
                 if work.billed:
                     notices = time_zone_notices(work.workspace.warehouse, study)
-                    print_sheets(work.summary(work.billed, notices))
+                    print_sheets([*work.summary(work.billed, notices), *work.departures()])
                     note(f"Stored in {work.workspace.warehouse.root}")
 
 

@@ -24,7 +24,7 @@ def serve(
         from flows.schedule import schedule_of, serve_study
         from transcost.results.checks import checked_study
 
-        settings = checked_study(study, options.overrides or []).settings
+        settings = checked_study(study, options.overrides or [], options.scenario).settings
         schedule = schedule_of(settings, cron)
         with server.connected() as url, suppress(KeyboardInterrupt):
             note(f"Billing on the schedule {schedule.cron!r} in {settings.timezone}. Ctrl-C stops.")

@@ -1,44 +1,22 @@
-"""The commands of settlement and audit. They work on the warehouse, without Prefect."""
+"""The commands that explain and verify what is stored. They work on the warehouse, without Prefect."""
 
 from typing import Annotated
 
 from cyclopts import Parameter, validators
 
-from flows.commands.options import Format, MonthText, Raw, SomeMonth, SomeYear, StudyPath, WarehousePath, Workers
-from flows.commands.terminal import note, print_rows, print_sheets
+from flows.commands.options import (
+    MonthText,
+    Scenario,
+    SomeMonth,
+    SomeYear,
+    StudyPath,
+    WarehousePath,
+    Workers,
+)
+from flows.commands.terminal import print_sheets
 from transcost.common.problems import InputError, Problem, TranscostError
 
 RevisionNumber = Annotated[int | None, Parameter(help="A revision of the month; by default the current one.")]
-_DOCUMENT = ("invoice_number", "kind", "period", "customer", "amount", "currency")
-
-
-def invoice(
-    study: StudyPath,
-    /,
-    *,
-    month: SomeMonth = None,
-    year: SomeYear = None,
-    format: Format = "table",
-    raw: Raw = False,
-    warehouse: WarehousePath = None,
-) -> None:
-    """Issue invoices and owners' statements for billed months; after a revision, only the difference."""
-    from transcost.results.loading import read_settings
-    from warehouse.record.store import Warehouse
-    from warehouse.settlement.invoicing.issue import issue
-
-    store = Warehouse.of_study(study, warehouse)
-    months = store.months_of(month, year)
-    settings = read_settings(study)[1]
-    batches = issue(store, months, settings.invoice.model_dump() if "invoice" in settings.model_fields_set else None)
-    rows = [row for batch in batches if "invoices" in batch.tables for row in batch.read("invoices")[_DOCUMENT].rows()]
-    if rows or format != "table":
-        print_rows(_DOCUMENT, rows, format, raw)
-    statements = sum(batch.manifest["counts"]["statements"] for batch in batches)
-    if rows or statements:
-        note(f"Issued {len(rows):,} invoices or notes and {statements:,} owners' statements (see owner_statements).")
-    else:
-        note("Nothing to issue: what has been billed is already invoiced.")
 
 
 def explain(
@@ -51,10 +29,11 @@ def explain(
     revision: RevisionNumber = None,
     against: Annotated[
         str | None,
-        Parameter(help="Split the change from a month (2020-01), a revision (1), or both (2020-01@1)."),
+        Parameter(help="Split the change from a month (2020-01), a revision (1), both (2020-01@1), or `study`."),
     ] = None,
     method: Annotated[str | None, Parameter(help="One method, also a compared one; by default the invoiced.")] = None,
     top: Annotated[int, Parameter(validator=validators.Number(gte=0), help="Lines in each list; 0 for all.")] = 10,
+    scenario: Scenario = None,
     warehouse: WarehousePath = None,
 ) -> None:
     """Walk from a payer's total to its components, branches, rate × quantity and estimated readings."""
@@ -67,12 +46,17 @@ def explain(
     if (user is None) == (customer is None):
         raise InputError(Problem("explain needs one payer", "Give either --user or --customer"))
     payer = Payer("customer", str(customer)) if user is None else Payer("user_id", user)
-    store = Warehouse.of_study(study, warehouse)
+    store = Warehouse.of_study(study, warehouse, scenario)
     billed = store.billed(Month.parse(month), revision)
     if method and method not in (computed := billed.read("revenue")["method"].unique().sort().to_list()):
         raise InputError(Problem(f"{month} was not priced by {method!r}", f"Choose from {', '.join(computed)}"))
     if against is None:
         print_sheets(walk(billed, payer, method, top))
+        return
+    if against == "study":
+        if not scenario:
+            raise InputError(Problem("--against study compares a scenario with the study", "Add --scenario NAME"))
+        print_sheets(explain_change(billed, store.of_record.billed(Month.parse(month)), payer, method, top))
         return
     other_month, _, number = (f"{month}@{against}" if against.isdecimal() else against).partition("@")
     if number and not number.isdecimal():
@@ -89,6 +73,7 @@ def verify(
     year: SomeYear = None,
     revision: Annotated[int | None, Parameter(help="One revision of the month; by default all.")] = None,
     workers: Workers = None,
+    scenario: Scenario = None,
     warehouse: WarehousePath = None,
 ) -> None:
     """Compute stored revisions again from the inputs that they keep, and compare."""
@@ -97,7 +82,7 @@ def verify(
     from warehouse.settlement.explaining.walk import label
     from warehouse.settlement.verify import faults
 
-    store, failed = Warehouse.of_study(study, warehouse), 0
+    store, failed = Warehouse.of_study(study, warehouse, scenario), 0
     for period in store.months_of(month, year):
         history = revisions(store.month_folder(period)) if revision is None else [store.billed(period, revision)]
         for stored in history:

@@ -5,7 +5,7 @@ from typing import Annotated
 
 from cyclopts import Parameter
 
-from flows.commands.options import Overrides, SomeMonth, SomeYear, StudyPath
+from flows.commands.options import Overrides, Scenario, SomeMonth, SomeYear, StudyPath
 from flows.commands.terminal import print_sheets
 
 Folder = Annotated[Path, Parameter(help="The folder of the new study.")]
@@ -22,7 +22,15 @@ def init(folder: Folder, /, *, network: NetworkFile) -> None:
     print(f"Next, `transcost check {folder}` says what is still to fill in.")
 
 
-def check(study: StudyPath, /, *, month: SomeMonth = None, year: SomeYear = None, overrides: Overrides = None) -> None:
+def check(
+    study: StudyPath,
+    /,
+    *,
+    month: SomeMonth = None,
+    year: SomeYear = None,
+    overrides: Overrides = None,
+    scenario: Scenario = None,
+) -> None:
     """Report every input problem at once, without billing. By default it checks all months that have readings."""
     from transcost.common.periods import named_month
     from transcost.common.problems import refuse
@@ -30,7 +38,7 @@ def check(study: StudyPath, /, *, month: SomeMonth = None, year: SomeYear = None
     from transcost.results.frames import issue_frame
     from warehouse.reports.summary import issues_sheet
 
-    found = check_study(study, overrides or [], named_month(month or None, year), year)
+    found = check_study(study, overrides or [], named_month(month or None, year), year, scenario)
     if found.issues:
         print_sheets([issues_sheet(issue_frame(found.issues), "Data issues, which would not stop a bill")])
     for gap in found.to_fill_in:

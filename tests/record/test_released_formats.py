@@ -9,8 +9,7 @@ import pytest
 from tests.helpers import ROOT, query
 from transcost import load_study
 from transcost.common.periods import Month
-from transcost.inputs.meters.reader import MeterReader
-from transcost.results.billing import Pricer
+from transcost.inputs.meters.study_meters import StudyMeters
 from warehouse.record.store import CATALOG_FILE, Warehouse
 from warehouse.record.writer import refresh_catalog
 from warehouse.reports.files import write_report
@@ -41,7 +40,7 @@ def test_format_1_is_queried_verified_and_reported(study):
 
 def test_format_1_still_counts_as_billed_from_the_same_inputs(study):
     warehouse, loaded = Warehouse.of_study(study), load_study(study)
-    meters = MeterReader(loaded)
-    rates = RateBook(warehouse, Pricer(loaded), meters, 2024, replace=False).in_force()
+    meters = StudyMeters(loaded)
+    rates = RateBook(warehouse, loaded, meters, 2024, replace=False).in_force()
     assert rates.notices == []
     assert MonthDraft(warehouse, loaded, meters.actual(MONTH), rates).already_billed().number == 1

@@ -15,13 +15,13 @@ STUDY = study_of([branch("a", "1", "2", flow_mw=10.0, annuity=3600)], [generator
 
 
 class Forecast:
-    has_forecast = True
+    has_forecast = bool
     forecast = MonthReadings
 
 
 def bill(warehouse, year, numbers, mw=10, replace=False):
     pricer = Pricer(STUDY)
-    book = RateBook(warehouse, pricer, Forecast, year, replace)
+    book = RateBook(warehouse, STUDY, Forecast, year, replace)
     book.publish(pricer.set_rates(year, book.to_set(), MonthReadings, book.true_up) if book.to_set() else Rates({}))
     rates = book.in_force()
     for month in (Month(year, number) for number in numbers):

@@ -37,6 +37,10 @@ class Warehouse:
             raise InputError(Problem(f"{scenario!r} is not a scenario's name", "Give its folder's name in scenarios"))
         return cls(own.root / SCENARIOS / scenario, scenario)
 
+    @classmethod
+    def holding(cls, revision: Revision) -> "Warehouse":
+        return cls(next(folder for folder in revision.path.parents if (folder / FORMAT_FILE).exists()))
+
     @property
     def of_record(self) -> "Warehouse":
         """The study's own warehouse: this one, unless it is a scenario's."""
@@ -58,10 +62,10 @@ class Warehouse:
         return self
 
     def for_settlement(self) -> "Warehouse":
-        if self.required().scenario:
+        if self.scenario:
             cause = f"the results of the scenario {self.scenario!r} are never invoiced or closed"
             raise InputError(Problem(cause, "To make it real, move its files into a dated change", str(self.root)))
-        return self
+        return self.required()
 
     def _check_format(self) -> None:
         file = self.root / FORMAT_FILE

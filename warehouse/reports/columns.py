@@ -31,11 +31,12 @@ class Column:
 
 _KINDS = {
     Kind.TEXT: "period customer user_id branch_id outage_id bus_id meter_id zone owner method component "
-    "requirement kind meaning subject detail reason item unit set_from invoice_number code_version invoiced",
+    "requirement kind meaning subject detail reason item unit set_from invoice_number code_version invoiced "
+    "last_change table_name id column_name old_value new_value",
     Kind.POWER: "merchant_mw contingency_mw future_mw invalid_mw rating_mw usage_mw internal_mw external_mw "
     "flow_mw peak_mw injected_mwh withdrawn_mwh",
     Kind.COUNT: "revision months invoiced_months months_overloaded hours count daily_kwh forecast_daily_kwh",
-    Kind.PERCENT: "congestion_factor rate_index recovered loading",
+    Kind.PERCENT: "congestion_factor rate_index recovered loading relative_change",
     Kind.PRECISE: "quantity rate mean_reading",
     Kind.INDEX: "delivery_index",
     Kind.TIME: "ts first_hour published_at issued_at",
@@ -43,6 +44,9 @@ _KINDS = {
 _KIND_OF = {name: kind for kind, names in _KINDS.items() for name in names.split()}
 _HEADINGS = {
     "carried": "Of which true-up",
+    "column_name": "Column",
+    "table_name": "Table",
+    "relative_change": "Change, relative",
     "code_version": "Version of transcost",
     "daily_kwh": "Output, kWh a day",
     "external_mw": "External margin, MW",

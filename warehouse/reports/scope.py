@@ -13,6 +13,7 @@ import polars as pl
 from warehouse.record.catalog import OFFLINE, Snapshot, literal
 from warehouse.record.revision import Revision, WarehouseError
 from warehouse.record.store import Warehouse, revisions
+from warehouse.reports.scenario import ScenarioComparison, compare_scenario
 from warehouse.settlement.invoicing.currency import decimals_of
 
 QUERIES = Path(__file__).parent / "queries"
@@ -23,6 +24,8 @@ class Scope:
     months: list[Revision]
     fiscal_year: int | None  # None for a single month
     connection: duckdb.DuckDBPyConnection
+    scenario: str | None = None
+    against_study: ScenarioComparison | None = None  # of a scenario, where the study has billed the same months
 
     def frame(self, sql: str) -> pl.DataFrame:
         return self.connection.sql(sql).pl()
@@ -46,6 +49,10 @@ class Scope:
 
     @property
     def title(self) -> str:
+        return self._months_title + (f" · scenario {self.scenario}, never invoiced" if self.scenario else "")
+
+    @property
+    def _months_title(self) -> str:
         if self.fiscal_year is None:
             return f"{datetime.strptime(self.periods[0], '%Y-%m'):%B %Y}"
         billed = f", {len(self.months)} of 12 months billed" if len(self.months) < 12 else ""
@@ -67,9 +74,11 @@ def scoped(warehouse: Warehouse, month: str | None, fiscal_year: int | None) -> 
     months = list(chosen.values())
     rates = [used for billed in months for used in warehouse.rates_of(billed).values()]
     invoices = [batch for period in chosen for batch in revisions(warehouse.invoice_folder(period))]
+    comparable = warehouse.scenario and not set(chosen).isdisjoint(warehouse.of_record.months())
+    against_study = compare_scenario(warehouse, list(chosen)) if comparable else None
     # On one thread, sums are added in the same order every time.
     with duckdb.connect(config={**OFFLINE, "temp_directory": "", "threads": 1}) as connection:
-        scope = Scope(months, year if month is None else None, connection)
+        scope = Scope(months, year if month is None else None, connection, warehouse.scenario, against_study)
         statements = [
             f"set timezone = {literal(scope.settings['timezone'])}",
             "set enable_progress_bar = false",

@@ -33,7 +33,9 @@ class Statement:
 def statements(scope: Scope, customer: str | None, every_line: bool) -> Iterator[Statement]:
     """Of one customer, or of all. Without `every_line`, lines are summed over the users and months."""
     # A revision can take a customer's last user away, and leave it a credit note.
-    known = scope.frame("select customer from payers union select customer from invoices order by 1")
+    known = scope.frame(
+        "select customer from payers union select customer from charges union select customer from invoices order by 1"
+    )
     customers = known["customer"].to_list()
     if customer is not None:
         if customer not in customers:
@@ -50,12 +52,16 @@ def statements(scope: Scope, customer: str | None, every_line: bool) -> Iterator
             name: whole.with_rows(parts[name].get((one,), whole.rows.clear()).drop("customer"))
             for name, whole in everyones.items()
         }
+        if own["invoices"].rows["reason"].is_null().all():
+            own["invoices"] = own["invoices"].with_rows(own["invoices"].rows.drop("reason"))
         yield Statement(one, {**own, "months": with_total(across_methods(own["months"]))})
 
 
 def _store_lines(scope: Scope, customers: list[str]) -> None:
     """The table `lines`: the invoiced charges as quantity × rate, read once for all the customers."""
-    payers = scope.frame("from payers").filter(pl.col("customer").is_in(customers))
+    payers = scope.frame("select distinct period, user_id, customer from charges").filter(
+        pl.col("customer").is_in(customers)
+    )
     lines = pl.concat(
         charge_lines(month, payers.filter(period=period)["user_id"].to_list())
         .filter("invoiced")

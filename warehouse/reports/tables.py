@@ -7,6 +7,7 @@ import polars as pl
 
 from warehouse.reports.columns import Column, column
 from warehouse.reports.scope import QUERIES, Scope
+from warehouse.reports.status import in_runs
 
 
 @dataclass(frozen=True)
@@ -50,7 +51,7 @@ def report_tables(scope: Scope) -> dict[str, Table]:
     """What both the page and the workbook show, in their order."""
     names = (
         "requirements revenue_by_month by_customer by_zone by_month delivery_index zone_rates methods "
-        "by_method capacity_split route_margins loadings skipped_outages issue_kinds issues months"
+        "by_method capacity_split route_margins loadings skipped_outages issue_kinds issues restatements months"
     )
     tables = {name: table(scope, name) for name in names.split()}
     for name in ("by_customer", "by_zone", "by_month"):
@@ -59,4 +60,14 @@ def report_tables(scope: Scope) -> dict[str, Table]:
     tables["by_method"] = compared.with_rows(
         compared.rows.sort(compared.rows.columns[1:2] or "customer", descending=True, maintain_order=True)
     )
-    return tables
+    return _scenario_tables(scope) | tables
+
+
+def _scenario_tables(scope: Scope) -> dict[str, Table]:
+    if not (found := scope.against_study):
+        return {}
+    note = f"The invoiced methods' charges in {in_runs(found.months)}. Above 0 pays more."
+    return {
+        "scenario_customers": Table("Change by customer", note, found.customers),
+        "scenario_methods": Table("Change by method", note, found.methods),
+    }

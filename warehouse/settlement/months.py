@@ -51,7 +51,7 @@ class Superseded(TranscostError):
 
 
 class MonthDraft:
-    """An open month's inputs, on their way to becoming a revision. A closed one's too, given a `reason` to restate it."""
+    """A month's inputs from today's files, on their way to becoming a revision. A closed month needs a `reason`."""
 
     pinned = False
 
@@ -128,7 +128,7 @@ class MonthDraft:
         return Stored(revision, is_new=True, restated=restated)
 
     def _restated(self) -> list[Difference]:
-        """What differs, other than readings, from the revision that was invoiced, or else from the one that is closed."""
+        """What differs, other than readings, from the revision that was invoiced, or else from the closed one."""
         warehouse, month = self.warehouse, self.month
         settled = warehouse.invoiced(month) or (warehouse.billed(month) if warehouse.is_closed(month) else None)
         if settled is None:

@@ -27,7 +27,7 @@ def rate_hashes(
         return steps[0][1] if len(steps) == 1 and list(months) == whole_year else digest([steps, len(months)])
 
     return {
-        "forecast": forecast and (forecast.digest if narrow else forecast.digest_of_all_series),
+        "forecast": (forecast.digest if narrow else forecast.digest_of_all_series) if forecast else None,
         "network": over_the_year(lambda stage: network_digest(stage, year)),
         "outages": over_the_year(lambda stage: outages_digest(stage, year)),
         "costs": over_the_year(lambda stage: digest(rating.basis(stage))),

@@ -1,6 +1,7 @@
 """Where each month stands: billed, outdated and why, invoiced, closed."""
 
 from collections.abc import Iterable, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import cache
 
@@ -49,7 +50,9 @@ class Standing:
 def as_stored(warehouse: Warehouse, month: Month, revision: Revision) -> Standing:
     """What the warehouse alone knows."""
     invoiced, overrides = warehouse.invoiced(month), revision.manifest.get("overrides", ())
-    return Standing(month, revision.number, invoiced and invoiced.number, warehouse.is_closed(month), overrides)
+    return Standing(
+        month, revision.number, invoiced.number if invoiced else None, warehouse.is_closed(month), overrides
+    )
 
 
 def standings(workspace: Workspace, skip: Iterable[Month] = ()) -> list[Standing]:
@@ -75,3 +78,12 @@ def standings(workspace: Workspace, skip: Iterable[Month] = ()) -> list[Standing
             return replace(standing, edits=edits, unreadable=error.problems[0].cause)
 
     return [compared(month, revision) for month, revision in warehouse.months().items() if month not in skipped]
+
+
+def unbilled(workspace: Workspace, among: Sequence[Month] | None = None) -> list[Month]:
+    """By default, the gaps between the billed months, and the months that have readings."""
+    billed, metered = workspace.warehouse.months(), list[Month]()
+    with suppress(InputError):  # `check` says what is wrong with the files
+        metered = workspace.meters.actual_months()
+    between = min(billed).through(max(billed)) if billed else []
+    return sorted(set(among or [*between, *metered]) - set(billed))

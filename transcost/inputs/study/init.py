@@ -52,6 +52,9 @@ stamps = "start"            # whether a timestamp is the start or the end of its
 method = "delivery"
 # compare = ["postage_stamp"]   # computed beside the bill, and never invoiced
 
+[settlement]
+close_on_invoice = true     # an invoiced month keeps its tables and settings; later ones go in changes/YYYY-MM/
+
 # A demand charge on consumers. It needs zone in buses.csv and rating_mw in branches.csv.
 # [demand]
 # annual_revenue = 1000000

@@ -2,7 +2,7 @@
 with monthly as (
     select customer, period, method, component, item, unit,
         sum(quantity) as quantity, sum(amount) as amount, max(rate) as collected
-    from lines join payers using (period, user_id) group by all
+    from lines group by all
 ), summed as (
     -- Shares of several months do not add up, but what they are shares of does.
     select customer, method, component, item, unit,

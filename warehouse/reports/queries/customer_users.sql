@@ -1,5 +1,5 @@
 -- By user
-with paid as (select period, user_id, sum(amount) as amount from charges where invoiced group by all)
+with paid as (select period, user_id, customer, sum(amount) as amount from charges where invoiced group by all)
 select
     customer,
     user_id,
@@ -9,5 +9,5 @@ select
     sum(withdrawn_mwh) as withdrawn_mwh,
     max(peak_mw) as peak_mw,
     coalesce(sum(paid.amount), 0) as amount
-from payers left join user_energy using (period, user_id) left join paid using (period, user_id)
+from payers left join user_energy using (period, user_id) full join paid using (period, user_id, customer)
 group by customer, user_id order by amount desc, user_id

@@ -1,3 +1,3 @@
 -- Invoices and notes
-select customer, invoice_number, replace(kind, '_', ' ') as kind, period, issued_at, amount
+select customer, invoice_number, replace(kind, '_', ' ') as kind, period, issued_at, reason, amount
 from invoices order by issued_at, invoice_number

@@ -44,7 +44,20 @@ const CHARTS = (() => {
     return plot;
   };
 
+  /** The customers whose charges move in one direction, the largest move first. */
+  const movers = (sign, colour) => (width) => {
+    const table = records("scenario_customers");
+    const rows = table.rows.filter((row) => sign * row.change >= 0.5 * 10 ** -DATA.decimals).sort((a, b) => sign * (b.change - a.change));
+    const change = { ...seriesOf(table, "change", colour), value: (row) => sign * row.change };
+    const plot = bars(width, rows, (row) => row.customer, [change], { most: 15, unit: rows.length ? DATA.currency : "Nobody" });
+    if (!rows.length) plot.layout.xaxis = { visible: false };
+    return plot;
+  };
+
   return {
+    scenario_losers: movers(1, COLOURS.red),
+    scenario_winners: movers(-1, COLOURS.teal),
+
     requirements(width) {
       const table = records("requirements");
       const series = [seriesOf(table, "required", COLOURS.grey), seriesOf(table, "billed", COLOURS.blue)];

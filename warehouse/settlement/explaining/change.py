@@ -3,14 +3,17 @@
 For each line, new − old = (change of quantity) × old rate + new quantity × (change of rate).
 """
 
-from collections.abc import Iterator, Mapping
-from typing import Any
+from collections.abc import Iterator
+from itertools import groupby
 
 import polars as pl
 
 from transcost.common.problems import some
 from warehouse.record.revision import Revision
-from warehouse.settlement.explaining.lines import KEY, SHARE, Payer, charge_lines
+from warehouse.record.store import Warehouse
+from warehouse.settlement.basis import Basis, readings_of
+from warehouse.settlement.differences import changed_readings, differences
+from warehouse.settlement.explaining.lines import KEY, SHARE, Payer
 from warehouse.settlement.explaining.walk import label, largest
 from warehouse.sheets import Sheet
 
@@ -20,7 +23,7 @@ _IN_ONE_ONLY = "billed in only one of the two"
 
 def causes(new: pl.DataFrame, old: pl.DataFrame) -> pl.DataFrame:
     """KEY, cause and change, from two sets of charge lines."""
-    both = new.join(old, on=[*KEY, "unit"], how="full", coalesce=True, suffix="_old")
+    both = new.drop("customer").join(old.drop("customer"), on=[*KEY, "unit"], how="full", coalesce=True, suffix="_old")
     both = both.with_columns(
         pl.col("quantity", "quantity_old", "amount", "amount_old").fill_null(0),
         rate_old=pl.coalesce("rate_old", "rate"),
@@ -51,7 +54,7 @@ def causes(new: pl.DataFrame, old: pl.DataFrame) -> pl.DataFrame:
 def explain_change(new: Revision, old: Revision, payer: Payer, method: str | None, top: int) -> list[Sheet]:
     payer.check(new, old)
     chosen = pl.col("method") == method if method else pl.col("invoiced")
-    now, then = (charge_lines(revision, payer.users(revision)).filter(chosen) for revision in (new, old))
+    now, then = (payer.lines(revision).filter(chosen) for revision in (new, old))
     after, before = float(now["amount"].sum()), float(then["amount"].sum())
     found, matters = causes(now, then), pl.col("change").abs() > NEGLIGIBLE
     by_cause = found.group_by("method", "component", "cause", maintain_order=True).agg(pl.sum("change")).filter(matters)
@@ -65,44 +68,34 @@ def explain_change(new: Revision, old: Revision, payer: Payer, method: str | Non
             ("method", "component", "user", "branch or zone", "cause", "change"),
             lines.rows(),
         ),
-        Sheet("Inputs that differ", ("input", "how"), list(_changed_inputs(new, old))),
+        Sheet("Inputs that differ", ("input", "how"), list(_changed_inputs(new, old, top))),
     ]
     return [sheet for sheet in sheets if sheet.rows]
 
 
-def _changed_inputs(new: Revision, old: Revision) -> Iterator[tuple[str, str]]:
+def _changed_inputs(new: Revision, old: Revision, top: int) -> Iterator[tuple[str, str]]:
     now, then = new.manifest, old.manifest
-    for name in (name for name, value in now["input_hashes"].items() if then["input_hashes"].get(name) != value):
-        if name == "readings":
-            yield (
-                name,
-                _changed_readings(new, old) if now["period"] == then["period"] else "those of another month",
-            )
-        elif name in ("settings", "rates", "true_up"):
-            is_now, was = _flat(now[name]), _flat(then[name])
-            keys = sorted(key for key in {*is_now, *was} if is_now.get(key) != was.get(key))
-            yield name, some(f"{key} {was.get(key)} → {is_now.get(key)}" for key in keys)
-        else:
-            rows = pl.concat([revision.read(name).drop("period") for revision in (new, old)])
-            yield name, "rows " + some(rows.filter(rows.is_unique()).to_series(0).unique().sort())
+    old_basis, new_basis = (Basis.stored(Warehouse.holding(revision), revision) for revision in (old, new))
+    found = [each for each in differences(old_basis, new_basis) if each.table != "rates"]
+    for table, own in groupby(found, lambda each: each.table):
+        yield table, some((str(each).removeprefix(f"{table} ") for each in own), top or len(found))
+    for method in sorted({*old_basis.rates, *new_basis.rates}):
+        if (was := old_basis.rates.get(method)) != (is_now := new_basis.rates.get(method)):
+            yield "rates", f"{method}: {_rates_label(was)} → {_rates_label(is_now)}"
+    if now["period"] != then["period"]:
+        if now["input_hashes"]["readings"] != then["input_hashes"]["readings"]:
+            yield "readings", "those of another month"
+    elif changed := changed_readings(old, readings_of(new)):
+        yield "readings", changed
+    if now.get("change") != then.get("change"):
+        yield "last dated change", f"{then.get('change') or 'none'} → {now.get('change') or 'none'}"
+    if now.get("reason"):
+        yield "restated", now["reason"]
     if now["code_version"] != then["code_version"]:
         yield "transcost", f"{then['code_version']} → {now['code_version']}"
 
 
-def _flat(values: Mapping[str, Any], prefix: str = "") -> dict[str, Any]:
-    flat: dict[str, Any] = {}
-    for key, value in values.items():
-        flat |= _flat(value, f"{prefix}{key}.") if isinstance(value, Mapping) else {prefix + key: value}
-    return flat
-
-
-def _changed_readings(new: Revision, old: Revision) -> str:
-    key = "quantity", "meter_id", "ts"
-    both = new.read("meter_readings").join(old.read("meter_readings"), on=key, how="full", coalesce=True)
-    change = pl.col("value").fill_null(0) - pl.col("value_right").fill_null(0)
-    meters = both.filter(change != 0).group_by(key[:2]).agg(pl.len(), change.sum()).sort(key[:2])
-    changed = [
-        f"{meter} by {total:+,.3f} {'Mvarh' if quantity == 'reactive' else 'MWh'} in {hours:,} h"
-        for quantity, meter, hours, total in meters.rows()
-    ]
-    return some(changed) or "only their flags"
+def _rates_label(rates: Revision | None) -> str:
+    return (
+        f"{rates.manifest['fiscal_year']} revision {rates.number}{Warehouse.holding(rates).flag}" if rates else "none"
+    )

@@ -7,6 +7,7 @@ import polars as pl
 
 from transcost.common.periods import Month
 from transcost.common.problems import InputError, Problem, some
+from transcost.tariffs.connection.ledger import ADJUSTMENT
 from transcost.tariffs.rated import daily_kwh
 from warehouse.record.revision import Revision
 
@@ -20,7 +21,10 @@ class Payer:
     name: str
 
     def users(self, revision: Revision) -> list[str]:
-        return _payers(revision).filter(pl.col(self.column) == self.name)["user_id"].to_list()
+        return _payers(revision).filter(pl.col(self.column) == self.name)["user_id"].unique().sort().to_list()
+
+    def lines(self, revision: Revision) -> pl.DataFrame:
+        return charge_lines(revision, self.users(revision)).filter(pl.col(self.column) == self.name)
 
     def check(self, *revisions: Revision) -> None:
         known = sorted({name for revision in revisions for name in _payers(revision)[self.column]})
@@ -32,11 +36,14 @@ class Payer:
 
 def _payers(revision: Revision) -> pl.DataFrame:
     transactions = revision.read("transactions").select(user_id="transaction_id", customer="customer")
-    return pl.concat([revision.read("users").select("user_id", "customer"), transactions])
+    # A connection's refund goes to the customer that paid, who may no longer have the user.
+    return pl.concat(
+        [*(revision.read(table).select("user_id", "customer") for table in ("users", "charges")), transactions]
+    )
 
 
 def charge_lines(revision: Revision, users: list[str]) -> pl.DataFrame:
-    """KEY, invoiced, quantity, unit, rate and amount. `item` is a branch or a zone, where the charge has one.
+    """KEY, customer, invoiced, quantity, unit, rate and amount. `item` is a branch or a zone, where the charge has one.
 
     A charge without a physical quantity is the payer's share of what its branch, or its component, collects.
     """
@@ -45,12 +52,22 @@ def charge_lines(revision: Revision, users: list[str]) -> pl.DataFrame:
         revision.read("branch_charges").rename({"branch_id": "item"}),
     )
     whole = charges.join(by_branch.select("method", "component").unique(), on=["method", "component"], how="anti")
+    adjusts = pl.col("component") == ADJUSTMENT
+    customers = _payers(revision).unique("user_id", keep="first")
+    parts = (
+        by_branch.join(customers, on="user_id"),
+        whole.with_columns(item=pl.when(adjusts).then("customer").otherwise(pl.lit(""))),
+    )
     lines = (
-        pl.concat([by_branch.select(*KEY, "amount"), whole.with_columns(item=pl.lit("")).select(*KEY, "amount")])
+        pl.concat(part.select(*KEY, "customer", "amount") for part in parts)
         .with_columns(collected=pl.col("amount").sum().over("method", "component", "item"))
         .filter(pl.col("user_id").is_in(users))
         .join(charges.select("method", "invoiced").unique(), on="method")
         .join(_quantities(revision, users), on=KEY, how="left")
+    )
+    lines = lines.with_columns(
+        quantity=pl.when(adjusts).then(1.0).otherwise("quantity"),
+        unit=pl.when(adjusts).then(pl.lit("sum")).otherwise("unit"),
     )
     physical = pl.col("quantity") > 0
     share = pl.when(pl.col("collected") != 0).then(pl.col("amount") / pl.col("collected")).otherwise(1)
@@ -60,7 +77,7 @@ def charge_lines(revision: Revision, users: list[str]) -> pl.DataFrame:
         item=pl.coalesce("zone", "item"),
     )
     rate = pl.col("amount") / pl.col("quantity")
-    return lines.select(*KEY, "invoiced", "quantity", "unit", rate.alias("rate"), "amount").sort(KEY)
+    return lines.select(*KEY, "customer", "invoiced", "quantity", "unit", rate.alias("rate"), "amount").sort(KEY)
 
 
 def _quantities(revision: Revision, users: list[str]) -> pl.DataFrame:

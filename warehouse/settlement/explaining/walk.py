@@ -3,12 +3,14 @@
 import polars as pl
 
 from warehouse.record.revision import Revision
-from warehouse.settlement.explaining.lines import Payer, charge_lines
+from warehouse.record.store import Warehouse
+from warehouse.settlement.explaining.lines import Payer
 from warehouse.sheets import Sheet
 
 
 def label(revision: Revision) -> str:
-    return f"{revision.manifest['period']} revision {revision.number}"
+    scenario = Warehouse.holding(revision).scenario
+    return f"{revision.manifest['period']} revision {revision.number}" + (f" of {scenario}" if scenario else "")
 
 
 def figure(value: float) -> str:
@@ -26,7 +28,7 @@ def explain(revision: Revision, payer: Payer, method: str | None, top: int) -> l
     """The invoiced methods, or the one named, in detail."""
     payer.check(revision)
     users, currency = payer.users(revision), revision.manifest["settings"]["currency"]
-    lines = charge_lines(revision, users)
+    lines = payer.lines(revision)
     detailed = lines.filter(pl.col("method") == method if method else pl.col("invoiced"))
     components = detailed.group_by("method", "component", maintain_order=True).agg(pl.sum("amount"))
     total = ("total", "", float(detailed["amount"].sum()))

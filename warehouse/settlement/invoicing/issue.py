@@ -38,6 +38,9 @@ class Batch:
     tables: dict[str, pl.DataFrame]
     facts: dict[str, Any]
 
+    def documents(self) -> pl.DataFrame:
+        return self.tables["invoices"].join(self.tables["invoice_details"], on="invoice_number", maintain_order="left")
+
 
 def preview(warehouse: Warehouse, months: Iterable[Month], today: TodaysSettings = lambda _: None) -> Iterator[Batch]:
     """What `issue` would store. Without today's settings, a month has those that it was billed with."""
