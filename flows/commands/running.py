@@ -98,7 +98,9 @@ def request_of(study: Path, options: Computing) -> "Request":
 
 
 @contextmanager
-def working(path: Path, options: Computing, server: Server | None = None) -> Iterator["Session"]:
+def working(
+    path: Path, options: Computing, server: Server | None = None, summed_up: bool = True
+) -> Iterator["Session"]:
     """Loads the study while Prefect's server starts, shows progress, and sums up whatever was billed."""
     with nullcontext(server) if server else Server() as prefect_server:
         with _importing():
@@ -115,7 +117,7 @@ def working(path: Path, options: Computing, server: Server | None = None) -> Ite
                 with bars.display, prefect_server.connected():
                     yield work
             finally:
-                if work.billed:
+                if work.billed and summed_up:
                     notices = time_zone_notices(work.workspace.warehouse, study)
                     print_sheets([*work.summary(work.billed, notices), *work.departures()])
                     note(f"Stored in {work.workspace.warehouse.root}")

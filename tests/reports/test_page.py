@@ -4,6 +4,7 @@ import pytest
 
 from tests.helpers import DATA, branch, consumer, generator, query, store_month, study_of
 from tests.reports.odd_study import CUSTOMERS, FORMULA, IMAGE, MARKUP, PATH, SCRIPT
+from tests.three_bus import STAMP, ThreeBus
 from transcost.results.loading import load_study
 from warehouse.record.catalog import literal
 from warehouse.record.store import Warehouse
@@ -185,3 +186,17 @@ def test_a_study_without_costs_says_why_its_sections_are_empty(opened, tmp_path)
         assert "Nothing was charged" in page.text_content("#revenue")
         assert "tariff.compare" in page.text_content("#methods")
         assert listed(page) == {"a": 5 * 744}
+
+
+def test_a_scenarios_report_shows_who_wins_and_who_loses(opened, tmp_path):
+    study = ThreeBus(tmp_path, STAMP)
+    study.write("scenarios/<b>half/study.toml", "[tariff]\ngenerator_share = 0.25\n")
+    study.run("2024-01")
+    study.run("2024-01", scenario="<b>half")
+    with opened(write_report(study.warehouse("<b>half"))) as page:
+        assert "scenario <b>half, never invoiced" in page.locator(".eyebrow").text_content()
+        losers, winners = (
+            page.locator(f"[data-chart=scenario_{side}]").text_content() for side in ("losers", "winners")
+        )
+        assert "City" in losers and "Gen" not in losers and "Gen" in winners
+        assert "−75,000.00" in page.locator("[data-table=scenario_customers]").text_content()

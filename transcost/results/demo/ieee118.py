@@ -44,7 +44,11 @@ capacity_mva = 200
 years = 25
 interest = 0.07
 om_share = 0.02
+
+[settlement]
+close_on_invoice = true
 """
+SCENARIO = "new-wind-farm"
 _RENEWABLES = {"wind": (6, 160.0), "solar": (5, 110.0)}  # sites, and MW at each
 
 
@@ -71,7 +75,21 @@ def write_demo(folder: Path) -> None:
     actual[2000, 1] = None
     for (month,), rows in actual.group_by(pl.col("timestamp").dt.strftime("%Y-%m")):
         rows.write_csv(folder / "meters" / f"{month}.csv", datetime_format="%Y-%m-%d %H:%M%:z")
+    _write_layers(folder, users)
     (folder / "study.toml").write_text(SETTINGS, encoding="utf-8")
+
+
+def _write_layers(folder: Path, users: pl.DataFrame) -> None:
+    """A dated change, in which a wind farm is sold in July, and a scenario, in which another is built beside one."""
+    site = users.filter(user_id="wind_2")["bus_id"].item()
+    layers = {
+        f"changes/{YEAR}-07": "user_id,customer\nwind_1,Prairie Wind\n",
+        f"scenarios/{SCENARIO}": "user_id,kind,bus_id,customer,p_mw,capacity_mw,capacity_mva\n"
+        f"wind_new,generator,{site},Newcomer Wind,70,200,230\n",
+    }
+    for name, table in layers.items():
+        (folder / name).mkdir(parents=True)
+        (folder / name / "users.csv").write_text(table, encoding="utf-8")
 
 
 def _buses(buses: pl.DataFrame) -> pl.DataFrame:

@@ -53,7 +53,7 @@ class Ledger:
         self._due: dict[Month, Amounts] = {}
 
     def adjustments(self, month: Month, booked: Mapping[Month, Booked]) -> Lines:
-        """What the month must add to its study's own charges, beside the year's months that stand billed.
+        """What the month must add to its study's own charges, beside the months that stand billed.
 
         It settles itself and the billed months before it. One that is not billed yet will settle itself.
         """
@@ -62,17 +62,17 @@ class Ledger:
             [*yearly, *(b.yearly for b in booked.values())]
         ):
             return {}
-        periods = {str(each): each for each in (*booked, month) if each <= month}
+        periods = {str(each): each for each in (*booked, month) if self._months[0] <= each <= month}
         lines: Lines = defaultdict(float)
         for period, each in periods.items():
-            lines.update({(period, payer): amount for payer, amount in self._falls_due(each).items()})
+            lines.update({(period, payer): amount for payer, amount in self.falls_due(each).items()})
         own = Booked(True, self._amounts(month, part_of_year), {})
         for each, other in {**booked, month: own}.items():
             for key, amount in other.lines(each).items():
                 lines[key] -= amount
         return {key: amount for key, amount in sorted(lines.items()) if key[0] in periods and abs(amount) > NEGLIGIBLE}
 
-    def _falls_due(self, month: Month) -> Amounts:
+    def falls_due(self, month: Month) -> Amounts:
         if month not in self._due:
             due = defaultdict(
                 float, self._amounts(month, lambda study, shares, n: shares[n] / 12 + _prepaid(study, shares, n))
@@ -99,6 +99,18 @@ def _prepaid(study: Study, shares: Floats, number: int) -> Floats:
     """The part of the year after this month that the users who have entered service have been billed for."""
     part: Floats = shares[number + 1 :].sum(axis=0) / 12 * shares[: number + 1].any(axis=0) * is_yearly(study.settings)
     return part
+
+
+def touched_users(before: Study, after: Study) -> set[str]:
+    """Those whose connection a change adds, ends, sells or prices anew."""
+
+    def connections(study: Study) -> set[tuple[object, ...]]:
+        if not ConnectionSettings.given(study.settings):
+            return set()
+        cost = np.sum(list(components(study, np.ones(study.users.height)).values()), axis=0)
+        return set(study.users.select("user_id", "customer", "in_service_from", "in_service_until", cost=cost).rows())
+
+    return {str(row[0]) for row in connections(before) ^ connections(after)}
 
 
 def as_frame(lines: Lines) -> pl.DataFrame:

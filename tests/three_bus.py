@@ -1,0 +1,123 @@
+"""A made-up three-bus study on disk, whose network costs 300,000 a month, and billing it without Prefect."""
+
+from datetime import datetime
+
+import polars as pl
+
+from tests.helpers import query
+from transcost import load_study
+from transcost.common.periods import Month
+from transcost.results.billing import Pricer, Rates
+from warehouse.record.store import Warehouse
+from warehouse.settlement.closing import close_through
+from warehouse.settlement.invoicing.issue import issue
+from warehouse.settlement.standing import standings
+from warehouse.settlement.verify import faults
+from warehouse.settlement.workspace import Workspace
+
+BRANCHES = """\
+branch_id,from_bus,to_bus,x_pu,rating_mw,annuity,owner
+a,1,2,0.1,200,1200000,Alpha
+b,1,3,0.1,200,1200000,Beta
+c,2,3,0.1,200,1200000,Beta
+"""
+USERS = """\
+user_id,kind,bus_id,customer,p_mw,slack,capacity_mva
+G,generator,1,Gen,,1,100
+town,consumer,2,City,50,,100
+mill,consumer,3,Paper,20,,100
+"""
+DEARER = "branch_id,annuity\na,1500000\nb,1500000\nc,1500000\n"
+NEW_LINE = "branch_id,from_bus,to_bus,x_pu,rating_mw,annuity,owner\nd,1,2,0.1,200,600000,Gamma\n"
+METERED = '[meters]\nactual = "meters/*.parquet"\n'
+FORECAST = METERED + 'forecast = "forecast/*.parquet"\n'
+STAMP = '[tariff]\nmethod = "postage_stamp"\n'
+CONNECTION = "[connection]\ninvestment = 1200000\ncapacity_mva = 100\nyears = 10\ninterest = 0\n"  # 120,000 each
+
+
+class ThreeBus:
+    def __init__(self, folder, settings="", years=(2024,), actual_scale=1.0):
+        self.folder = folder
+        self.write("study.toml", f'currency = "EUR"\n[network]\nload_flow = "dc"\n{settings}')
+        for name, text in (("buses", "bus_id,zone\n1,N\n2,N\n3,S\n"), ("branches", BRANCHES), ("users", USERS)):
+            self.write(f"{name}.csv", text)
+        for name, scale in (("meters", actual_scale), ("forecast", 1.0)):
+            for year in years if f"{name}/" in settings else ():
+                self.readings(f"{name}/{year}.parquet", year, town=50 * scale, mill=20 * scale)
+
+    def write(self, name, text):
+        (self.folder / name).parent.mkdir(parents=True, exist_ok=True)
+        (self.folder / name).write_text(text, encoding="utf-8")
+
+    def edit(self, name, old, new):
+        text = (self.folder / name).read_text(encoding="utf-8")
+        assert old in text
+        self.write(name, text.replace(old, new))
+
+    def readings(self, name, year, **mw):
+        hours = pl.datetime_range(datetime(year, 1, 1), datetime(year, 12, 31, 23), "1h", time_zone="UTC", eager=True)
+        (self.folder / name).parent.mkdir(parents=True, exist_ok=True)
+        constants = {id_: pl.lit(float(value)) for id_, value in mw.items()}
+        pl.DataFrame({"timestamp": hours}).with_columns(**constants).write_parquet(self.folder / name)
+
+    def correct(self, month, mwh=1):
+        """One hour of the town's."""
+        month = Month.parse(str(month))
+        file = self.folder / "meters" / f"{month.year}.parquet"
+        hour = pl.col("timestamp") == pl.datetime(month.year, month.number, 10, 10, time_zone="UTC")
+        pl.read_parquet(file).with_columns(pl.col("town") + hour * mwh).write_parquet(file)
+
+    def warehouse(self, scenario=None):
+        return Warehouse.of_study(self.folder, None, scenario)
+
+    def workspace(self, scenario=None, overrides=(), frozen_rates=False):
+        study = load_study(self.folder, overrides, scenario=scenario)
+        return Workspace(self.warehouse(scenario), study, overrides, frozen_rates)
+
+    def set_rates(self, year, replace=False, workspace=None):
+        workspace = workspace or self.workspace()
+        book, rates = workspace.open_rates(year, replace), Rates({})
+        if methods := book.to_set():
+            rates = Pricer(workspace.study).set_rates(year, methods, book.forecast.take, book.true_up)
+        if book.has_news:
+            book.publish(rates)
+        return book
+
+    def run(self, *months, restate=None, **options):
+        """The steps of the flow bill_month. Returns the months that got a new revision."""
+        workspace, revised = self.workspace(**options), []
+        pricer = Pricer(workspace.study)
+        for month in (Month.parse(str(month)) for month in months):
+            if not workspace.is_pinned(month, restate) and month.year not in workspace.rate_books:
+                self.set_rates(month.year, workspace=workspace)
+            draft = workspace.draft(month, restate)
+            if not draft.already_billed():
+                workspace.publish(draft, draft.price(pricer), None)
+                revised.append(str(month))
+        workspace.save_caches()
+        return revised
+
+    def backfill(self, year, **options):
+        return self.run(*Month(year, 1).through(Month(year, 12)), **options)
+
+    def invoice(self):
+        return issue(self.warehouse(), list(self.warehouse().months()))
+
+    def close(self, through):
+        return close_through(self.warehouse(), Month.parse(str(through)))
+
+    def outdated(self):
+        return {str(each.month): each.why for each in standings(self.workspace()) if each.is_outdated}
+
+    def rows(self, sql, scenario=None):
+        return query(self.warehouse(scenario).root, sql)
+
+    def sums(self, key, rows, scenario=None):
+        """{key: amount}, to the cent and without zeros."""
+        found = self.rows(f"select {key}, round(sum(amount)::double, 2) from {rows} group by all", scenario)
+        return {row[0] if len(row) == 2 else row[:-1]: row[-1] for row in found if row[-1]}
+
+    def faults(self, scenario=None):
+        warehouse = self.warehouse(scenario)
+        stored = (revision for history in warehouse.histories("months/*") for revision in history)
+        return [fault for revision in stored for fault in faults(warehouse, revision)]
