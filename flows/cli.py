@@ -8,7 +8,19 @@ from collections.abc import Callable, Sequence
 
 from cyclopts import App, CycloptsError, Parameter
 
-from flows.commands import demo, invoicing, periods, pricing, reading, reports, running, serving, settlement, studies
+from flows.commands import (
+    demo,
+    estimating,
+    invoicing,
+    periods,
+    pricing,
+    reading,
+    reports,
+    running,
+    serving,
+    settlement,
+    studies,
+)
 from transcost.common.problems import InputError, TranscostError
 
 BAD_INPUT, FAILED, INTERRUPTED = 2, 1, 130
@@ -40,6 +52,7 @@ COMMANDS: tuple[Callable[..., None], ...] = (
     reading.sql,
     pricing.compare,
     pricing.quote,
+    estimating.estimate,
     periods.status,
     invoicing.invoice,
     periods.close,

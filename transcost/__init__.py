@@ -10,7 +10,7 @@ from transcost.common.problems import InputError, Problem, TranscostError
 
 if TYPE_CHECKING:
     from transcost.inputs.study.model import Study
-    from transcost.results.api import price_month, price_year
+    from transcost.results.api import price_month, price_snapshots, price_year
     from transcost.results.bill import Bill
     from transcost.results.loading import load_study
 
@@ -22,6 +22,7 @@ __all__ = [
     "TranscostError",
     "load_study",
     "price_month",
+    "price_snapshots",
     "price_year",
 ]
 
@@ -31,6 +32,7 @@ _MODULES = {
     "Study": "inputs.study.model",
     "load_study": "results.loading",
     "price_month": "results.api",
+    "price_snapshots": "results.api",
     "price_year": "results.api",
 }
 

@@ -17,8 +17,8 @@ from flows.commands.options import (
     WarehousePath,
 )
 from flows.commands.periods import checked_standings
-from flows.commands.terminal import note, print_rows, print_sheets
-from transcost.common.problems import InputError, Problem, and_more, some
+from flows.commands.terminal import note, note_issues, print_rows, print_sheets
+from transcost.common.problems import InputError, Problem, some
 from warehouse.sheets import shown
 
 if TYPE_CHECKING:
@@ -68,9 +68,7 @@ def quote(
         meters.forecast(period) if forecast else meters.actual(period),
         true_up.in_force(Warehouse.of_study(study, warehouse, scenario), loaded, loaded.calendar.fiscal_year(period)),
     )
-    for kind in dict.fromkeys(issue.kind for issue in found.issues):
-        first, *others = (issue for issue in found.issues if issue.kind == kind)
-        note(shown(and_more(": ".join(filter(None, ("Data issue", first.subject, first.detail))), len(others))))
+    note_issues([(issue.kind.name, issue.subject, issue.detail) for issue in found.issues])
     if format == "table":
         currency, buyer = loaded.settings.currency, "the pool" if to_bus is None else f"bus {to_bus}"
         print(shown(f"{mw:,g} MW from bus {from_bus} to {buyer} in {period}, by {found.method}:"))

@@ -6,6 +6,7 @@ from typing import Annotated, Literal
 from cyclopts import Parameter
 
 from flows.commands.options import Scenario, SomeMonth, SomeYear, StudyPath, WarehousePath
+from flows.commands.terminal import note
 from transcost.common.problems import InputError, Problem
 
 Output = Annotated[
@@ -30,7 +31,7 @@ def report(
     scenario: Scenario = None,
     warehouse: WarehousePath = None,
 ) -> None:
-    """Write a report with a map, or customers' statements; by default of the latest fiscal year."""
+    """Write a report and the tariff schedule, or customers' statements; by default of the latest fiscal year."""
     from warehouse.record.store import Warehouse
     from warehouse.reports.files import write_report, write_statements
 
@@ -40,4 +41,4 @@ def report(
     if statements or customer is not None:
         print(*write_statements(store, month, year, output, format, customer), sep="\n")
     else:
-        print(write_report(store, month, year, output, format))
+        print(write_report(store, month, year, output, format, also=lambda path: note(f"Also wrote {path}")))

@@ -9,6 +9,7 @@ from collections.abc import Iterable, Sequence
 from decimal import Decimal
 from itertools import chain
 
+from transcost.common.problems import and_more
 from warehouse.sheets import Sheet, shown
 
 # Spreadsheets skip leading blanks, and East Asian ones take the full-width signs too.
@@ -17,6 +18,13 @@ _FORMULA = re.compile(r"[\s\x00-\x1f\ufeff]*[=+\-@#＝＋－＠]")
 
 def note(message: str) -> None:
     print(message, file=sys.stderr, flush=True)
+
+
+def note_issues(issues: Sequence[tuple[str, str | None, str]]) -> None:
+    """From each data issue's kind, subject and detail: a line for the first of each kind."""
+    for kind in dict.fromkeys(kind for kind, _, _ in issues):
+        first, *others = (issue[1:] for issue in issues if issue[0] == kind)
+        note(shown(and_more(": ".join(filter(None, ("Data issue", *first))), len(others))))
 
 
 def print_sheets(sheets: Iterable[Sheet]) -> None:

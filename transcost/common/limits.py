@@ -21,6 +21,7 @@ ROWS = {
     "transactions": 100_000,
     "outages": 1_000_000,
     "owners": 1_000_000,
+    "weights": 1_000_000,
     "meter_register": 1_000_000,
 }
 

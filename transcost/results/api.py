@@ -11,6 +11,7 @@ from transcost.inputs.study.model import Study
 from transcost.physics.hours.job import on_threads
 from transcost.results.bill import Bill
 from transcost.results.billing import Pricer, Rates
+from transcost.results.estimating.year import estimate
 from transcost.results.frames import conformed, issue_frame
 from transcost.results.loading import load_study
 from transcost.results.years import rated_months
@@ -27,6 +28,20 @@ def price_year(study: Study | str | Path, fiscal_year: int, *, workers: int | No
     """Bill the twelve months of a fiscal year, with no true-up from the year before."""
     study = _loaded(study)
     return _price(study, study.calendar.months(fiscal_year), workers)
+
+
+def price_snapshots(
+    study: Study | str | Path,
+    weights: str | Path | pl.DataFrame | None = None,
+    *,
+    fiscal_year: int | None = None,
+    workers: int | None = None,
+) -> Bill:
+    """Estimate a year's charges from whatever hours the meter files have. Rates are set from those hours.
+
+    `weights` is a file or frame with `timestamp` and `hours`. Without it, each hour counts equally.
+    """
+    return estimate(_loaded(study), weights, fiscal_year, on_threads(workers)).bill
 
 
 def _loaded(study: Study | str | Path) -> Study:

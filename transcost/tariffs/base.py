@@ -19,7 +19,7 @@ from transcost.inputs.study.model import Study
 from transcost.inputs.study.settings import Settings
 from transcost.physics.grid.model import Grid
 from transcost.physics.hours.job import Analysis
-from transcost.physics.hours.summaries import Totals
+from transcost.physics.hours.summaries import Series, Totals
 from transcost.physics.tracing.trace import Side, Traced
 from transcost.tariffs.costs import Costs, TrueUp
 
@@ -57,19 +57,37 @@ class YearTerms:
     dated: bool  # whether the study changes within the year
 
 
+@dataclass(frozen=True)
+class Length:
+    """Of what is priced: whole months, or the part of a year that an estimate's hours stand for."""
+
+    months: float
+    days: float
+
+    @classmethod
+    def of(cls, months: Sequence[Month]) -> "Length":
+        return cls(len(months), sum(month.days for month in months))
+
+    @property
+    def month_days(self) -> float:
+        return self.days / self.months
+
+
 @dataclass(frozen=True, eq=False)
 class MonthContext:
-    """The month before its hours are solved."""
+    """The month before its hours are solved. In an estimate it has any length, and `month` is its first hour's."""
 
     study: Study
     grid: Grid
     month: Month
+    length: Length
     costs: Costs
     true_up: TrueUp
     terms: YearTerms
     rates: pl.DataFrame | None  # the method's own, if it has any
     ts: Instants  # the month's hours
     row_of_hour: Ints
+    duration_h: Floats  # of each row
 
     @property
     def settings(self) -> Settings:
@@ -82,6 +100,7 @@ class SolvedMonth(MonthContext, Generic[Own]):
 
     totals: Totals
     traced: Mapping[Side, Traced]
+    series: Series  # of the users' power and the branches' flows
     summary: Own  # of the method's own analysis
 
 
@@ -90,7 +109,8 @@ class Span(Generic[Own]):
     """Months in a row with the same study, and what their hours add up to. Arrays follow that study's rows."""
 
     study: Study
-    months: Sequence[Month]
+    grid: Grid
+    length: Length
     costs: Sequence[Costs]  # of each month
     totals: Totals
     summary: Own  # of the rating's own analysis
@@ -104,12 +124,8 @@ class Horizon(Generic[Own]):
     true_up: TrueUp
 
     @property
-    def months(self) -> list[Month]:
-        return [month for span in self.spans for month in span.months]
-
-    @property
-    def days(self) -> int:
-        return sum(month.days for month in self.months)
+    def length(self) -> Length:
+        return Length(sum(span.length.months for span in self.spans), sum(span.length.days for span in self.spans))
 
 
 @dataclass(frozen=True, eq=False)
@@ -162,9 +178,10 @@ class Rating(Generic[Own]):
     # The settings and columns that they depend on, besides the forecast and the electrical model.
     basis: Callable[[Study], Sequence[object]]
     carries: str | None = None  # the field of TrueUp that they include
-    # Those that need only the totals are set from the month itself when there is no forecast.
     analysis: Callable[[Study, Grid], Analysis[Own]] | None = None
     wanted: Callable[[Settings], bool] = lambda _: True
+    # Whether, without a forecast, they are set from the month's totals and the method's own summary of it.
+    from_month: bool = True
 
 
 class Sweep(Protocol):
@@ -179,13 +196,14 @@ class Method(Generic[Own]):
     charge: Callable[[SolvedMonth[Own]], Allocation]
     check: Callable[[Study], Iterable[Problem]] = lambda _: ()
     # What it needs of each chunk besides totals and tracing. It may sweep the month first to decide.
-    analysis: Callable[[MonthContext, Sweep], Analysis[Own]] | None = None
+    analysis: Callable[[MonthContext, Sweep], Analysis[Own] | None] | None = None
     rating: Rating[Any] | None = None
     settings: type[MethodSettings] | None = None
     tables: Mapping[str, Schema] = field(default_factory=dict)  # its own; each becomes a commented view
     kind: Kind = Kind.NETWORK
     needs_costs: bool = False  # skipped in a study without any
     needs_load_flow: Callable[[Settings], bool] = lambda _: False  # cannot work from given flows
+    rests_on_peaks: Callable[[Settings], bool] = lambda _: False  # which only a whole month is sure to hold
 
 
 def network_revenues(costs: Costs, due: Floats | None = None, on_purpose: bool = True) -> list[Revenue]:

@@ -12,6 +12,9 @@ from transcost.inputs.columns import BRANCHES
 from transcost.inputs.study.access import numbers
 from transcost.inputs.study.model import Study, commissioned
 
+# The branches whose rating a method needs, if it prices capacity.
+NEEDS_RATING = pl.col("in_service") & (pl.col("annuity").fill_null(0) + pl.col("om_cost") > 0)
+
 
 @dataclass(frozen=True)
 class TrueUp:
@@ -28,7 +31,12 @@ class Costs:
     embedded: Floats
     maintenance: Floats
     per_hour: Floats  # of both, in an hour inside its service dates
-    carried_share: float  # of all these, the part that is true-up
+    factor: float  # by which the true-up has raised them all
+
+    @property
+    def carried_share(self) -> float:
+        """The part that is true-up."""
+        return 1 - 1 / self.factor if self.factor else 0.0
 
     @property
     def total(self) -> Floats:
@@ -76,5 +84,5 @@ def month_costs(study: Study, month: Month, factor: float = 1.0) -> Costs:
         embedded=annuity * factor / 12 * share,
         maintenance=om_cost * factor / 12 * share,
         per_hour=(annuity + om_cost) * factor / 12 / len(study.calendar.hours(month)),
-        carried_share=1 - 1 / factor if factor else 0.0,
+        factor=factor,
     )

@@ -9,16 +9,18 @@ import numpy as np
 import polars as pl
 from scipy import sparse
 
-from transcost.common.arrays import ratio
+from transcost.common.arrays import Floats, ratio
 from transcost.common.data_issues import DataIssue, IssueKind
 from transcost.common.schema import BRANCH, NUMBER, yearly
 from transcost.common.section import Share
 from transcost.inputs.study.access import flags, numbers
 from transcost.inputs.study.model import Study
+from transcost.physics.marginal.tolls import injection_tolls
 from transcost.physics.tracing.trace import Side
 from transcost.tariffs.base import Allocation, Component, Horizon, Method, MethodSettings, Rating, SolvedMonth, Span
 from transcost.tariffs.rated import daily_kwh, rated_revenue, rates_of
 from transcost.tariffs.sharing import by_energy, named
+from transcost.tariffs.sites import SITE_PRICES, SITE_TABLES, bus_nodes, site_rows
 
 IDLE_BRANCH = IssueKind("idle_branch", "A branch has no delivery rate, so its cost is shared by injected energy")
 RUNAWAY_RATE = IssueKind(
@@ -55,10 +57,10 @@ def set_rates(horizon: Horizon[None]) -> pl.DataFrame:
         )
 
     branches = pl.concat(map(sums, horizon.spans)).group_by("branch_id").sum().sort("branch_id")
-    forecast_kwh = daily_kwh(numbers(branches, "gross_mwh"), horizon.days)
+    forecast_kwh = daily_kwh(numbers(branches, "gross_mwh"), horizon.length.days)
     idle = numbers(branches, "gross_mwh") <= numbers(branches, "least_mwh")
     rates = {
-        name: ratio(numbers(branches, cost) / len(horizon.months), forecast_kwh)
+        name: ratio(numbers(branches, cost) / horizon.length.months, forecast_kwh)
         for name, cost in (("em_rate", "embedded"), ("om_rate", "maintenance"))
     }
     return branches.select(
@@ -69,7 +71,7 @@ def set_rates(horizon: Horizon[None]) -> pl.DataFrame:
 
 
 def charge(solved: SolvedMonth[None]) -> Allocation:
-    costs, days = solved.costs, solved.month.days
+    costs, days = solved.costs, solved.length.month_days
     rates = solved.study.branches.select("branch_id").join(
         rates_of(solved), on="branch_id", how="left", maintain_order="left"
     )
@@ -87,7 +89,7 @@ def charge(solved: SolvedMonth[None]) -> Allocation:
         due += collected
         # A branch that another part of the year has counts as one outside its service dates does.
         rated = rates_of(solved) if solved.terms.dated else rates
-        rated_for = (numbers(rated, column, 0) * numbers(rated, "forecast_daily_kwh", 0)).sum()
+        rated_for = (numbers(rated, column, 0) * numbers(rated, "forecast_daily_kwh", 0)).sum() * solved.length.months
         required = cost.sum()
         revenues.append(
             rated_revenue(
@@ -110,7 +112,21 @@ def charge(solved: SolvedMonth[None]) -> Allocation:
             f"it collects {due[branch]:,.2f} for a cost of {costs.total[branch]:,.2f}; check its forecast and rating"
         )
         issues.append(DataIssue(RUNAWAY_RATE, detail, solved.grid.branch_ids[branch]))
-    return Allocation(components, revenues, issues=issues, due_by_branch=due)
+    sites = _site_prices(solved, daily_kwh(numbers(rates, "em_rate", 0) + numbers(rates, "om_rate", 0), days))
+    return Allocation(components, revenues, {SITE_PRICES: sites}, issues, due)
+
+
+def _site_prices(solved: SolvedMonth[None], per_mwh: Floats) -> pl.DataFrame:
+    """The mean over the hours of Σ_b `per_mwh` of b × the gross flow on b per MW injected at the bus."""
+    grid, node = solved.grid, bus_nodes(solved.study, solved.grid)
+    paid, priced_h = np.zeros((2, grid.nodes))
+    for rows, point in solved.series.points():
+        tolls, passes = injection_tolls(grid, point, per_mwh, solved.settings.tariff.net_at_bus)
+        duration_h = solved.duration_h[rows, np.newaxis]
+        paid += (tolls * duration_h).sum(axis=0)
+        priced_h += (passes * duration_h).sum(axis=0)
+    hours = solved.totals.hours
+    return site_rows(solved, "delivery", Side.INJECTION, paid[node] / hours, priced_h[node] / hours)
 
 
 def _basis(study: Study) -> list[object]:
@@ -123,5 +139,6 @@ METHOD = Method(
     charge,
     rating=Rating("branch_rates", RATES, set_rates, _basis, "network"),
     settings=DeliverySettings,
+    tables=SITE_TABLES,
     needs_costs=True,
 )

@@ -20,7 +20,7 @@ from transcost.common.schema import (
 from transcost.common.section import NonNegative
 from transcost.inputs.columns import BRANCHES, BUSES
 from transcost.inputs.study.access import numbers
-from transcost.inputs.study.model import Study, commissioned
+from transcost.inputs.study.model import Study
 from transcost.physics.hours.summaries import Totals
 from transcost.physics.tracing.trace import Side
 from transcost.tariffs.base import (
@@ -36,6 +36,7 @@ from transcost.tariffs.base import (
 )
 from transcost.tariffs.costs import TrueUp
 from transcost.tariffs.rated import daily_kwh, rated_revenue, rates_of
+from transcost.tariffs.sites import SITE_PRICES, SITE_TABLES, site_rows
 
 IS_LINE = (pl.col("kind") == "line") & pl.col("in_service")
 
@@ -70,7 +71,7 @@ def set_rates(horizon: Horizon[None]) -> pl.DataFrame:
     congestion_of = (pl.sum("sending_mwh") / pl.sum("rating_mwh")).alias("congestion")
     lines = memberships.filter("first").group_by("branch_id", maintain_order=True).agg(congestion_of)
     memberships = memberships.group_by("branch_id", "zone", maintain_order=True).agg(congestion_of)
-    consumers = pl.concat(_consumers(span.study, span.totals, horizon.days) for span in horizon.spans)
+    consumers = pl.concat(_consumers(span.study, span.totals, horizon.length.days) for span in horizon.spans)
     zones = pl.concat(span.study.buses["zone"] for span in horizon.spans).drop_nulls().unique().sort()
 
     def of_zone(rows: pl.DataFrame, column: str) -> list[Floats]:
@@ -79,8 +80,8 @@ def set_rates(horizon: Horizon[None]) -> pl.DataFrame:
     overall = numbers(lines, "congestion").sum() / max(lines.height, 1)
     congestion = np.array([own.mean() if len(own) else overall for own in of_zone(memberships, "congestion")])
     forecast_kwh = np.array([own.sum() for own in of_zone(consumers, "daily_kwh")])
-    months = len(horizon.months)
-    revenue = sum(_annual_revenue(span.study, horizon.true_up) * (len(span.months) / months) for span in horizon.spans)
+    months = horizon.length.months
+    revenue = sum(_annual_revenue(s.study, horizon.true_up) * (s.length.months / months) for s in horizon.spans)
     index, rate = zone_rates(forecast_kwh, congestion, revenue)
     return zones.to_frame().with_columns(
         congestion_factor=congestion, rate_index=index, forecast_daily_kwh=forecast_kwh, rate=rate
@@ -90,7 +91,7 @@ def set_rates(horizon: Horizon[None]) -> pl.DataFrame:
 def _lines(span: Span[None]) -> pl.DataFrame:
     """A row for each line and zone that it counts in: the energy that it sent, and could have."""
     study = span.study
-    hours = sum(commissioned(study.branches, study.calendar.hours(month)).sum(axis=0) for month in span.months)
+    hours = span.totals.commissioned_h
     rows = study.branches.with_columns(
         sending_mwh=span.totals.sending_mwh, rating_mwh=hours * numbers(study.branches, "rating_mw")
     )
@@ -108,8 +109,8 @@ def _lines(span: Span[None]) -> pl.DataFrame:
 
 
 def charge(solved: SolvedMonth[None]) -> Allocation:
-    rates = rates_of(solved)
-    consumers = _consumers(solved.study, solved.totals, solved.month.days)
+    rates, months, days = rates_of(solved), solved.length.months, solved.length.month_days
+    consumers = _consumers(solved.study, solved.totals, days)
     priced = consumers.join(rates, on="zone", how="left", maintain_order="left")
     if zones := priced.filter(pl.col("rate").is_null(), pl.col("daily_kwh") > 0)["zone"].unique().sort().to_list():
         year = solved.study.calendar.fiscal_year(solved.month)
@@ -120,12 +121,15 @@ def charge(solved: SolvedMonth[None]) -> Allocation:
     revenue = rated_revenue(
         solved,
         "expansion",
-        required=_annual_revenue(solved.study, solved.true_up) / 12,
-        carried=solved.true_up.expansion / 12,
-        rated_for=(rate * forecast_kwh).sum(),
+        required=_annual_revenue(solved.study, solved.true_up) / 12 * months,
+        carried=solved.true_up.expansion / 12 * months,
+        rated_for=(rate * forecast_kwh).sum() * months,
         collected=(rate * zone_kwh).sum(),
     )
-    return Allocation([Component("expansion", numbers(priced, "rate", 0) * numbers(priced, "daily_kwh"))], [revenue])
+    buses = solved.study.buses.join(rates, on="zone", how="left", maintain_order="left")
+    sites = site_rows(solved, "demand", Side.WITHDRAWAL, daily_kwh(numbers(buses, "rate"), days))
+    amounts = numbers(priced, "rate", 0) * numbers(priced, "daily_kwh")
+    return Allocation([Component("expansion", amounts)], [revenue], {SITE_PRICES: sites})
 
 
 def check(study: Study) -> Iterator[Problem]:
@@ -149,7 +153,7 @@ def _zone_of(study: Study, bus_column: str) -> pl.Expr:
     return pl.col(bus_column).replace_strict(study.buses["bus_id"], study.buses["zone"], return_dtype=pl.String)
 
 
-def _consumers(study: Study, totals: Totals, days: int) -> pl.DataFrame:
+def _consumers(study: Study, totals: Totals, days: float) -> pl.DataFrame:
     """Every user's zone and chargeable kWh per day, which is 0 for a generator even when it pumps."""
     withdrawn_kwh = pl.Series(daily_kwh(totals.energy_mwh[Side.WITHDRAWAL], days))
     return study.users.select(zone=_zone_of(study, "bus_id"), daily_kwh=(pl.col("kind") == "consumer") * withdrawn_kwh)
@@ -166,5 +170,6 @@ METHOD = Method(
     check,
     rating=Rating("zone_rates", RATES, set_rates, _basis, "expansion"),
     settings=DemandSettings,
+    tables=SITE_TABLES,
     kind=Kind.OPTIONAL,
 )

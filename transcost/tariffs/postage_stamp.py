@@ -26,4 +26,9 @@ def charge(solved: SolvedMonth[None]) -> Allocation:
     return Allocation([component], network_revenues(solved.costs))
 
 
-METHOD = Method("postage_stamp", charge, settings=PostageStampSettings)
+METHOD = Method(
+    "postage_stamp",
+    charge,
+    settings=PostageStampSettings,
+    rests_on_peaks=lambda settings: PostageStampSettings.of(settings).basis == "peak",
+)

@@ -1,4 +1,4 @@
-"""What the charges per daily kWh have in common."""
+"""What the charges at frozen rates have in common."""
 
 from typing import Any
 
@@ -8,7 +8,7 @@ from transcost.common.arrays import Floats
 from transcost.tariffs.base import Revenue, SolvedMonth
 
 
-def daily_kwh(energy_mwh: Floats, days: int) -> Floats:
+def daily_kwh(energy_mwh: Floats, days: float) -> Floats:
     return energy_mwh * (1000 / days)
 
 
@@ -25,16 +25,17 @@ def rated_revenue(
     rated_for: float,
     collected: float,
     direct: float = 0,
+    by_time: bool = True,
 ) -> Revenue:
-    """Rates set to bring `rated_for` a month have `collected`; `direct` was billed at cost, without a rate.
+    """Rates set to bring `rated_for` in this time have `collected`; `direct` was billed at cost, without a rate.
 
-    Rates are per daily kWh, so a short month weighs as much as a long one. Weighting each by its days
-    separates that effect from the forecast's error.
+    Rates are per daily kWh or mean MW, so a short month weighs as much as a long one. Weighting each by its days
+    separates that effect from the forecast's error. Unless `by_time`, the forecast too weighed its months alike.
     """
     calendar = solved.study.calendar
     year_days = sum(month.days for month in calendar.months(calendar.fiscal_year(solved.month)))
     frozen = rates_of(solved)["period"].is_null().all()
-    weight = 12 * solved.month.days / year_days if frozen else 1
+    weight = 12 * solved.month.days / year_days if frozen and by_time else 1
     return Revenue(
         name,
         required,

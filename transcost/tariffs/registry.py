@@ -15,7 +15,7 @@ from transcost.tariffs import (
     delivery,
     demand,
     distribution_factors,
-    losses,
+    marginal_participation,
     mw_mile,
     postage_stamp,
     tracing,
@@ -24,6 +24,8 @@ from transcost.tariffs.base import Kind, Method, Rating
 from transcost.tariffs.connection import method as connection
 from transcost.tariffs.costs import cost_problems, has_costs
 from transcost.tariffs.hybrid import method as hybrid
+from transcost.tariffs.losses import method as losses
+from transcost.tariffs.nodal import method as nodal
 from transcost.tariffs.reliability import method as reliability
 from transcost.tariffs.wheeling import method as wheeling
 
@@ -36,6 +38,8 @@ METHODS: tuple[Method[Any], ...] = (
     mw_mile.METHOD,
     distribution_factors.METHOD,
     benefit.METHOD,
+    nodal.METHOD,
+    marginal_participation.METHOD,
     demand.METHOD,
     connection.METHOD,
     wheeling.METHOD,

@@ -1,5 +1,6 @@
 """Ways of dividing an amount among users, which several methods have in common."""
 
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -9,9 +10,22 @@ from transcost.common.arrays import Bools, Floats, ratio
 from transcost.common.data_issues import DataIssue, IssueKind
 from transcost.common.problems import InputError, Problem, some
 from transcost.physics.tracing.trace import Side
-from transcost.tariffs.base import SolvedMonth
+from transcost.tariffs.base import Allocation, Component, SolvedMonth, network_revenues
 
 UNUSED_BRANCH = IssueKind("unused_branch", "Nobody on one side used a branch, so that side shares it by energy")
+
+
+@dataclass(frozen=True, eq=False)
+class Use:
+    """The summary of a method in which every user can have a part in every branch."""
+
+    mwh: dict[Side, Floats]  # branches × users
+
+    def merge(self, later: "Use") -> "Use":
+        return Use({side: self.mwh[side] + later.mwh[side] for side in Side})
+
+    def matrices(self) -> dict[Side, sparse.sparray]:
+        return {side: sparse.csr_array(mwh) for side, mwh in self.mwh.items()}
 
 
 def in_proportion(amount: float, weights: Floats, side: Side, solved: SolvedMonth[Any]) -> Floats:
@@ -38,6 +52,19 @@ def both_sides(cost: Floats, use: dict[Side, sparse.sparray], solved: SolvedMont
     share = solved.settings.tariff.generator_share
     injection, withdrawal = (by_use(cost * side.share(share), use[side], side, solved) for side in Side)
     return injection + withdrawal
+
+
+def charge_by_use(
+    method: str, use: dict[Side, sparse.sparray], solved: SolvedMonth[Any], due: Floats | None = None
+) -> Allocation:
+    """Each branch's cost, or the part of it that is `due`, as the one component `usage`."""
+    cost = solved.costs.total if due is None else due
+    return Allocation(
+        [Component.of_branches("usage", both_sides(cost, use, solved))],
+        network_revenues(solved.costs, due),
+        issues=unused_issues(method, cost, use, solved),
+        due_by_branch=cost,
+    )
 
 
 def traced_use(solved: SolvedMonth[Any]) -> dict[Side, sparse.sparray]:

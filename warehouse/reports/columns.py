@@ -32,13 +32,14 @@ class Column:
 _KINDS = {
     Kind.TEXT: "period customer user_id branch_id outage_id bus_id meter_id zone owner method component "
     "requirement kind meaning subject detail reason item unit set_from invoice_number code_version invoiced "
-    "last_change table_name id column_name old_value new_value",
+    "last_change table_name id column_name old_value new_value "
+    "payer_zone branch_zone side name from_bus to_bus applies_from charge",
     Kind.POWER: "merchant_mw contingency_mw future_mw invalid_mw rating_mw usage_mw internal_mw external_mw "
     "flow_mw peak_mw injected_mwh withdrawn_mwh",
     Kind.COUNT: "revision months invoiced_months months_overloaded hours count daily_kwh forecast_daily_kwh",
-    Kind.PERCENT: "congestion_factor rate_index recovered loading relative_change",
-    Kind.PRECISE: "quantity rate mean_reading",
-    Kind.INDEX: "delivery_index",
+    Kind.PERCENT: "congestion_factor rate_index recovered loading relative_change priced_share",
+    Kind.PRECISE: "quantity rate mean_reading em_rate om_rate",
+    Kind.INDEX: "delivery_index price_per_mwh factor",
     Kind.TIME: "ts first_hour published_at issued_at",
 }
 _KIND_OF = {name: kind for kind, names in _KINDS.items() for name in names.split()}
@@ -49,6 +50,10 @@ _HEADINGS = {
     "relative_change": "Change, relative",
     "code_version": "Version of transcost",
     "daily_kwh": "Output, kWh a day",
+    "em_rate": "Embedded",
+    "om_rate": "Maintenance",
+    "price_per_mwh": "Price per MWh",
+    "priced_share": "Hours with a price",
     "external_mw": "External margin, MW",
     "forecast_daily_kwh": "Forecast, kWh a day",
     "from_wheeling": "Wheeling",

@@ -4,6 +4,7 @@ import hashlib
 import os
 import re
 import unicodedata
+from collections.abc import Callable
 from contextlib import suppress
 from pathlib import Path
 from typing import Literal
@@ -11,9 +12,10 @@ from typing import Literal
 from transcost.common.problems import InputError, Problem
 from warehouse.record.store import Warehouse
 from warehouse.reports.page import report_page
-from warehouse.reports.scope import scoped
+from warehouse.reports.schedule import schedule_page, schedule_tables
+from warehouse.reports.scope import Scope, scoped
 from warehouse.reports.statements import statement_page, statements
-from warehouse.reports.workbook import report_workbook, statement_workbook
+from warehouse.reports.workbook import report_workbook, schedule_workbook, statement_workbook
 
 FileFormat = Literal["html", "xlsx"]
 _FORMATS: dict[str, FileFormat] = {".html": "html", ".htm": "html", ".xlsx": "xlsx"}
@@ -25,12 +27,26 @@ def write_report(
     fiscal_year: int | None = None,
     output: Path | None = None,
     format: FileFormat | None = None,
+    also: Callable[[Path], object] = lambda _: None,
 ) -> Path:
-    """By default, the latest fiscal year as HTML, in the warehouse's `reports` folder."""
-    file, format = _file_and_format(output, format)
+    """By default, the latest fiscal year as HTML, in the warehouse's `reports` folder. `also` gets further files."""
+    file, format = file_and_format(output, format)
     with scoped(warehouse, month, fiscal_year) as scope:
-        path = file or (output or warehouse.root / "reports") / f"report-{scope.name}.{format}"
-        return _save(path, report_page(scope) if format == "html" else report_workbook(scope))
+        written = report_files(scope, file, output or warehouse.root / "reports", format)
+    for path in written[1:]:
+        also(path)
+    return written[0]
+
+
+def report_files(scope: Scope, file: Path | None, folder: Path, format: FileFormat) -> list[Path]:
+    """The report in `file`; or else in the folder, with the tariff schedule if the tariff has any rates."""
+    is_page = format == "html"
+    content = report_page(scope) if is_page else report_workbook(scope)
+    written = [save(file or folder / f"report-{scope.name}.{format}", content)]
+    if not file and (tables := schedule_tables(scope)):
+        content = schedule_page(scope, tables) if is_page else schedule_workbook(scope, tables)
+        written.append(save(folder / f"tariff-schedule-{scope.name}.{format}", content))
+    return written
 
 
 def write_statements(
@@ -42,14 +58,14 @@ def write_statements(
     customer: str | None = None,
 ) -> list[Path]:
     """One customer's statement, or a file for each customer."""
-    file, format = _file_and_format(output, format)
+    file, format = file_and_format(output, format)
     if file and customer is None:
         raise InputError(Problem("each customer gets a file of its own", "Give --output a folder", str(file)))
     content = statement_page if format == "html" else statement_workbook
     with scoped(warehouse, month, fiscal_year) as scope:
         folder = output or warehouse.root / "reports" / f"statements-{scope.name}"
         return [
-            _save(file or folder / f"{scope.name}-{safe_name(own.customer)}.{format}", content(scope, own))
+            save(file or folder / f"{scope.name}-{safe_name(own.customer)}.{format}", content(scope, own))
             for own in statements(scope, customer, every_line=format == "xlsx")
         ]
 
@@ -61,7 +77,7 @@ def safe_name(text: str) -> str:
     return "-".join(filter(None, [words, hashlib.sha256(text.encode()).hexdigest()[:10]]))
 
 
-def _file_and_format(output: Path | None, format: FileFormat | None) -> tuple[Path | None, FileFormat]:
+def file_and_format(output: Path | None, format: FileFormat | None) -> tuple[Path | None, FileFormat]:
     """The file is None where `output` is a folder. No other kind of file is ever written over."""
     try:
         is_folder = output is None or output.is_dir() or not (output.suffix or output.exists())
@@ -77,7 +93,7 @@ def _file_and_format(output: Path | None, format: FileFormat | None) -> tuple[Pa
     return output, named
 
 
-def _save(path: Path, content: bytes) -> Path:
+def save(path: Path, content: bytes) -> Path:
     """By a rename, so that a reader never sees half a file."""
     draft = path.with_name(f".report-{os.getpid()}.tmp")
     try:

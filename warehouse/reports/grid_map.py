@@ -7,6 +7,7 @@ import polars as pl
 
 from transcost.common.arrays import Ints
 from warehouse.record.catalog import literal
+from warehouse.reports.bus_layers import bus_layers
 from warehouse.reports.columns import heading
 from warehouse.reports.layout import placed, positions
 from warehouse.reports.scope import QUERIES, Scope
@@ -37,6 +38,7 @@ def grid_map(scope: Scope, methods: pl.DataFrame) -> dict[str, Any]:
         "branches": branches.rename({"branch_id": "id"}).to_dict(as_series=False),
         "choices": choices.to_dict(as_series=False),
         "layers": [layer for layer in layers if any(layer["total"])],
+        "busLayers": bus_layers(scope, buses.height),
     }
 
 

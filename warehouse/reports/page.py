@@ -13,9 +13,10 @@ from warehouse.reports.grid_map import grid_map
 from warehouse.reports.rendering import render, static
 from warehouse.reports.scope import Scope
 from warehouse.reports.tables import Table, report_tables
+from warehouse.reports.zone_matrix import zone_matrices
 
 # The map comes before the library, so that it is on screen while the library is still being read.
-_BEFORE_LIBRARY = ("text.js", "drawing.js", "search.js", "map.js", "tables.js")
+_BEFORE_LIBRARY = ("text.js", "drawing.js", "search.js", "sites.js", "map.js", "tables.js")
 _AFTER_LIBRARY = ("plots.js", "charts.js")
 
 
@@ -31,7 +32,8 @@ def report_page(scope: Scope) -> bytes:
     # Only "<" can end a script element or open a comment in it.
     inline = json.dumps(data, ensure_ascii=False, separators=(",", ":")).replace("<", "\\u003c")
     scripts = [*map(static, _BEFORE_LIBRARY), library, *map(static, _AFTER_LIBRARY)]
-    return render("report", scope, scripts, data=inline, tables=tables, headline=_headline(scope, tables))
+    headline, matrices = _headline(scope, tables), zone_matrices(tables["zone_payments"].rows)
+    return render("report", scope, scripts, data=inline, tables=tables, headline=headline, matrices=matrices)
 
 
 def _headline(scope: Scope, tables: dict[str, Table]) -> dict[str, Any]:

@@ -1,6 +1,6 @@
 """The months that a report covers, and the warehouse's views narrowed to them."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
 from datetime import datetime
@@ -29,6 +29,10 @@ class Scope:
 
     def frame(self, sql: str) -> pl.DataFrame:
         return self.connection.sql(sql).pl()
+
+    @property
+    def is_estimate(self) -> bool:
+        return False
 
     @property
     def settings(self) -> dict[str, Any]:
@@ -76,18 +80,25 @@ def scoped(warehouse: Warehouse, month: str | None, fiscal_year: int | None) -> 
     invoices = [batch for period in chosen for batch in revisions(warehouse.invoice_folder(period))]
     comparable = warehouse.scenario and not set(chosen).isdisjoint(warehouse.of_record.months())
     against_study = compare_scenario(warehouse, list(chosen)) if comparable else None
+    with connected_to(warehouse, months, [*rates, *invoices]) as connection:
+        yield Scope(months, year if month is None else None, connection, warehouse.scenario, against_study)
+
+
+@contextmanager
+def connected_to(
+    warehouse: Warehouse, months: list[Revision], others: Sequence[Revision] = ()
+) -> Iterator[duckdb.DuckDBPyConnection]:
     # On one thread, sums are added in the same order every time.
     with duckdb.connect(config={**OFFLINE, "temp_directory": "", "threads": 1}) as connection:
-        scope = Scope(months, year if month is None else None, connection, warehouse.scenario, against_study)
         statements = [
-            f"set timezone = {literal(scope.settings['timezone'])}",
+            f"set timezone = {literal(months[-1].manifest['settings']['timezone'])}",
             "set enable_progress_bar = false",
-            *_views(warehouse, [*months, *rates, *invoices]),
+            *_views(warehouse, [*months, *others]),
             (QUERIES / "payers.sql").read_text(encoding="utf-8"),
         ]
         try:
             connection.execute(";\n".join(statements))
-            yield scope
+            yield connection
         except (duckdb.IOException, duckdb.InvalidInputException) as error:
             raise WarehouseError(f"A stored file is missing or damaged. Restore it from a backup. {error}") from None
 

@@ -50,7 +50,8 @@ def with_total(wide: Table) -> Table:
 def report_tables(scope: Scope) -> dict[str, Table]:
     """What both the page and the workbook show, in their order."""
     names = (
-        "requirements revenue_by_month by_customer by_zone by_month delivery_index zone_rates methods "
+        "requirements revenue_by_month by_customer by_zone by_month zone_payments delivery_index zone_rates "
+        "bus_prices loss_factors methods "
         "by_method capacity_split route_margins loadings skipped_outages issue_kinds issues restatements months"
     )
     tables = {name: table(scope, name) for name in names.split()}
@@ -60,6 +61,10 @@ def report_tables(scope: Scope) -> dict[str, Table]:
     tables["by_method"] = compared.with_rows(
         compared.rows.sort(compared.rows.columns[1:2] or "customer", descending=True, maintain_order=True)
     )
+    if scope.is_estimate:  # its periods are no months, and have no revisions
+        tables["months"] = tables["months"].with_rows(tables["months"].rows.clear())
+        twelve = {"months": 12, "invoiced_months": 12 * pl.col("invoiced_months") // pl.col("months")}
+        tables["methods"] = tables["methods"].with_rows(tables["methods"].rows.with_columns(**twelve))
     return _scenario_tables(scope) | tables
 
 

@@ -26,6 +26,10 @@ def report_workbook(scope: Scope) -> bytes:
     return _workbook(scope, [*report_tables(scope).values(), *details], [])
 
 
+def schedule_workbook(scope: Scope, tables: list[Table]) -> bytes:
+    return _workbook(scope, tables, [])
+
+
 def statement_workbook(scope: Scope, statement: Statement) -> bytes:
     return _workbook(scope, statement.tables.values(), [("Customer", statement.customer)])
 

@@ -18,6 +18,8 @@ from warehouse.settlement.true_up import balance
 # Another processor rounds differently. Within these, in money, MW or MWh, two results are the same.
 ABSOLUTE_TOLERANCE, RELATIVE_TOLERANCE = 0.001, 1e-7
 COMPARED = ("charges", "revenue", "branch_charges", "branch_usage", "branch_flows", "user_energy")
+# Compared where a revision has them, since one of an earlier release may not.
+IF_STORED = ("site_prices", "nodal_rates", "loss_factors", "bus_loss_factors")
 
 
 def faults(warehouse: Warehouse, revision: Revision, runner: Runner | None = None) -> list[str]:
@@ -30,7 +32,8 @@ def faults(warehouse: Warehouse, revision: Revision, runner: Runner | None = Non
     if (noted := revision.manifest.get("balance")) and not _agree(noted, balance(revision.read("revenue"))):
         return [f"the balance in {revision.path / MANIFEST} is not that of the month's revenue"]
     bill = _recomputed(Basis.stored(warehouse, revision), readings_of(revision), runner)
-    return [fault for name in COMPARED for fault in _differences(name, revision.read(name), bill[name])]
+    names = [*COMPARED, *(name for name in IF_STORED if name in revision.tables)]
+    return [fault for name in names for fault in _differences(name, revision.read(name), bill[name])]
 
 
 def _agree(one: dict[str, dict[str, float]], other: dict[str, dict[str, float]]) -> bool:

@@ -120,6 +120,8 @@ def _spacing_fault(
         return None
     first = int(regular.argmax())
     step, row = int(steps[first]), int(rows[first])
+    if step % 60 == 0 and step > 60 and source.study.metered_hours is not None:  # snapshots, of an hour each
+        return None
     if step > 60 or stated:
         cause = f"from here the readings are {step} minutes apart, not {interval}"
         return cause, "Give a reading for every interval, which may be 5, 10, 15, 20, 30 or 60 minutes", row

@@ -98,6 +98,10 @@ class Source:
 
     def active(self, hours: Instants) -> Bools:
         """hours × ids: in service, and so in need of a reading."""
+        only, serving = self.study.metered_hours, self._in_service(hours)
+        return serving if only is None else serving & np.isin(hours, only)[:, np.newaxis]
+
+    def _in_service(self, hours: Instants) -> Bools:
         study = self.study
         if self.of_branches:
             active = in_service(study.branches, hours)

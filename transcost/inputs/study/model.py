@@ -59,6 +59,7 @@ class Study:
     changes: tuple["Study", ...] = ()  # the study from each change on, in order
     since: Month | None = None  # the month of the last change that it includes
     scenario: Scenario | None = None
+    metered_hours: Instants | None = None  # while an estimate reads it: the only hours that need readings
 
     def __repr__(self) -> str:
         sizes = f"{self.buses.height} buses, {self.branches.height} branches, {self.users.height} users"

@@ -44,14 +44,35 @@ class Chunk:
     transactions_mw: Floats  # rows × transactions
     commissioned: Bools  # the branches that bear cost
 
+    def part(self, rows: Ints) -> "Chunk":
+        return Chunk(
+            self.rows[rows],
+            self.ts[rows],
+            self.duration_h[rows],
+            self.schedule.hours(rows),
+            None if self.given_mw is None else self.given_mw[rows],
+            self.transactions_mw[rows],
+            self.commissioned,
+        )
+
+
+@dataclass(frozen=True, eq=False)
+class Sample:
+    """Hours from anywhere in a year, in place of a month's."""
+
+    ts: Instants
+    duration_h: Floats  # that each stands for
+
 
 class MonthInputs:
-    """Raises InputError for whatever the month's hours lack."""
+    """Raises InputError for whatever the month's hours lack. With a `sample`, the readings are of its hours."""
 
-    def __init__(self, study: Study, grid: Grid, readings: MonthReadings, is_forecast: bool = False) -> None:
+    def __init__(
+        self, study: Study, grid: Grid, readings: MonthReadings, is_forecast: bool = False, sample: Sample | None = None
+    ) -> None:
         study = study.as_planned() if is_forecast else study
         self.study, self.grid, self.readings = study, grid, readings
-        self.ts = ts = study.calendar.hours(readings.month)
+        self.ts = ts = sample.ts if sample else study.calendar.hours(readings.month)
         user_on = in_service(study.users, ts)
         branch_on = in_service(study.branches, ts) & ~_scheduled_out(study, ts)
         running = within(ts, study.transactions["start"], study.transactions["end"])
@@ -72,9 +93,10 @@ class MonthInputs:
         changes = _changes(
             state, self._power_mw, np.nan_to_num(self._reactive_mvar), self._flow_mw, self._transactions_mw
         )
+        changes |= sample is not None  # its hours may lie in different months
         self.row_of_hour = np.cumsum(changes) - 1
         self._first_hour = np.flatnonzero(changes)
-        self._duration_h = np.bincount(self.row_of_hour).astype(np.float64)
+        self.duration_h = sample.duration_h if sample else np.bincount(self.row_of_hour).astype(np.float64)
         self._dispatcher = Dispatcher(study, self._unmetered)
         self.flags = Flags()
         self._batches = [self._batch(rows, state[self._first_hour[rows[0]]]) for rows in _alike(state[changes])]
@@ -85,7 +107,7 @@ class MonthInputs:
 
     def chunks(self, chunk_hours: int = CHUNK_HOURS) -> list[Chunk]:
         return [
-            _part(batch, np.arange(first, min(first + chunk_hours, len(batch.rows))))
+            batch.part(np.arange(first, min(first + chunk_hours, len(batch.rows))))
             for batch in self._batches
             for first in range(0, len(batch.rows), chunk_hours)
         ]
@@ -129,7 +151,7 @@ class MonthInputs:
         batch = Chunk(
             rows,
             self.ts[hours],
-            self._duration_h[rows],
+            self.duration_h[rows],
             schedule,
             given_mw,
             self._transactions_mw[hours],
@@ -221,15 +243,3 @@ def _alike(state: Bools) -> list[Ints]:
     for row, bits in enumerate(np.packbits(state, axis=1)):
         groups.setdefault(bits.tobytes(), []).append(row)
     return [np.array(rows) for rows in groups.values()]
-
-
-def _part(batch: Chunk, rows: Ints) -> Chunk:
-    return Chunk(
-        batch.rows[rows],
-        batch.ts[rows],
-        batch.duration_h[rows],
-        batch.schedule.hours(rows),
-        None if batch.given_mw is None else batch.given_mw[rows],
-        batch.transactions_mw[rows],
-        batch.commissioned,
-    )

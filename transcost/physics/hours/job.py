@@ -9,6 +9,7 @@ from typing import Any, Protocol, Self, TypeVar
 
 import numpy as np
 
+from transcost.common.arrays import Ints
 from transcost.common.periods import Calendar
 from transcost.common.problems import InputError, Problem
 from transcost.inputs.study.settings import Settings
@@ -41,6 +42,12 @@ class Hours:
             else:
                 self._point = OperatingPoint(schedule.p_mw, *with_links(schedule, given_mw.copy(), -given_mw))
         return self._point
+
+    def only(self, rows: Ints) -> "Hours":
+        """Some of these hours, already solved."""
+        point = self.point
+        solved = OperatingPoint(point.p_mw[rows], point.p_from_mw[rows], point.p_to_mw[rows])
+        return Hours(self.chunk.part(rows), self.settings, solved)
 
     def tracer(self, side: Side) -> Tracer:
         if side not in self._tracers:

@@ -1,5 +1,6 @@
 """The analyses that every month gets, whatever its methods."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -8,6 +9,7 @@ from transcost.common.arrays import Floats, Ints
 from transcost.common.data_issues import IssueKind
 from transcost.physics.hours.flags import Flags, HourlyIssue
 from transcost.physics.hours.job import Hours
+from transcost.physics.loadflow.solve import OperatingPoint
 from transcost.physics.tracing.trace import Side, Traced
 
 BALANCED_WITHIN_MW = 0.01
@@ -40,6 +42,16 @@ class PeakHour:
     p_mw: Floats  # each user's injection
 
 
+def peak_of(one: PeakHour, other: PeakHour) -> PeakHour:
+    return min(one, other, key=lambda peak: (-peak.withdrawn_mw, peak.ts))
+
+
+def withdrawn_mw(point: OperatingPoint) -> Floats:
+    """Each hour's total. Rounded, so that the load flow's last digits do not choose between equal hours."""
+    total_mw: Floats = Side.WITHDRAWAL.power_mw(point.p_mw).sum(axis=1).round(6)
+    return total_mw
+
+
 @dataclass(frozen=True, eq=False)
 class Totals:
     """What rates are set from."""
@@ -49,6 +61,7 @@ class Totals:
     user_peak_mw: Floats
     gross_mwh: Floats  # of each branch, traced upstream
     sending_mwh: Floats
+    commissioned_h: Floats  # the hours inside its service dates
     loss_mwh: float
     peak: PeakHour
     flags: Flags
@@ -60,8 +73,9 @@ class Totals:
             np.maximum(self.user_peak_mw, later.user_peak_mw),
             self.gross_mwh + later.gross_mwh,
             self.sending_mwh + later.sending_mwh,
+            self.commissioned_h + later.commissioned_h,
             self.loss_mwh + later.loss_mwh,
-            min(self.peak, later.peak, key=lambda peak: (-peak.withdrawn_mw, peak.ts)),
+            peak_of(self.peak, later.peak),
             self.flags.merge(later.flags),
         )
 
@@ -72,17 +86,17 @@ def totals(hours: Hours) -> Totals:
     def energy_mwh(power_mw: Floats) -> Floats:
         return (power_mw * chunk.duration_h[:, np.newaxis]).sum(axis=0)
 
-    # Rounded, so that the load flow's last digits do not choose between equal hours.
-    withdrawn_mw = Side.WITHDRAWAL.power_mw(point.p_mw).sum(axis=1).round(6)
-    peak = withdrawn_mw.argmax()
+    total_mw = withdrawn_mw(point)
+    peak = total_mw.argmax()
     return Totals(
         hours=float(chunk.duration_h.sum()),
         energy_mwh={side: energy_mwh(side.power_mw(point.p_mw)) for side in Side},
         user_peak_mw=np.abs(point.p_mw).max(axis=0),
         gross_mwh=energy_mwh(hours.tracer(Side.INJECTION).gross_mw),
         sending_mwh=energy_mwh(point.sending_mw),
+        commissioned_h=chunk.commissioned * chunk.duration_h.sum(),
         loss_mwh=float(energy_mwh(point.p_from_mw + point.p_to_mw).sum()),
-        peak=PeakHour(chunk.ts[peak], float(withdrawn_mw[peak]), point.p_mw[peak].copy()),
+        peak=PeakHour(chunk.ts[peak], float(total_mw[peak]), point.p_mw[peak].copy()),
         flags=_flags(hours),
     )
 
@@ -126,6 +140,11 @@ class Series:
 
     def merge(self, later: "Series") -> "Series":
         return Series(self.parts + later.parts)
+
+    def points(self) -> Iterator[tuple[Ints, OperatingPoint]]:
+        """Of the analysis `series`: each chunk's rows, with their powers and flows."""
+        for rows, matrices in self.parts:
+            yield rows, OperatingPoint(matrices["p_mw"], matrices["p_from_mw"], matrices["p_to_mw"])
 
     def hourly(self, name: str, row_of_hour: Ints) -> Floats:
         """The month's hours × something."""

@@ -40,15 +40,21 @@ class Traced:
         return Traced(self.usage_mwh + other.usage_mwh, self.loss_mwh + other.loss_mwh)
 
 
+def traced_mw(grid: Grid, p_mw: Floats, side: Side, net_at_bus: bool) -> Floats:
+    """hours × users: the power on that side, less what `net_at_bus` sets against the other side at its bus."""
+    own_mw = side.power_mw(p_mw)
+    if not net_at_bus:
+        return own_mw
+    return own_mw * ratio(side.power_mw(grid.at_nodes(p_mw)), grid.at_nodes(own_mw))[:, grid.user_node]
+
+
 class Tracer:
     """One side of a batch of hours."""
 
     def __init__(self, grid: Grid, point: OperatingPoint, side: Side, net_at_bus: bool) -> None:
         self._grid, self._point = grid, point
-        self._own_mw = self._traced_mw = side.power_mw(point.p_mw)
-        if net_at_bus:
-            kept = ratio(side.power_mw(grid.at_nodes(point.p_mw)), grid.at_nodes(self._own_mw))
-            self._traced_mw = self._own_mw * kept[:, grid.user_node]
+        self._own_mw = side.power_mw(point.p_mw)
+        self._traced_mw = traced_mw(grid, point.p_mw, side, net_at_bus) if net_at_bus else self._own_mw
         supply_mw = grid.at_nodes(self._traced_mw)
         flows = side.sign * point.p_from_mw, side.sign * point.p_to_mw
         self._graph = build_graph(grid.from_node, grid.to_node, *flows, supply_mw)

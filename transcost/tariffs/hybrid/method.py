@@ -43,6 +43,7 @@ from transcost.tariffs.base import (
     Sweep,
     network_revenues,
 )
+from transcost.tariffs.costs import NEEDS_RATING
 from transcost.tariffs.hybrid.capacity import PARTS, FindLargestFlows, LargestFlows, Split, SplitCapacity
 from transcost.tariffs.hybrid.markets import MARKET_TABLES, market_problems, market_tables, market_terms
 from transcost.tariffs.hybrid.settings import HybridSettings
@@ -162,7 +163,7 @@ def charge(solved: SolvedMonth[Summary]) -> Allocation:
         detail = f"{split.unpaid.sum():,.2f} for {named(solved, split.unpaid != 0)} is shared by energy"
         issues.append(DataIssue(NO_PAYER, detail))
     table = capacity.largest.with_columns(
-        **{f"{part}_mw": mwh / len(solved.ts) for part, mwh in zip(PARTS, split.part_mwh, strict=True)},
+        **{f"{part}_mw": mwh / solved.totals.hours for part, mwh in zip(PARTS, split.part_mwh, strict=True)},
         invalid_mw=study.branches["rating_mw"] - pl.Series(capacity.valid_mw),
         valid_mw=capacity.valid_mw,
     )
@@ -178,8 +179,7 @@ def charge(solved: SolvedMonth[Summary]) -> Allocation:
 
 def check(study: Study) -> Iterator[Problem]:
     yield from market_problems(study, "hybrid")
-    has_cost = pl.col("annuity").fill_null(0) + pl.col("om_cost") > 0
-    yield from study.blanks(BRANCHES, "rating_mw", "hybrid", pl.col("in_service") & has_cost)
+    yield from study.blanks(BRANCHES, "rating_mw", "hybrid", NEEDS_RATING)
 
 
 def _forecast_maxima(horizon: Horizon[LargestFlows]) -> pl.DataFrame:
@@ -197,5 +197,6 @@ RATING = Rating(
     _basis,
     analysis=lambda study, _: FindLargestFlows(market_terms(study)),
     wanted=lambda settings: HybridSettings.of(settings).horizon == "year",
+    from_month=False,
 )
-METHOD = Method("hybrid", charge, check, analysis, RATING, HybridSettings, TABLES)
+METHOD = Method("hybrid", charge, check, analysis, RATING, HybridSettings, TABLES, rests_on_peaks=lambda _: True)

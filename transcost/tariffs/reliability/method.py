@@ -183,4 +183,5 @@ METHOD = Method(
     settings=ReliabilitySettings,
     tables=TABLES,
     needs_load_flow=lambda settings: not _by_dc(settings),
+    rests_on_peaks=lambda _: True,
 )

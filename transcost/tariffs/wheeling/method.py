@@ -72,4 +72,5 @@ METHOD = Method(
     tables=TABLES,
     kind=Kind.OPTIONAL,
     needs_load_flow=by_flows,
+    rests_on_peaks=lambda settings: WheelingSettings.of(settings).method == "postage_stamp",
 )

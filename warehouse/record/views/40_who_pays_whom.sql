@@ -1,14 +1,5 @@
 create view who_pays_whom as
-with stakes as (
-    select period, branch_id, owner, percent / sum(percent) over (partition by period, branch_id) as stake from owners
-    union all
-    select period, branch_id, coalesce(owner, '(grid operator)'), 1
-    from history.current_branches anti join owners using (period, branch_id)
-), cost_stakes as (
-    select period, owner, sum(stake * (embedded + maintenance)) as cost
-    from stakes join branch_costs using (period, branch_id)
-    group by all
-), paid as (
+with paid as (
     select period, method, user_id, customer, sum(amount) as amount from charges where invoiced group by all
 ), by_branch as (
     -- Reliability books a charge under the route that is used, not under the one whose cost it recovers.
@@ -16,15 +7,20 @@ with stakes as (
     from branch_charges join paid using (period, method, user_id)
     where method <> 'reliability'
 ), pooled as (
-    select *, (period, method) in (select (period, method) from revenue where requirement = 'embedded') as for_network
-    from paid anti join by_branch using (period, method)
+    select period, method, user_id, customer, sum(amount) as amount,
+        (period, method) in (select (period, method) from revenue where requirement = 'embedded') as for_network
+    from charges
+    where invoiced and (component = 'spare' or (period, method) not in (select (period, method) from by_branch))
+    group by all
+), cost_stakes as (
+    select period, method, owner, sum(stake * share) as share
+    from branch_stakes join pooled_shares using (period, branch_id)
+    group by all
 ), payments as (
     select period, customer, owner, method, amount * stake as amount
-    from by_branch join stakes using (period, branch_id)
+    from by_branch join branch_stakes using (period, branch_id)
     union all
-    select period, customer, owner, method, amount * cost / sum(cost) over (partition by period, method, user_id)
-    from pooled join cost_stakes using (period)
-    where for_network and cost <> 0
+    select period, customer, owner, method, amount * share from pooled join cost_stakes using (period, method)
     union all
     select period, customer, '(grid operator)', method, amount from pooled where not for_network
 )

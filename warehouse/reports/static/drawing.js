@@ -61,6 +61,13 @@ class Drawing {
     byId("lit").replaceChildren(lit);
   }
 
+  /** `groups` are {colour, buses}, the one on top last. */
+  colour(groups) {
+    const paths = groups.filter(({ buses }) => buses.length).map(({ colour, buses }) =>
+      shape("path", { d: buses.map((bus) => `M${this.at(bus)}h0`).join(""), stroke: colour }));
+    byId("sites").replaceChildren(...paths);
+  }
+
   mark(branch) {
     byId("marked").setAttribute("d", branch === null ? "" : this.paths[branch]);
   }
@@ -96,6 +103,7 @@ class Drawing {
     byId("world").setAttribute("transform", `translate(${x} ${y}) scale(${view.scale})`);
     byId("world").style.setProperty("--weight", weight);
     byId("dots").style.strokeWidth = 4.5 * weight;
+    byId("sites").style.strokeWidth = 3 + 12 * weight;
     byId("dots").style.display = weight < 0.3 ? "none" : "";
     this.label();
   }

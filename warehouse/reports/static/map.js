@@ -2,7 +2,7 @@
 "use strict";
 
 const gridMap = (() => {
-  const { buses, branches, choices, layers, placed } = DATA.map;
+  const { buses, branches, choices, layers, busLayers, placed } = DATA.map;
   const EVERYONE = 0;
   const PAGE = 50;
   const MONEY_RAMP = ["#6a4fc4", "#c04fb0", "#ff6f6a", "#ffb347", "#fff3a8"];
@@ -49,11 +49,7 @@ const gridMap = (() => {
   function strokeOf(layer, amount, most) {
     const strength = Math.sqrt(Math.abs(amount) / most);
     const ramp = layer.isEnergy ? ENERGY_RAMP : MONEY_RAMP;
-    const step = Math.min(Math.floor(strength * (ramp.length - 1)), ramp.length - 2);
-    const channel = (colour, at) => parseInt(colour.slice(at, at + 2), 16);
-    const part = strength * (ramp.length - 1) - step;
-    const mixed = [1, 3, 5].map((at) => Math.round(channel(ramp[step], at) * (1 - part) + channel(ramp[step + 1], at) * part));
-    return { colour: amount < 0 ? CREDIT : `rgb(${mixed})`, width: 0.6 + 7 * strength, credit: amount < 0 };
+    return { colour: amount < 0 ? CREDIT : mixed(ramp, strength), width: 0.6 + 7 * strength, credit: amount < 0 };
   }
 
   function bar(name, remark, text, fraction, colour, attributes) {
@@ -186,7 +182,7 @@ const gridMap = (() => {
       const names = usersAt(bus).map((user) => choices.id[user]);
       const more = names.length > 4 ? ` and ${names.length - 4} more` : "";
       const facts = joined(buses.name[bus], buses.kv[bus] && `${buses.kv[bus]} kV`, buses.zone[bus]);
-      return [`Bus ${buses.id[bus]}`, facts, names.slice(0, 4).join(", ") + more];
+      return [`Bus ${buses.id[bus]}`, facts, sites.about(bus), names.slice(0, 4).join(", ") + more];
     }
     const lines = [branches.id[branch], joined(routeOf(branch), branches.rating[branch] && `${whole(branches.rating[branch])} MW`)];
     if (!state.layer) return lines;
@@ -215,6 +211,7 @@ const gridMap = (() => {
   }
 
   const drawing = new Drawing(DATA.map, { onPoint, onClick });
+  const sites = new Sites(busLayers, drawing);
   const search = new Search(choices.id.map((name, choice) => ({ name, about: about(choice), weight: weightOf(choice) })), choose);
   byId("everyone").addEventListener("click", () => choose(EVERYONE));
   byId("list-back").addEventListener("click", () => update({ branch: null }));

@@ -36,6 +36,14 @@ const sum = (values) => values.reduce((total, value) => total + value, 0);
 const largest = (values) => values.reduce((most, value) => Math.max(most, Math.abs(value)), 0);
 const joined = (...parts) => parts.filter(Boolean).join(" · ");
 
+/** The colour at a fraction of the way along a ramp. */
+function mixed(ramp, fraction) {
+  const step = Math.min(Math.floor(fraction * (ramp.length - 1)), ramp.length - 2);
+  const channel = (colour, at) => parseInt(colour.slice(at, at + 2), 16);
+  const part = fraction * (ramp.length - 1) - step;
+  return `rgb(${[1, 3, 5].map((at) => Math.round(channel(ramp[step], at) * (1 - part) + channel(ramp[step + 1], at) * part))})`;
+}
+
 /** In the middle, because long ids often differ only at their end. */
 function shortened(text, most) {
   const letters = [...text];

@@ -43,7 +43,7 @@ def _payers(revision: Revision) -> pl.DataFrame:
 
 
 def charge_lines(revision: Revision, users: list[str]) -> pl.DataFrame:
-    """KEY, customer, invoiced, quantity, unit, rate and amount. `item` is a branch or a zone, where the charge has one.
+    """KEY, customer, invoiced, quantity, unit, rate and amount. `item` is the charge's branch, zone or bus.
 
     A charge without a physical quantity is the payer's share of what its branch, or its component, collects.
     """
@@ -51,6 +51,7 @@ def charge_lines(revision: Revision, users: list[str]) -> pl.DataFrame:
         revision.read("charges"),
         revision.read("branch_charges").rename({"branch_id": "item"}),
     )
+    by_branch = pl.concat([by_branch, _nodal_amounts(revision).select(by_branch.columns)])
     whole = charges.join(by_branch.select("method", "component").unique(), on=["method", "component"], how="anti")
     adjusts = pl.col("component") == ADJUSTMENT
     customers = _payers(revision).unique("user_id", keep="first")
@@ -80,6 +81,20 @@ def charge_lines(revision: Revision, users: list[str]) -> pl.DataFrame:
     return lines.select(*KEY, "customer", "invoiced", "quantity", "unit", rate.alias("rate"), "amount").sort(KEY)
 
 
+def _nodal_usage(revision: Revision) -> pl.DataFrame:
+    """A user has a rate on each side, so each side is an item."""
+    return revision.read("nodal_usage").with_columns(item=pl.format("{} at bus {}", "side", "bus_id"))
+
+
+def _nodal_amounts(revision: Revision) -> pl.DataFrame:
+    rates = {"locational": pl.col("locational"), "residual": pl.col("rate") - pl.col("locational")}
+    usage = _nodal_usage(revision).with_columns(method=pl.lit("nodal"))
+    amounts = (
+        usage.with_columns(component=pl.lit(n), amount=rate / 12 * pl.col("billed_mw")) for n, rate in rates.items()
+    )
+    return pl.concat(amounts).filter(pl.col("amount") != 0)
+
+
 def _quantities(revision: Revision, users: list[str]) -> pl.DataFrame:
     """KEY, quantity, unit and zone, for the charges that have a physical quantity."""
     per_day = daily_kwh(1.0, Month.parse(revision.manifest["period"]).days)  # type: ignore[arg-type]
@@ -104,6 +119,8 @@ def _quantities(revision: Revision, users: list[str]) -> pl.DataFrame:
             "kWh/day",
         ),
         ("tracing", "usage", traced, pl.col("energy_mwh"), "MWh"),
+        ("tracing", "spare", totals, pl.col("injected_mwh") + pl.col("withdrawn_mwh"), "MWh"),
+        ("nodal", "locational residual", _nodal_usage(revision).filter(own), pl.col("billed_mw"), "MW"),
         ("postage_stamp", "usage", energy, pl.col("injected_mwh") + pl.col("withdrawn_mwh"), "MWh"),
         ("demand", "expansion", totals, pl.col("withdrawn_mwh") * per_day, "kWh/day"),
         ("connection", "capital maintenance", standard, pl.col("capacity_mva"), "MVA"),

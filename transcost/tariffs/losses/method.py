@@ -1,5 +1,8 @@
 """`losses`: each branch's hourly loss, shared by traced flow. Always in MWh, and charged if it is priced."""
 
+from collections.abc import Iterator
+from difflib import get_close_matches
+
 import numpy as np
 import polars as pl
 
@@ -13,8 +16,19 @@ from transcost.common.schema import (
     monthly,
 )
 from transcost.common.section import NonNegative, Share
+from transcost.inputs.study.model import Study
 from transcost.physics.tracing.trace import Side
-from transcost.tariffs.base import Allocation, Component, Kind, Method, MethodSettings, Revenue, SolvedMonth
+from transcost.tariffs.base import (
+    Allocation,
+    Component,
+    Kind,
+    Method,
+    MethodSettings,
+    MonthContext,
+    Revenue,
+    SolvedMonth,
+)
+from transcost.tariffs.losses.factors import FACTOR_TABLES, FactorSums, FindFactors, factor_tables
 
 UNTRACED_LOSSES = IssueKind(
     "untraced_losses", "There are losses in hours with nobody on one side, so they are shared by energy"
@@ -27,9 +41,12 @@ class LossSettings(MethodSettings):
 
     generator_share: Share = 0.5
     price: NonNegative | None = None
+    factors: bool = False
+    reference_bus: str | None = None
 
 
 TABLES = {
+    **FACTOR_TABLES,
     "losses": monthly(
         "Each user's part of the branches' losses",
         ("user_id", "side"),
@@ -40,7 +57,7 @@ TABLES = {
 }
 
 
-def charge(solved: SolvedMonth[None]) -> Allocation:
+def charge(solved: SolvedMonth[FactorSums | None]) -> Allocation:
     settings, totals = LossSettings.of(solved.settings), solved.totals
     anyones_mwh = sum(totals.energy_mwh.values(), np.zeros(solved.study.users.height))
     loss_mwh, issues = {}, []
@@ -56,6 +73,9 @@ def charge(solved: SolvedMonth[None]) -> Allocation:
         solved.study.users.select("user_id", side=pl.lit(side.value), loss_mwh=mwh) for side, mwh in loss_mwh.items()
     )
     tables = {"losses": table.filter(pl.col("loss_mwh") != 0)}
+    if solved.summary:
+        tables |= factor_tables(solved.summary, solved)
+        issues += solved.summary.flags.issues()
     if settings.price is None:
         return Allocation([], [], tables, issues)
     due = settings.price * totals.loss_mwh
@@ -66,4 +86,29 @@ def charge(solved: SolvedMonth[None]) -> Allocation:
     return Allocation([Component("usage", amounts)], [Revenue("losses", due, due)], tables, issues)
 
 
-METHOD = Method("losses", charge, settings=LossSettings, tables=TABLES, kind=Kind.ALWAYS)
+def check(study: Study) -> Iterator[Problem]:
+    settings, buses = LossSettings.of(study.settings), study.buses["bus_id"]
+    if settings.factors and study.settings.network.load_flow == "dc":
+        cause = "losses.factors needs an AC load flow, since a DC one has no losses"
+        yield Problem(cause, 'Set network.load_flow = "ac", or remove losses.factors', "study.toml")
+    if settings.reference_bus is not None and settings.reference_bus not in buses:
+        near = get_close_matches(settings.reference_bus, buses.to_list(), n=1)
+        remedy = f"Write {near[0]!r}, if that is meant" if near else "Give a bus_id of the study"
+        yield Problem(f"losses.reference_bus names {settings.reference_bus!r}, which is no bus", remedy, "study.toml")
+
+
+def analysis(context: MonthContext, _: object) -> FindFactors | None:
+    settings = LossSettings.of(context.settings)
+    return FindFactors(settings.reference_bus) if settings.factors else None
+
+
+METHOD = Method(
+    "losses",
+    charge,
+    check,
+    analysis,
+    settings=LossSettings,
+    tables=TABLES,
+    kind=Kind.ALWAYS,
+    needs_load_flow=lambda settings: LossSettings.of(settings).factors,
+)

@@ -1,0 +1,59 @@
+"""The command that prices a year from a few hours. It needs neither Prefect nor a warehouse."""
+
+from pathlib import Path
+from typing import Annotated
+
+from cyclopts import Parameter
+
+from flows.commands.options import Format, Overrides, Raw, Scenario, StudyPath, Workers
+from flows.commands.terminal import note, note_issues, print_rows, print_sheets
+
+Weights = Annotated[
+    Path | None,
+    Parameter(metavar="FILE", help="A table of `timestamp` and `hours`; without it, each hour counts equally."),
+]
+OneYear = Annotated[
+    int | None, Parameter(help="Keep to this fiscal year's hours; without meter files, by default the current one.")
+]
+Output = Annotated[
+    Path | None,
+    Parameter(metavar="PATH", help="An .html or .xlsx file for the report, or a folder for it and every table."),
+]
+
+
+def estimate(
+    study: StudyPath,
+    /,
+    *,
+    weights: Weights = None,
+    year: OneYear = None,
+    output: Output = None,
+    format: Format = "table",
+    raw: Raw = False,
+    overrides: Overrides = None,
+    scenario: Scenario = None,
+    workers: Workers = None,
+) -> None:
+    """Price a year from whatever hours the meter files have. Nothing is stored, unless --output asks for files."""
+    from transcost.physics.hours.job import on_threads
+    from transcost.results.checks import checked_study
+    from transcost.results.estimating import year as years
+    from transcost.results.estimating.hours import SNAPSHOTS
+    from warehouse.reports.estimate_sheets import by_customer, recovery
+
+    found = years.estimate(checked_study(study, overrides or [], scenario), weights, year, on_threads(workers))
+    each = (SNAPSHOTS.name, years.NEEDS_WHOLE_MONTH.name)  # these say how to read the result, so none is folded
+    issues = found.bill.data_issues.select("kind", "subject", "detail").rows()
+    note_issues(
+        [(detail, None, detail) if kind in each else (kind, subject, detail) for kind, subject, detail in issues]
+    )
+    charges = by_customer(found)
+    if format == "table":
+        print_sheets([charges, recovery(found)])
+    else:
+        print_rows(charges.header, charges.rows, format, raw)
+    if output:
+        from warehouse.reports.estimate import write_estimate
+
+        for file in write_estimate(found, output, scenario):
+            note(f"Wrote {file}")

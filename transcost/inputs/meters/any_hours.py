@@ -1,0 +1,78 @@
+"""Reading whatever hours the meter files have, where a bill needs whole months."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from transcost.common.arrays import Instants, Ints
+from transcost.common.problems import InputError, Problem, refuse
+from transcost.inputs.meters.archive import Archive
+from transcost.inputs.meters.readings import MonthReadings, Quality, Readings
+from transcost.inputs.meters.source import Source
+from transcost.inputs.meters.study_meters import StudyMeters
+from transcost.inputs.meters.timetable import build_timetable
+from transcost.inputs.study.model import Study
+
+NO_HOURS: Instants = np.zeros(0, "datetime64[us]")
+_ACTUAL, _FORECAST = ("actual", "flows"), ("forecast", "forecast_flows")
+
+
+def metered_hours(study: Study) -> Instants | None:
+    """The hours in which any series has a reading, or None in a study without meter files."""
+    archives = [(stage, Archive(source, {})) for stage in study.stages for source in _sources(stage)]
+    if not archives:
+        return None
+    found, problems = [NO_HOURS], list[Problem]()
+    for stage, archive in archives:
+        index, remedy = archive.index, f"Add the files, or correct {archive.source.setting}"
+        problems += [problem for entry in index.entries for problem in entry.problems]
+        problems += [Problem(f"no file matches {pattern!r}", remedy) for pattern in index.unmatched]
+        for month in sorted(month for month in index.months if study.at(month) is stage):
+            timetable = build_timetable(archive, month)
+            problems += timetable.problems
+            found.append(timetable.hours[timetable.minutes.reshape(len(timetable.hours), -1).any(axis=1)])
+    refuse(dict.fromkeys(problems))
+    if not len(hours := np.unique(np.concatenate(found))):
+        raise InputError(Problem("the meter files have no readings of this study", "Check the series' ids"))
+    return hours
+
+
+def readings_at(stage: Study, metered: Instants, hours: Instants) -> MonthReadings:
+    """Of `hours`, which are among the `metered` ones and have the same study. Its `month` is the first of theirs."""
+    meters, calendar = StudyMeters(replace(stage, metered_hours=metered)), stage.calendar
+    read = meters.forecast if any(source.is_forecast for source in _sources(stage)) else meters.actual
+    months = [read(month) for month in dict.fromkeys(map(calendar.month_of, hours))]
+    rows = [np.flatnonzero(np.isin(calendar.hours(readings.month), hours)) for readings in months]
+    power, reactive, flows = (
+        _joined([getattr(readings, name) for readings in months], rows) for name in ("power", "reactive", "flows")
+    )
+    issues = dict.fromkeys(issue for readings in months for issue in readings.issues)
+    return MonthReadings(months[0].month, power, reactive, flows, tuple(issues))
+
+
+def _sources(stage: Study) -> list[Source]:
+    """The actual files, or else the forecast, or else a scenario's own."""
+    stage = replace(stage, metered_hours=NO_HOURS)
+    choices = [(stage, _ACTUAL), (stage, _FORECAST)]
+    if stage.scenario and stage.scenario.reading:
+        choices.append((replace(stage, settings=stage.scenario.reading), _ACTUAL))
+    for study, names in choices:
+        if sources := [source for name in names if (source := Source(study, name, partial=True)).patterns]:
+            return sources
+    return []
+
+
+def _joined(months: Sequence[Readings | None], rows: Sequence[Ints]) -> Readings | None:
+    """A series that some month lacks is of a scenario's user that is out of service then."""
+    ids = sorted({id_ for readings in months if readings for id_ in readings.ids})
+    if not any(months):
+        return None
+    ends, column = np.cumsum([len(own) for own in rows]), {id_: index for index, id_ in enumerate(ids)}
+    values = np.zeros((ends[-1], len(ids)))
+    quality = np.full(values.shape, Quality.OUT_OF_SERVICE, np.uint8)
+    for readings, own, end in zip(months, rows, ends, strict=True):
+        if readings:
+            cells = slice(end - len(own), end), [column[id_] for id_ in readings.ids]
+            values[cells], quality[cells] = readings.values[own], readings.quality[own]
+    return Readings(tuple(ids), values, quality)

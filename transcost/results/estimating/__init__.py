@@ -1,0 +1,1 @@
+"""A year priced from a few hours that stand for it."""

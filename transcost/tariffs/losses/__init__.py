@@ -1,0 +1,1 @@
+"""The losses: who bears them, and the marginal loss factors."""

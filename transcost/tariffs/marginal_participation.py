@@ -1,0 +1,43 @@
+"""`marginal_participation`: each branch's cost in proportion to the flow that each user adds against a reference."""
+
+from collections.abc import Iterator
+from typing import Literal
+
+from transcost.common.problems import Problem
+from transcost.inputs.columns import USERS
+from transcost.inputs.study.model import Study
+from transcost.physics.hours.job import Hours
+from transcost.physics.marginal.participation import Reference, participations_mwh
+from transcost.physics.market.factors import factor_problems
+from transcost.tariffs.base import Method, MethodSettings
+from transcost.tariffs.sharing import Use, charge_by_use
+
+NAME = "marginal_participation"
+
+
+class ParticipationSettings(MethodSettings):
+    table = NAME
+
+    reference: Reference = "users"
+    counterflow: Literal["ignore", "absolute"] = "ignore"
+
+
+def use(hours: Hours) -> Use:
+    settings = ParticipationSettings.of(hours.settings)
+    return Use(participations_mwh(hours, settings.reference, settings.counterflow == "absolute"))
+
+
+def check(study: Study) -> Iterator[Problem]:
+    yield from factor_problems(study, NAME)
+    if ParticipationSettings.of(study.settings).reference == "slack" and not study.users["slack"].any():
+        remedy = "Set slack to 1 for one generator of each island, or choose another reference"
+        yield study.problem(USERS, [], "slack", f"{NAME}.reference is the slack, and there is none", remedy)
+
+
+METHOD: Method[Use] = Method(
+    NAME,
+    lambda solved: charge_by_use(NAME, solved.summary.matrices(), solved),
+    check,
+    analysis=lambda *_: use,
+    settings=ParticipationSettings,
+)

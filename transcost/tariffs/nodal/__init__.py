@@ -1,0 +1,1 @@
+"""A locational rate for every bus, and a residual."""

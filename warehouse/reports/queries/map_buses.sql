@@ -1,0 +1,11 @@
+-- Each bus's figures for the map. Over several months they are means, weighted by the months' hours.
+with weights as (select period, hours from runs), figures as (
+    select 1 as rank, 'site' as kind, method, side, bus_id, weighted_avg(price_per_mwh, hours) as value
+    from site_prices join weights using (period) group by all
+    union all
+    select 2, 'rate', 'nodal', side, bus_id, avg(rate) from nodal_rates group by all
+    union all
+    select 3, 'loss', 'losses', '', bus_id, weighted_avg(factor, hours)
+    from bus_loss_factors join weights using (period) group by all
+)
+select kind, method, side, position, value from figures join map_buses using (bus_id) order by rank, method, side, position
