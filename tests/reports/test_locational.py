@@ -59,9 +59,9 @@ def test_a_month_verifies_and_explains_each_side_as_mw_times_rate(nodal):
         charge_lines(revision, ["pump", "A"]),
         revision.read("charges").filter(pl.col("user_id").is_in(["pump", "A"])),
     )
-    assert sums(lines, "method", "component", "user_id") == pytest.approx(
-        sums(charges, "method", "component", "user_id")
-    )
+    explained, billed = (sums(rows, "method", "component", "user_id") for rows in (lines, charges))
+    # The pump's two locational amounts cancel, and `charges` has no row of 0.
+    assert explained == pytest.approx({("nodal", "locational", "pump"): 0, **billed})
     own = lines.filter(method="nodal", user_id="pump")
     assert set(own.select("item", "quantity", "unit").rows()) == {
         (f"{s} at bus 4", 5, "MW") for s in ("injection", "withdrawal")

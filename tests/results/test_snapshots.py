@@ -151,7 +151,7 @@ def test_each_hour_bears_the_costs_of_its_date(folder):
 
 
 def test_without_meters_each_stretch_of_the_year_counts(folder):
-    (folder / "study.toml").write_text("")
+    (folder / "study.toml").write_text('name = "No meters"')
     (folder / "outages.csv").write_text("branch_id,from,until\n2-3,2024-03-10 00:00,2024-03-20 00:00\n")
     estimate, year = transcost.price_snapshots(folder, fiscal_year=2024), transcost.price_year(folder, 2024)
     one, other = (sums(bill.branch_usage, "branch_id", "user_id", value="energy_mwh") for bill in (estimate, year))

@@ -14,7 +14,7 @@ def two_islands():
     """An exporting island without any consumer, a DC link, and a meshed island."""
     branches = [
         line("ab", "a", "b"),
-        branch("link", "b", "x", kind="dc_link", flow_mw=40.0, annuity=6e5),
+        branch("link", "b", "x", kind="dc_link", flow_mw=40.0, rating_mw=50.0, annuity=6e5),
         line("xy", "x", "y", 2.4e5),
         line("yz", "y", "z", 3.6e5),
         line("xz", "x", "z", 4.8e5),

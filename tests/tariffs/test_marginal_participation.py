@@ -43,10 +43,10 @@ def test_parts_are_those_of_the_dense_formula(reference, seed, absolute):
 def test_users_pay_only_in_their_island_and_a_link_goes_by_energy(reference):
     settings = {"network": {"load_flow": "dc"}, "marginal_participation": {"reference": reference}}
     bill = bill_of(study_of(*two_islands(), tariff=TARIFF, **settings))
-    by_user = {branch: sums(bill.branch_charges, "user_id", branch_id=branch) for branch in ("ab", "link", "xz")}
+    by_user = {branch: sums(bill.branch_charges, "user_id", branch_id=branch) for branch in ("ab", "link", "yz")}
     assert by_user["ab"] == pytest.approx({"Ga": 5000, "Dx": 625, "Dz": 4375})
     assert by_user["link"]["Ga"] == pytest.approx(25_000 * 40 / 80)
-    assert "Ga" not in by_user["xz"] or reference == "traced"  # there no injection adds to it, so all share it
+    assert by_user["yz"] == pytest.approx({"Gy": 15_000, "Dz": 15_000})
     assert "unused_branch" in bill.data_issues["kind"]
 
 

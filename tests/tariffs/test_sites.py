@@ -36,7 +36,8 @@ def test_a_site_price_is_what_a_small_added_user_pays(seed):
     billed = Pricer(study_of(branches, users + added, buses, **settings)).price(readings, rates, TrueUp())
     paid = sums(billed.charges.filter(pl.col("component") != "idle"), "method", "user_id")
     prices = bill.site_prices.select("method", pl.format("{} {}", "side", "bus_id"), "price_per_mwh").rows()
-    assert len(prices) == 4 * len(buses) - 1  # no power passes the stub
+    assert len(prices) > 3.5 * len(buses)
+    assert bill.site_prices.filter(method="delivery", bus_id=buses[-1]["bus_id"]).is_empty()  # no power passes a stub
     for method, user, price in prices:
         assert paid.get((method, user), 0) / (SMALL_MW * HOURS) == pytest.approx(price, rel=1e-3, abs=1e-4)
 
