@@ -26,27 +26,24 @@ class Cluster:
     def task_runner(self) -> TaskRunner[Any]:
         from prefect_dask import DaskTaskRunner
 
-        return DaskTaskRunner(address=self._client.scheduler.address, client_kwargs={"set_as_default": False})
+        options = {"set_as_default": False, "security": self._client.security}
+        return DaskTaskRunner(address=self._client.scheduler.address, client_kwargs=options)
 
 
 @contextmanager
 def dask_cluster(scheduler: str | None, local_workers: int) -> Iterator[Cluster]:
     if not find_spec("prefect_dask"):
         raise InputError(Problem("--runner dask needs the extra `dask`", 'Install it: pip install ".[dask]"'))
-    from distributed import Client, LocalCluster
+    from distributed import Client
 
     with ExitStack() as cleanup:
+        security = None  # as Dask's own configuration says
         if scheduler is None:
-            local = LocalCluster(
-                n_workers=local_workers,
-                threads_per_worker=1,
-                host="127.0.0.1",
-                dashboard_address=None,
-                silence_logs=logging.CRITICAL,
-            )
-            scheduler = cleanup.enter_context(local).scheduler_address
+            local = cleanup.enter_context(_local_cluster(local_workers))
+            scheduler, security = local.scheduler_address, local.security
         try:
-            client = cleanup.enter_context(Client(scheduler, timeout=CONNECT_SECONDS, set_as_default=False))
+            client = Client(scheduler, timeout=CONNECT_SECONDS, set_as_default=False, security=security)
+            cleanup.enter_context(client)
             client.wait_for_workers(1, timeout=WORKER_SECONDS)
         except ValueError:
             raise InputError(Problem(f"{scheduler!r} is no scheduler address", "Write it as tcp://HOST:8786")) from None
@@ -54,6 +51,29 @@ def dask_cluster(scheduler: str | None, local_workers: int) -> Iterator[Cluster]
             raise TranscostError(f"No Dask scheduler with workers answers at {scheduler}: {error}") from None
         _check_workers(client)
         yield Cluster(client)
+
+
+@contextmanager
+def _local_cluster(workers: int) -> Iterator[Any]:
+    """A scheduler runs whatever code it is sent, so this one asks for a TLS key that is made for it alone."""
+    import dask
+    from distributed import LocalCluster
+
+    # Even without a dashboard, each part would show its tasks and logs over HTTP to anyone.
+    no_pages: dict[str, Any] = {f"distributed.{part}.http.routes": [] for part in ("scheduler", "worker")}
+    with (
+        dask.config.set(no_pages),
+        LocalCluster(
+            n_workers=workers,
+            threads_per_worker=1,
+            host="127.0.0.1",
+            security=True,
+            dashboard_address=None,
+            scheduler_kwargs={"dashboard_address": "127.0.0.1:0"},
+            silence_logs=logging.CRITICAL,
+        ) as local,
+    ):
+        yield local
 
 
 def _check_workers(client: Any) -> None:
@@ -69,8 +89,15 @@ def _check_workers(client: Any) -> None:
                 return f"has transcost {found}, not {own_version}"
         except metadata.PackageNotFoundError:
             return "lacks transcost"
+        import os
+
         import httpx
 
+        try:
+            from flows.proxies import loopback_exempted
+        except ImportError:
+            return "has another build of transcost, or a `flows` of its own in its working directory"
+        os.environ.update(loopback_exempted(str(api_url)))
         try:
             httpx.get(f"{api_url}/health", timeout=10)
         except httpx.TransportError:

@@ -11,10 +11,11 @@ import sys
 import tempfile
 from collections.abc import Iterator
 from contextlib import contextmanager
+from typing import Any
 
 from transcost.common.problems import TranscostError
 
-READY = "ready"
+READY, NO_PORT = "ready", "no-port"
 STOP_SECONDS = 10
 _DEFAULTS = {
     "DO_NOT_TRACK": "1",
@@ -43,23 +44,32 @@ class Server:
 
     def __init__(self, port: int | None = None) -> None:
         configure_prefect()
+        self._port = port
         self._process: subprocess.Popen[str] | None = None
+        self._unstarted: OSError | None = None
+        self.is_own = False  # known once connected, since a profile may name another server
         if not os.environ.get("PREFECT_API_URL"):
-            self._log = tempfile.TemporaryFile("w+")  # noqa: SIM115 - closed on exit
-            # -P keeps a `flows` folder in the working directory from shadowing ours.
-            command = [
-                sys.executable,
-                "-P",
-                "-m",
-                "flows.server_process",
-                *([] if port is None else [str(port)]),
-            ]
-            pipe = subprocess.PIPE
-            # The UI finds the API by the port setting.
-            env = {**_SERVER_DEFAULTS, **os.environ, **({"PREFECT_SERVER_API_PORT": str(port)} if port else {})}
-            self._process = subprocess.Popen(
-                command, stdin=pipe, stdout=pipe, stderr=self._log, text=True, env=env, start_new_session=True
-            )
+            try:
+                self._start()
+            except OSError as error:  # it matters only if no profile names a server
+                self._unstarted = error
+
+    def _start(self) -> None:
+        from flows.access import SERVER_SECRET, own_secret
+        from flows.proxies import loopback_exempted
+
+        self._secret = own_secret()
+        self._log = tempfile.TemporaryFile("w+", errors="replace")  # noqa: SIM115 - closed on exit
+        port = [] if self._port is None else [str(self._port)]
+        # -P keeps a `flows` folder in the working directory from shadowing ours.
+        command = [sys.executable, "-P", "-m", "flows.server_process", *port]
+        env = {**_SERVER_DEFAULTS, **os.environ, **loopback_exempted(), SERVER_SECRET: self._secret}
+        if self._port:  # the UI finds the API by this setting
+            env["PREFECT_SERVER_API_PORT"] = str(self._port)
+        pipe = subprocess.PIPE
+        self._process = subprocess.Popen(
+            command, stdin=pipe, stdout=pipe, stderr=self._log, text=True, env=env, start_new_session=True
+        )
 
     def __enter__(self) -> "Server":
         return self
@@ -73,35 +83,54 @@ class Server:
                 self._process.communicate()
             self._log.close()
 
+    def death(self) -> str | None:
+        """How our own server ended, if it has."""
+        status = self._process.poll() if self._process and self.is_own else None
+        if status is None:
+            return None
+        return f"was ended by signal {-status}" if status < 0 else f"ended with status {status}"
+
     @contextmanager
     def connected(self) -> Iterator[str]:
-        """Points Prefect at the server once it is up, and gives its address."""
+        """Points Prefect at the server once it is up, signed in, and gives its address."""
         import httpx
         from prefect.events.worker import EventsWorker
         from prefect.logging.handlers import APILogWorker
-        from prefect.settings import (
-            PREFECT_API_URL,
-            get_current_settings,
-            temporary_settings,
-        )
+        from prefect.settings import PREFECT_API_AUTH_STRING, PREFECT_API_URL, get_current_settings, temporary_settings
 
-        url = get_current_settings().api.url or self._own_url()
+        from flows.access import secret_for
+        from flows.proxies import direct_if_loopback
+
+        api = get_current_settings().api
+        url, self.is_own = api.url or self._own_url(), not api.url
         _check_reachable(url)
-        with temporary_settings({PREFECT_API_URL: url}):
+        secret = self._secret if self.is_own else None if api.auth_string else secret_for(url)
+        settings: dict[Any, str] = {PREFECT_API_URL: url, **({PREFECT_API_AUTH_STRING: secret} if secret else {})}
+        with direct_if_loopback(url), temporary_settings(settings):
             try:
                 yield url
             except httpx.HTTPError as error:
-                reason = str(error).partition("\n")[0]
+                if isinstance(error, httpx.HTTPStatusError) and error.response.status_code == httpx.codes.UNAUTHORIZED:
+                    raise TranscostError(
+                        f"The Prefect server at {url} asks for credentials. "
+                        "Set PREFECT_API_AUTH_STRING to its secret, or PREFECT_API_KEY for Prefect Cloud."
+                    ) from None
+                reason = str(error).partition("\n")[0] or type(error).__name__
                 raise TranscostError(
                     f"The Prefect server at {url} failed: {reason}. Finished months are stored; run again."
                 ) from None
             finally:
                 for worker in (EventsWorker, APILogWorker):
-                    worker.drain_all(timeout=STOP_SECONDS)
+                    worker.drain_all(timeout=0 if self.death() else STOP_SECONDS)
 
     def _own_url(self) -> str:
+        if self._unstarted:
+            raise self._unstarted
         assert self._process and self._process.stdout
-        state, _, url = self._process.stdout.readline().strip().partition(" ")
+        state, _, detail = self._process.stdout.readline().strip().partition(" ")
+        if state == NO_PORT:
+            remedy = " Choose another with --port, or stop what listens there." if self._port else ""
+            raise TranscostError(f"Prefect's server cannot listen on port {self._port or 0}: {detail}.{remedy}")
         if state != READY:
             self._log.seek(0)
             last = self._log.read().strip().rpartition("\n")[2]
@@ -109,17 +138,18 @@ class Server:
                 f"Prefect's embedded server did not start: {last}\n"
                 "If its database is damaged or from another version, set PREFECT_HOME to an empty folder."
             )
-        return url
+        return detail
 
 
 def _check_reachable(url: str) -> None:
     """Prefect's client would retry for a minute, and then show a traceback."""
     from urllib.parse import urlsplit
-    from urllib.request import getproxies
+
+    from flows.proxies import is_loopback, uses_proxy
 
     try:
         address = urlsplit(url)
-        if not getproxies():
+        if is_loopback(url) or not uses_proxy(url):
             socket.create_connection(
                 (address.hostname, address.port or (443 if address.scheme == "https" else 80)), 10
             ).close()

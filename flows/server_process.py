@@ -6,10 +6,12 @@ import socket
 import sys
 import threading
 import time
+from contextlib import nullcontext
 from typing import Any
 
+from flows.access import OwnOriginsOnly, port_lock
 from flows.patient_app import PatientApp
-from flows.server import READY
+from flows.server import NO_PORT, READY
 
 
 def serve(port: int | None) -> None:
@@ -22,14 +24,22 @@ def serve(port: int | None) -> None:
     settings = get_current_settings()
     if settings.api.url:  # a profile names a server
         return
+    try:
+        listener = socket.create_server(("127.0.0.1", port or 0))
+    except OSError as error:
+        print(NO_PORT, os.strerror(error.errno or 0), flush=True)
+        return
     import uvicorn
     from filelock import FileLock
     from prefect.server.api.server import create_app
 
-    listener = socket.create_server(("127.0.0.1", port or 0))
     listener.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)  # or every answer waits 40 ms
-    url = f"http://127.0.0.1:{listener.getsockname()[1]}/api"
-    app = PatientApp(create_app(ephemeral=port is None, final=True))
+    bound = listener.getsockname()[1]
+    url = f"http://127.0.0.1:{bound}/api"
+    # Prefect's default is "*", which here matches no origin.
+    named = [origin.strip() for origin in settings.server.api.cors_allowed_origins.split(",")]
+    origins = [f"http://127.0.0.1:{bound}", f"http://localhost:{bound}", *named]
+    app = OwnOriginsOnly(PatientApp(create_app(ephemeral=port is None, final=True)), origins)
     settings.home.mkdir(parents=True, exist_ok=True)
     # Two first runs would otherwise both create the database's tables.
     migrating = FileLock(settings.home / "transcost-start.lock")
@@ -44,7 +54,8 @@ def serve(port: int | None) -> None:
             if self.started:
                 print(READY, url, flush=True)
 
-    Announcing(uvicorn.Config(app, log_level="error", lifespan="on", timeout_graceful_shutdown=2)).run([listener])
+    with nullcontext() if port is None else port_lock(bound):
+        Announcing(uvicorn.Config(app, log_level="error", lifespan="on", timeout_graceful_shutdown=2)).run([listener])
 
 
 def _stop_when_orphaned(running: list[Any]) -> None:

@@ -2,6 +2,8 @@ import os
 import shutil
 import socket
 import tempfile
+import threading
+from http.server import BaseHTTPRequestHandler, HTTPServer
 
 import pytest
 
@@ -25,6 +27,30 @@ def free_port():
             return listener.getsockname()[1]
 
     return find
+
+
+@pytest.fixture(scope="session")
+def web():
+    """A server that notes each request's path and body. As a proxy, in `web.as_proxy`, it refuses everything."""
+
+    class Noting(BaseHTTPRequestHandler):
+        def do_POST(self):
+            is_direct = self.path.startswith("/")
+            body = self.rfile.read(int(self.headers.get("Content-Length", 0))).decode()
+            (server.posted if is_direct else server.proxied).append((self.path, body))
+            self.send_response(200 if is_direct else 403)
+            self.end_headers()
+
+        do_GET = do_CONNECT = do_POST
+
+        def log_message(self, *_): ...
+
+    with HTTPServer(("127.0.0.1", 0), Noting) as server:
+        server.url, server.posted, server.proxied = f"http://127.0.0.1:{server.server_port}", [], []
+        server.as_proxy = {"HTTP_PROXY": server.url, "http_proxy": server.url, "NO_PROXY": "", "no_proxy": ""}
+        threading.Thread(target=server.serve_forever, daemon=True).start()
+        yield server
+        server.shutdown()
 
 
 @pytest.fixture(scope="session")

@@ -6,6 +6,8 @@ import sys
 import time
 from pathlib import Path
 
+from flows.access import own_secret
+from tests.helpers import ROOT
 from warehouse.record.query import connected
 from warehouse.record.schemas import stored_schemas
 from warehouse.record.store import Warehouse
@@ -24,6 +26,22 @@ def finish(process, seconds=300):
     finally:
         process.kill()
     return process.returncode, out, err
+
+
+def prefect(*arguments, **options):
+    """Prefect's own command line, signed in, which must succeed."""
+    command = [sys.executable, "-P", "-m", "prefect", "--no-prompt", *map(str, arguments)]
+    env = os.environ | {"PREFECT_API_AUTH_STRING": own_secret()}
+    done = subprocess.run(command, capture_output=True, text=True, timeout=300, env=env, **options)
+    assert done.returncode == 0, done.stdout + done.stderr
+    return done.stdout
+
+
+def documented(word):
+    """The example in the operations manual that has `word` in it."""
+    examples = (ROOT / "docs" / "operations.md").read_text(encoding="utf-8").split("```")[1::2]
+    (example,) = (example.partition("\n")[2] for example in examples if word in example)
+    return example
 
 
 def without_server():

@@ -42,7 +42,7 @@ def test_only_text_that_a_spreadsheet_would_run_is_marked(capsys):
 )
 def test_each_command_marks_a_name_in_csv_unless_raw_and_never_in_json(command, tmp_path, capsys):
     study = shutil.copytree(DATA / "five-bus", tmp_path / "study", ignore=shutil.ignore_patterns("warehouse"))
-    for table, column in (("transactions", "customer"), ("branches", "branch_id")):
+    for table, column in (("both", "customer"), ("branches", "branch_id")):
         first, *others = csv.DictReader((study / f"{table}.csv").read_text().splitlines())
         rows = [first | {column: "=1+1"}, *others]
         with (study / f"{table}.csv").open("w", newline="") as file:
