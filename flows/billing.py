@@ -29,7 +29,7 @@ class Incomplete(TranscostError):
 @flow(name="set-rates", flow_run_name="Rates of {year}", persist_result=False)
 def set_rates(request: Request, year: int, replace: bool = False) -> None:
     """Set a fiscal year's rates from its forecast, unless they are frozen."""
-    with session(request) as work:
+    with session(request) as work, work.placed():
         workspace = work.workspace
         book = workspace.rate_books.get(year) or open_rates(workspace, year, replace)
         rates = Rates({})
@@ -44,7 +44,7 @@ def set_rates(request: Request, year: int, replace: bool = False) -> None:
 @flow(name="bill-month", flow_run_name="Bill {month}", persist_result=False)
 def bill_month(request: Request, month: str, force: bool = False) -> None:
     """Bill one month, unless it is already billed from the same inputs."""
-    with session(request) as work:
+    with session(request) as work, work.placed():
         workspace, period = work.workspace, Month.parse(month)
         _settle_rates(work, period)
         draft = read_month(workspace, period)

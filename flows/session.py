@@ -6,6 +6,7 @@ from contextvars import ContextVar
 from typing import Any, ParamSpec, TypeVar
 
 from prefect import Flow
+from prefect.context import FlowRunContext
 from prefect.task_runners import TaskRunner, ThreadPoolTaskRunner
 
 from flows.cluster import Cluster, dask_cluster
@@ -52,7 +53,7 @@ class Session:
         return self._cluster.threads() if self._cluster else self.request.workers or available_cores()
 
     def _task_runner(self) -> TaskRunner[Any]:
-        if self.request.runner == "threads":
+        if self.request.runner == "threads" and not self.request.scheduler:
             return ThreadPoolTaskRunner(max_workers=self._workers())
         if self._cluster is None:
             self._cluster = self._cleanup.enter_context(dask_cluster(self.request.scheduler, self._workers()))
@@ -61,6 +62,16 @@ class Session:
     def on_workers(self, flow: Flow[Parameters, Result]) -> Flow[Parameters, Result]:
         """The flow, with its chunks going where the request says."""
         return flow.with_options(task_runner=self._task_runner())
+
+    @contextmanager
+    def placed(self) -> Iterator[None]:
+        """The same for the flow that is running, which a deployment starts without `on_workers`."""
+        request, running = self.request, FlowRunContext.get()
+        if running and (request.runner != "threads" or request.scheduler or request.workers):
+            with self._task_runner() as runner, running.model_copy(update={"task_runner": runner}):
+                yield
+        else:
+            yield
 
     def summary(self, months: Iterable[Month], notices: Iterable[DataIssue] = ()) -> list[Sheet]:
         """Of those months that are billed, and of the rates that have been looked at."""

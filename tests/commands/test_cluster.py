@@ -1,21 +1,29 @@
 import os
+import shutil
 import subprocess
 import sys
 from contextlib import ExitStack
 
+import httpx
 import pytest
-from distributed import Client
+from distributed import Client, Security
+from distributed.comm.core import FatalCommClosedError
+from prefect.client.orchestration import get_client
+from prefect.client.schemas.actions import WorkPoolCreate
+from prefect.workers.process import ProcessWorker
 
-from tests.commands.processes import all_tables, eventually, finish, start
+from flows.cluster import dask_cluster
+from tests.commands.processes import all_tables, documented, eventually, finish, prefect, start
 from tests.grids import write_metered_study
 from tests.helpers import DATA, query
 
 RELIABILITY = ["--set", "tariff.compare=['reliability']", "--set", "meters.forecast=[]", "--chunk-hours", "24"]
 
 
-@pytest.fixture
-def cluster(prefect_url, free_port, tmp_path):
-    """A scheduler and two worker processes, each in a folder of its own."""
+@pytest.fixture(scope="module")
+def cluster(prefect_url, free_port, tmp_path_factory, web):
+    """A scheduler and two worker processes, each in a folder of its own and behind a proxy."""
+    tmp_path, env = tmp_path_factory.mktemp("cluster"), os.environ | web.as_proxy
     address = f"tcp://127.0.0.1:{free_port()}"
     with ExitStack() as cleanup:
 
@@ -32,7 +40,9 @@ def cluster(prefect_url, free_port, tmp_path):
                 "--dashboard-address",
                 "127.0.0.1:0",
             ]
-            process = cleanup.enter_context(subprocess.Popen(command, cwd=tmp_path / name, stderr=subprocess.DEVNULL))
+            process = cleanup.enter_context(
+                subprocess.Popen(command, cwd=tmp_path / name, env=env, stderr=subprocess.DEVNULL)
+            )
             cleanup.callback(process.kill)
             return process
 
@@ -43,17 +53,77 @@ def cluster(prefect_url, free_port, tmp_path):
         yield address, client, workers
 
 
+def executed(client):
+    return [count for _, count in sorted(client.run(lambda dask_worker: dask_worker.state.executed_count).items())]
+
+
+def test_without_an_address_a_local_cluster_starts_also_behind_a_proxy(prefect_url, tmp_path, web):
+    run = ["run", DATA / "four-bus", "--month", "2026-01", "--warehouse", tmp_path, "--runner", "dask", "--workers", 1]
+    status, _, err = finish(start(*run, env=os.environ | web.as_proxy))
+    assert (status, len(err.splitlines())) == (0, 2), err
+    assert query(tmp_path, "select round(sum(amount)) from charges") == [(833_333,)]
+    assert web.proxied == []
+
+
+def test_a_local_cluster_admits_no_client_without_its_key_and_shows_no_pages(prefect_url):
+    with dask_cluster(None, 1) as local:
+        runner = local.task_runner()
+        with Client(runner.address, **runner.client_kwargs) as client:
+            info = client.scheduler_info(n_workers=1)
+        (worker,) = info["workers"].values()
+        assert all(address.startswith("tls://127.0.0.1:") for address in (runner.address, worker["nanny"]))
+        with pytest.raises((OSError, FatalCommClosedError)):
+            Client(runner.address, security=Security.temporary(), timeout=1, set_as_default=False)
+        for part, page in ((info, "json/identity.json"), (info, "info/main/logs.html"), (worker, "metrics")):
+            url = f"http://127.0.0.1:{part['services']['dashboard']}/{page}"
+            assert httpx.get(url, trust_env=False).status_code == 404
+
+
+def deploy_as_documented(project, study, scheduler):
+    """From a project with a `flows` and a `tasks` of its own."""
+    for folder in ("flows", "billing"):
+        (project / folder).mkdir(parents=True)
+    for unrelated in ("flows/__init__.py", "tasks.py"):
+        (project / unrelated).write_text("raise RuntimeError('not ours')")
+    example = documented("entrypoint").replace("/srv/my-grid", str(study)).replace("tcp://HOST:8786", scheduler)
+    (project / "billing" / "prefect.yaml").write_text(example)
+    with get_client(sync_client=True) as client:
+        client.create_work_pool(
+            WorkPoolCreate(
+                name="my-pool", type="process", base_job_template=ProcessWorker.get_default_base_job_template()
+            )
+        )
+        prefect("deploy", "--all", cwd=project / "billing")
+        return client.read_deployment_by_name("bill-month/my-grid")
+
+
+def test_a_deployed_flow_runs_its_chunks_on_the_requests_scheduler(cluster, tmp_path):
+    address, dask, _ = cluster
+    study = shutil.copytree(DATA / "four-bus", tmp_path / "study", ignore=shutil.ignore_patterns("warehouse"))
+    deployment = deploy_as_documented(tmp_path / "project", study, address)
+    before = executed(dask)
+    with get_client(sync_client=True) as client:
+        run = client.create_flow_run_from_deployment(deployment.id, parameters={"month": "2026-01"})
+        log = prefect("worker", "start", "--pool", "my-pool", "--run-once", cwd=tmp_path / "project")
+        assert client.read_flow_run(run.id).state.is_completed(), log
+    assert sum(executed(dask)) > sum(before)
+    assert query(study / "warehouse", "select round(sum(amount)), any_value(flow_run_id) from charges, runs") == [
+        (833_333, str(run.id))
+    ]
+
+
+# Last, since it leaves the cluster a worker short.
 def test_two_workers_give_the_local_result_also_when_one_is_killed(transcost, cluster, tmp_path):
     address, client, workers = cluster
     study = write_metered_study(tmp_path / "study")
     run = ["run", study, "--month", "2024-03", *RELIABILITY, "--warehouse"]
     transcost(*run, tmp_path / "local")
-    expected = all_tables(tmp_path / "local")
+    expected, before = all_tables(tmp_path / "local"), executed(client)
 
     status, _, err = finish(start(*run, tmp_path / "dask", "--runner", "dask", "--scheduler", address))
     assert (status, len(err.splitlines())) == (0, 2), err
     assert all_tables(tmp_path / "dask") == expected
-    assert all(client.run(lambda dask_worker: dask_worker.state.executed_count).values())
+    assert all(now > then for now, then in zip(executed(client), before, strict=True))
 
     process = start(*run, tmp_path / "killed", "--runner", "dask", "--scheduler", address)
     victim = next(worker for worker, pid in client.run(os.getpid).items() if pid == workers[0].pid)
@@ -62,22 +132,3 @@ def test_two_workers_give_the_local_result_also_when_one_is_killed(transcost, cl
     status, _, err = finish(process)
     assert status == 0, err
     assert all_tables(tmp_path / "killed") == expected
-
-
-def test_without_an_address_a_local_cluster_starts(prefect_url, tmp_path):
-    status, _, err = finish(
-        start(
-            "run",
-            DATA / "four-bus",
-            "--month",
-            "2026-01",
-            "--warehouse",
-            tmp_path,
-            "--runner",
-            "dask",
-            "--workers",
-            1,
-        )
-    )
-    assert (status, len(err.splitlines())) == (0, 2), err
-    assert query(tmp_path, "select round(sum(amount)) from charges") == [(833_333,)]
