@@ -1,16 +1,10 @@
-"""The monthly flow, and the deployment that starts it."""
+"""The monthly flow, and when it is due."""
 
-import asyncio
 import re
-import tempfile
-from contextlib import chdir
-from datetime import UTC, datetime
+from datetime import datetime
 from zoneinfo import ZoneInfo
 
 from prefect import flow, runtime
-from prefect.client.orchestration import get_client
-from prefect.deployments.runner import EntrypointType
-from prefect.runner import Runner
 from prefect.schedules import Cron, Schedule
 
 from flows.billing import bill_months, conclude
@@ -22,8 +16,6 @@ from transcost.common.problems import InputError, Problem, TranscostError
 from transcost.inputs.study.settings import Settings
 from warehouse.record.store import Warehouse
 from warehouse.settlement.fingerprints import digest
-
-POLL_SECONDS = 5
 
 
 def month_before(moment: datetime, timezone: str) -> Month:
@@ -45,11 +37,11 @@ def missed(warehouse: Warehouse, settings: Settings, through: Month) -> list[Mon
     return [month for month in first.through(through) if month not in billed] if first else []
 
 
-def _run_name() -> str:
+def run_name() -> str:
     return f"Monthly bill, {runtime.flow_run.scheduled_start_time:%Y-%m-%d %H:%M} UTC"
 
 
-@flow(name="monthly-bill", flow_run_name=_run_name, persist_result=False)
+@flow(name="monthly-bill", flow_run_name=run_name, persist_result=False)
 def monthly_bill(request: Request, month: str | None = None) -> None:
     """Bill `month`, by default the one before the run's scheduled time, and any earlier one that was missed."""
     with session(request) as work:
@@ -88,29 +80,3 @@ def deployment_name(settings: Settings, warehouse: Warehouse) -> str:
     return (
         f"{re.sub(r'[^a-z0-9]+', '-', settings.name.lower()).strip('-') or 'study'}-{digest([str(warehouse.root)])[:6]}"
     )
-
-
-def serve_study(request: Request, settings: Settings, schedule: Schedule) -> None:
-    """Until interrupted. Months that fell due while nothing served are billed at once."""
-    warehouse = Warehouse.of_study(request.study, request.warehouse)
-    name, parameters = deployment_name(settings, warehouse), {"request": request.model_dump()}
-
-    async def serve() -> None:
-        runner = Runner(name=name, limit=1, query_seconds=POLL_SECONDS, prefetch_seconds=0)
-        deployment = await runner.aadd_flow(
-            monthly_bill,
-            name,
-            schedule=schedule,
-            parameters=parameters,
-            description=monthly_bill.description,
-            entrypoint_type=EntrypointType.MODULE_PATH,
-        )
-        due = last_due(datetime.now(UTC), settings)
-        if missed(warehouse, settings, due):
-            async with get_client() as client:
-                await client.create_flow_run_from_deployment(deployment, parameters={"month": str(due)})
-        await runner.start()
-
-    # Prefect imports the flow from the working directory first, where the user may have a `flows` of their own.
-    with tempfile.TemporaryDirectory() as empty, chdir(empty):
-        asyncio.run(serve())

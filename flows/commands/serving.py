@@ -1,27 +1,37 @@
 """The command that stays running, and bills on a schedule."""
 
+import os
 from contextlib import suppress
 from typing import Annotated
 
-from cyclopts import Parameter
+from cyclopts import Parameter, validators
 
 from flows.commands.options import DEFAULTS, Computing, StudyPath
 from flows.commands.running import request_of
 from flows.commands.terminal import note
 from flows.server import Server
 
+Port = Annotated[
+    int,
+    Parameter(
+        validator=validators.Number(gte=0, lte=65535), help="Of the Prefect server on 127.0.0.1, if none is configured."
+    ),
+]
+
 
 def serve(
     study: StudyPath,
     /,
     *,
-    port: Annotated[int, Parameter(help="Of the Prefect server on 127.0.0.1, if none is configured.")] = 4200,
+    port: Port = 4200,
     cron: Annotated[str | None, Parameter(help="When to run, in place of schedule.day and schedule.time.")] = None,
     options: Computing = DEFAULTS,
 ) -> None:
     """Bill the previous month on a set day, until stopped. Starts a Prefect server if none is configured."""
     with Server(port) as server:
-        from flows.schedule import schedule_of, serve_study
+        from flows.access import SERVER_SECRET, secret_file
+        from flows.schedule import schedule_of
+        from flows.service import Service
         from transcost.results.checks import checked_study
 
         settings = checked_study(study, options.overrides or []).settings
@@ -29,4 +39,6 @@ def serve(
         with server.connected() as url, suppress(KeyboardInterrupt):
             note(f"Billing on the schedule {schedule.cron!r} in {settings.timezone}. Ctrl-C stops.")
             note(f"Runs are shown at {url.removesuffix('/api')}")
-            serve_study(request_of(study, options), settings, schedule)
+            if server.is_own:
+                note(f"Sign in with the text of {SERVER_SECRET if os.environ.get(SERVER_SECRET) else secret_file()}")
+            Service(request_of(study, options), settings, server, note).run(schedule)
