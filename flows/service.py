@@ -64,7 +64,7 @@ class Service:
 
     def __init__(self, request: Request, settings: Settings, server: Server, log: Callable[[str], None]) -> None:
         self._request, self._settings, self._server, self._log = request, settings, server, log
-        self._warehouse = Warehouse.of_study(request.study, request.warehouse)
+        self._warehouse = Warehouse.of_study(request.study, request.warehouse, request.scenario)
         self._name = deployment_name(settings, self._warehouse)
         # Not the user's folder, where a run's process would import a `flows` of theirs, nor one that is cleaned away.
         self._folder = prefect_home() / "transcost-service"
