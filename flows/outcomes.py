@@ -1,7 +1,4 @@
-"""One line for each run of a deployment that has ended.
-
-The server is asked, because a flow's own hooks miss a run that never starts.
-"""
+"""The lines of the service's log: each run that has ended, and the months that are outdated."""
 
 import re
 from datetime import UTC, datetime
@@ -12,6 +9,13 @@ from prefect.client.schemas.filters import DeploymentFilter, FlowRunFilter
 from prefect.client.schemas.objects import TERMINAL_STATES, FlowRun, State
 from prefect.client.schemas.sorting import FlowRunSort
 
+from flows.request import Request
+from transcost.common.problems import TranscostError
+from transcost.results.loading import load_study
+from warehouse.record.store import Warehouse
+from warehouse.reports.status import outdated_sheet
+from warehouse.settlement.standing import standings
+from warehouse.settlement.workspace import Workspace
 from warehouse.sheets import shown
 
 LATEST = 20  # far more than can end between two looks, since runs take turns
@@ -19,6 +23,8 @@ _PREFECTS_PREFACE = re.compile(r"^Flow run encountered an exception[:.] ")
 
 
 class Outcomes:
+    """The server is asked, because a flow's own hooks miss a run that never starts."""
+
     def __init__(self, client: PrefectClient, deployment: UUID) -> None:
         self._client, self._deployment = client, DeploymentFilter.model_validate({"id": {"any_": [deployment]}})
         self._since = datetime.min.replace(tzinfo=UTC)
@@ -51,5 +57,23 @@ class Outcomes:
 
 def _line(run: FlowRun, state: State) -> str:
     due = run.expected_start_time or state.timestamp
-    cause = " ".join(shown(_PREFECTS_PREFACE.sub("", state.message or "")).split())
-    return f"The run of {due.astimezone(UTC):%Y-%m-%d %H:%M} UTC {state.type.value.lower()}. {cause}".rstrip()
+    cause = _PREFECTS_PREFACE.sub("", state.message or "")
+    return _one_line(f"The run of {due.astimezone(UTC):%Y-%m-%d %H:%M} UTC {state.type.value.lower()}. {cause}")
+
+
+def outdated_lines(request: Request, warehouse: Warehouse) -> list[str]:
+    """Files that cannot be read now may be back by the next run, so they stop nothing."""
+    try:
+        if not warehouse.months():
+            return []
+        study = load_study(request.study, request.settings, scenario=request.scenario)
+        workspace = Workspace(warehouse, study, request.settings, request.frozen_rates)
+        rows = outdated_sheet(standings(workspace)).rows
+        workspace.save_caches()
+    except (TranscostError, OSError) as error:
+        return [_one_line(f"Whether a month is outdated is not known: {error}")]
+    return [_one_line(f"Warning: {months} is outdated, and stands as it was billed ({why}).") for months, why in rows]
+
+
+def _one_line(text: str) -> str:
+    return " ".join(shown(text).split())

@@ -18,7 +18,7 @@ from prefect.schedules import Schedule
 from prefect.states import Completed, Failed, State
 
 from flows.access import prefect_home
-from flows.outcomes import Outcomes
+from flows.outcomes import Outcomes, outdated_lines
 from flows.request import Request
 from flows.schedule import deployment_name, last_due, missed, monthly_bill, run_name
 from flows.server import Server
@@ -86,6 +86,7 @@ class Service:
             description=monthly_bill.description,
             entrypoint_type=EntrypointType.MODULE_PATH,
         )
+        await self._tell_outdated()
         async with get_client() as client:
             outcomes = Outcomes(client, deployment)
             await outcomes.skip_past()
@@ -111,7 +112,8 @@ class Service:
                     await running
                 return
             for task in done:
-                task.result()
+                if error := task.exception():
+                    raise _unwrapped(error)
         finally:
             # A run under way would wait long for a dead server. The warehouse loses nothing to a kill.
             for child in multiprocessing.active_children():
@@ -125,7 +127,8 @@ class Service:
         while True:
             await asyncio.sleep(WATCH_SECONDS)
             try:
-                await self._tell(outcomes)
+                if await self._tell(outcomes):
+                    await self._tell_outdated()
             except httpx.HTTPStatusError as error:
                 if error.response.status_code != httpx.codes.INTERNAL_SERVER_ERROR:  # which it does not try again
                     raise
@@ -137,9 +140,20 @@ class Service:
         if not runner.stopping:  # a service manager may stop both at once
             raise TranscostError(f"Prefect's server {death}, so nothing more would be billed. Start `serve` again.")
 
-    async def _tell(self, outcomes: Outcomes) -> None:
-        for line in await outcomes.news():
+    async def _tell(self, outcomes: Outcomes) -> bool:
+        """Whether any run has ended."""
+        for line in (lines := await outcomes.news()):
             self._log(line)
+        return bool(lines)
+
+    async def _tell_outdated(self) -> None:
+        for line in await asyncio.to_thread(outdated_lines, self._request, self._warehouse):
+            self._log(line)
+
+
+def _unwrapped(error: BaseException) -> BaseException:
+    """The runner's task groups wrap a server's refusal, which has a plain message of its own."""
+    return _unwrapped(error.exceptions[0]) if isinstance(error, BaseExceptionGroup) else error
 
 
 def _enter(folder: Path) -> None:

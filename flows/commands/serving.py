@@ -2,6 +2,8 @@
 
 import os
 from contextlib import suppress
+from dataclasses import replace
+from pathlib import Path
 from typing import Annotated
 
 from cyclopts import Parameter, validators
@@ -28,6 +30,7 @@ def serve(
     options: Computing = DEFAULTS,
 ) -> None:
     """Bill the previous month on a set day, until stopped. Starts a Prefect server if none is configured."""
+    study, options = _direct(study), replace(options, warehouse=options.warehouse and _direct(options.warehouse))
     with Server(port) as server:
         from flows.access import SERVER_SECRET, secret_file
         from flows.schedule import schedule_of
@@ -42,3 +45,8 @@ def serve(
             if server.is_own:
                 note(f"Sign in with the text of {SERVER_SECRET if os.environ.get(SERVER_SECRET) else secret_file()}")
             Service(request_of(study, options), settings, server, note).run(schedule)
+
+
+def _direct(path: Path) -> Path:
+    """Not by way of the working directory, which may go. Other paths keep their links, which may be moved on."""
+    return path.resolve() if ".." in path.parts else path

@@ -23,6 +23,7 @@ from websockets.sync.client import connect
 
 from flows.schedule import deployment_name, last_due, month_before, monthly_bill
 from tests.commands.processes import COMMAND, documented, eventually, without_server
+from tests.grids import replace_in
 from tests.helpers import DATA, query
 from transcost import load_study
 from transcost.tariffs.registry import FullSettings
@@ -67,10 +68,10 @@ def service(tmp_path_factory, free_port, web):
         (root / folder).mkdir(parents=True)
     (root / "project/flows/__init__.py").write_text("raise RuntimeError('not ours')")
     env = {**without_server(), **web.as_proxy, "PREFECT_HOME": str(root / "prefect"), "TMPDIR": str(root / "tmp")}
-    arguments = [study, "--set", f"timezone='{ZONE}'", "--port", port]
+    arguments = ["--set", f"timezone='{ZONE}'", "--port", port]
     log, url = root / "log", f"http://127.0.0.1:{port}/api"
     # The sixth field is seconds.
-    with serving(log, *arguments, "--cron", "* * * * * */10", cwd=root / "project", env=env) as process:
+    with serving(log, "../study", *arguments, "--cron", "* * * * * */10", cwd=root / "project", env=env) as process:
         secret_file = Path(logged(process, log, "Sign in with the text of ").split(" of ")[1])
         secret = secret_file.read_text().strip()
         with temporary_settings({PREFECT_API_URL: url, PREFECT_API_AUTH_STRING: secret}):
@@ -139,14 +140,17 @@ def test_run_parameters_cannot_change_the_study_or_its_settings(service):
     assert "2022-05" not in billed(service.warehouse)
 
 
-def test_it_bills_across_a_years_end_after_its_folders_are_cleaned_away(service):
+def test_it_bills_across_a_years_end_after_its_folders_are_cleaned_away_and_names_outdated_months(service):
     for folder in (service.root / "project", service.root / "tmp", service.process.cwd()):
         assert Path(folder).is_relative_to(service.root)
         shutil.rmtree(folder)
     eventually(lambda: Path(service.process.cwd()).exists())
+    (first,) = billed(service.warehouse)
+    replace_in(service.study / "study.toml", "generator_share = 0.5", "generator_share = 0.4")
     run = service.run("2023-12-31 17:00")  # it is already January in Auckland
     assert service.logged("The run of 2023-12-31 17:00 UTC").endswith("completed. 2023-12: billed as revision 1.")
     assert service.client.read_flow_run(run.id).name == "Monthly bill, 2023-12-31 17:00 UTC"
+    eventually(lambda: f"Warning: {first} is outdated" in service.log.read_text().partition("2023-12: billed")[2], 60)
 
 
 def test_a_failed_run_is_one_line_with_its_cause_and_sends_the_documented_notice(service, web):
@@ -189,14 +193,14 @@ def test_it_exits_with_1_when_its_server_dies_during_a_run(service):
     assert not under_way.is_running()
 
 
-def test_a_restart_keeps_the_secret_repeats_no_line_and_stops_on_ctrl_c(service, tmp_path):
+def test_a_restart_keeps_the_secret_repeats_no_line_names_outdated_months_and_stops_on_ctrl_c(service, tmp_path):
     with suppress(psutil.NoSuchProcess):
         service.process.terminate()
     service.process.wait(60)
     log, restarted = tmp_path / "log", datetime.now(UTC)
-    nothing_due = ["--set", "schedule.first_month='2099-01'"]
-    with serving(log, *service.arguments, *nothing_due, env=service.env) as process:
-        logged(process, log, "Sign in")
+    settings = ["--set", "schedule.first_month='2099-01'", "--set", "tariff.generator_share=0.1"]
+    with serving(log, service.study, *service.arguments, *settings, env=service.env) as process:
+        assert "generator_share" in logged(process, log, "2023-12")
         eventually(lambda: service.client.read_deployment(service.deployment.id).last_polled > restarted)
         service.client.create_flow_run_from_deployment(service.deployment.id, state=Cancelled(message="By hand."))
         process.send_signal(signal.SIGINT)
