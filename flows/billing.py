@@ -30,7 +30,7 @@ class Incomplete(TranscostError):
 @flow(name="set-rates", flow_run_name="Rates of {year}", persist_result=False)
 def set_rates(request: Request, year: int, replace: bool = False) -> None:
     """Set a fiscal year's rates from its forecast, unless they are frozen."""
-    with session(request) as work:
+    with session(request) as work, work.placed():
         workspace = work.workspace
         book = workspace.rate_books.get(year) or open_rates(workspace, year, replace)
         rates = Rates({})
@@ -48,7 +48,7 @@ def bill_month(request: Request, month: str, force: bool = False, restate: str |
 
     With `restate`, the reason, it too is billed from today's files.
     """
-    with session(request) as work:
+    with session(request) as work, work.placed():
         period = Month.parse(month)
         try:
             stored = _bill(work, period, force, restate)
