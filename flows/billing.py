@@ -50,18 +50,26 @@ def bill_month(request: Request, month: str, force: bool = False, restate: str |
     """
     with session(request) as work, work.placed():
         period = Month.parse(month)
-        try:
-            stored = _bill(work, period, force, restate)
-        except Superseded:
-            stored = _bill(work, period, force, restate)
-        work.billed[period], work.restated[period] = stored.revision, stored.restated
-        news = "billed as" if stored.is_new else "already billed from the same inputs, as"
-        closed = "closed, and " if work.workspace.is_pinned(period, restate) else ""
-        work.watcher.say(f"{period}: {closed}{news} revision {stored.revision.number}.")
+        _bill(work, period, force, restate)
+        last = period
+        while later := work.workspace.displaced_after(last):
+            work.watcher.say(f"{later}: billed again, because an earlier month now settles its connection adjustment.")
+            _bill(work, last := later)
         create_markdown_artifact(markdown(work.summary([period])), key=f"bill-{period}")
 
 
-def _bill(work: Session, month: Month, force: bool, restate: str | None) -> Stored:
+def _bill(work: Session, month: Month, force: bool = False, restate: str | None = None) -> None:
+    try:
+        stored = _store(work, month, force, restate)
+    except Superseded:
+        stored = _store(work, month, force, restate)
+    work.billed[month], work.restated[month] = stored.revision, stored.restated or work.restated.get(month, ())
+    news = "billed as" if stored.is_new else "already billed from the same inputs, as"
+    closed = "closed, and " if work.workspace.is_pinned(month, restate) else ""
+    work.watcher.say(f"{month}: {closed}{news} revision {stored.revision.number}.")
+
+
+def _store(work: Session, month: Month, force: bool, restate: str | None) -> Stored:
     _settle_rates(work, [month], restate)
     draft = read_month(work.workspace, month, restate)
     work.notices += (notice for notice in draft.notices if notice.kind is READINGS_GONE)

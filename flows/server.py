@@ -11,6 +11,7 @@ import sys
 import tempfile
 from collections.abc import Iterator
 from contextlib import contextmanager
+from functools import cached_property
 from typing import Any
 
 from transcost.common.problems import TranscostError
@@ -102,7 +103,7 @@ class Server:
         from flows.proxies import direct_if_loopback
 
         api = get_current_settings().api
-        url, self.is_own = api.url or self._own_url(), not api.url
+        url, self.is_own = api.url or self._own_url, not api.url
         _check_reachable(url)
         secret = self._secret if self.is_own else None if api.auth_string else secret_for(url)
         settings: dict[Any, str] = {PREFECT_API_URL: url, **({PREFECT_API_AUTH_STRING: secret} if secret else {})}
@@ -123,6 +124,7 @@ class Server:
                 for worker in (EventsWorker, APILogWorker):
                     worker.drain_all(timeout=0 if self.death() else STOP_SECONDS)
 
+    @cached_property
     def _own_url(self) -> str:
         if self._unstarted:
             raise self._unstarted

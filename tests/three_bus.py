@@ -87,13 +87,20 @@ class ThreeBus:
         """The steps of the flow bill_month. Returns the months that got a new revision."""
         workspace, revised = self.workspace(**options), []
         pricer = Pricer(workspace.study)
-        for month in (Month.parse(str(month)) for month in months):
-            if not workspace.is_pinned(month, restate) and month.year not in workspace.rate_books:
-                self.set_rates(month.year, workspace=workspace)
+
+        def bill(month, restate=None):
+            year = workspace.study.calendar.fiscal_year(month)
+            if not workspace.is_pinned(month, restate) and year not in workspace.rate_books:
+                self.set_rates(year, workspace=workspace)
             draft = workspace.draft(month, restate)
             if not draft.already_billed():
                 workspace.publish(draft, draft.price(pricer), None)
                 revised.append(str(month))
+            if later := workspace.displaced_after(month):
+                bill(later)
+
+        for month in months:
+            bill(Month.parse(str(month)), restate)
         workspace.save_caches()
         return revised
 

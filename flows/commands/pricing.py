@@ -1,5 +1,6 @@
 """The commands that ask what something would cost. They store nothing."""
 
+from contextlib import suppress
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -22,6 +23,7 @@ from transcost.common.problems import InputError, Problem, and_more, some
 from warehouse.sheets import shown
 
 if TYPE_CHECKING:
+    from transcost.common.periods import Month
     from warehouse.record.store import Warehouse
 
 FromBus = Annotated[str, Parameter(metavar="BUS", help="Where it injects.")]
@@ -60,7 +62,7 @@ def quote(
 
     period, loaded = Month.parse(month), quotes.study_to_quote(study, overrides or [], scenario)
     meters = StudyMeters(loaded)
-    if forecast and not loaded.at(period).settings.meters.has_forecast:
+    if forecast and not loaded.at(period).has_forecast:
         raise InputError(Problem("the study has no forecast", "Set meters.forecast, or drop --forecast"))
     found = quotes.quote(
         loaded,
@@ -133,3 +135,20 @@ def _compare_scenario(
         if stale := [each for each in compared if each.edits or each.readings]:
             why = stale[0].why or stale[0].remarks
             note(shown(f"The {name}'s {some(each.month for each in stale)} differ from today's files ({why})."))
+    if years := _stale_years(study, store, found.months):
+        note(f"The study's rates of {some(years)} are stale. The scenario set its own, which adds to the change.")
+        note("To see the scenario's effect alone, bill it with --frozen-rates.")
+
+
+def _stale_years(study: Path, store: "Warehouse", months: "list[Month]") -> list[int]:
+    from transcost.results.loading import load_study
+    from warehouse.settlement.rates import STALE_RATES
+    from warehouse.settlement.workspace import Workspace
+
+    used = (rates.manifest for month in months for rates in store.rates_of(store.billed(month)).values())
+    years = sorted({rates["fiscal_year"] for rates in used if "borrowed" not in rates["input_hashes"]})
+    with suppress(InputError):  # it has been named above
+        workspace = Workspace(store.of_record, load_study(study))
+        notices = {year: workspace.open_rates(year, anew=False).in_force().notices for year in years}
+        return [year for year in years if any(notice.kind is STALE_RATES for notice in notices[year])]
+    return []

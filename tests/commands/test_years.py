@@ -5,7 +5,7 @@ import csv
 import pytest
 
 from flows.cli import run
-from tests.three_bus import DEARER, METERED, STAMP, ThreeBus
+from tests.three_bus import CONNECTION, DEARER, FORECAST, METERED, STAMP, ThreeBus
 
 
 @pytest.fixture
@@ -99,3 +99,21 @@ def test_invoice_needs_no_sound_tables_and_takes_each_months_own_prefix(command,
 def test_close_needs_a_billed_month(command, study):
     study.run("2024-06")
     assert "The first billed month is 2024-06" in command("close", "--through", "2024-05", status=2).err
+
+
+def test_a_month_that_takes_an_adjustment_back_revises_the_month_that_held_it(transcost, study):
+    study.edit("study.toml", "[settlement]", CONNECTION + "[settlement]")
+    study.run("2024-01", overrides=["connection.investment=2400000"])
+    study.run("2024-02")
+    assert "2024-02: billed again" in transcost("run", study.folder, "--month", "2024-01").err
+    assert study.sums("period", "charges where method = 'connection'") == {"2024-01": 360_000}
+
+
+def test_compare_says_when_the_scenario_only_has_fresher_rates(tmp_path, capsys):
+    study = ThreeBus(tmp_path, FORECAST)
+    study.write("scenarios/x/branches.csv", "branch_id,name\na,Renamed\n")
+    study.run("2024-01")
+    study.write("changes/2024-07/branches.csv", DEARER)
+    study.run("2024-01", scenario="x")
+    assert run(["compare", str(tmp_path), "--scenario", "x"]) == 0
+    assert "--frozen-rates" in capsys.readouterr().err

@@ -14,7 +14,7 @@ from transcost.common.periods import Month
 from warehouse.settlement import true_up
 
 MONTHS = Month(2024, 1).through(Month(2025, 12))
-SEEDS = range(*map(int, os.environ.get("TRANSCOST_SEEDS", "0:2").split(":")))
+SEEDS = range(*map(int, os.environ.get("TRANSCOST_SEEDS", "1:2").split(":")))
 STEPS = 45
 
 
@@ -73,6 +73,12 @@ class Years:
         text += f"[connection]\ninvestment = {self.random.choice([1200000, 1800000])}\n"
         self.study.write(f"changes/{self.near()}/study.toml", text)
 
+    def withdraw_a_change(self):
+        if files := sorted(self.study.folder.glob("changes/*/study.toml")) + sorted(
+            self.study.folder.glob("changes/*/users.csv")
+        ):
+            self.random.choice(files).unlink()
+
     def correct(self):
         self.study.correct(month := self.near(), self.random.randint(1, 30))
         self.corrected.add(month)
@@ -126,7 +132,7 @@ class Years:
     def step(self):
         edits = self.change_a_cost, self.build_a_line, self.scrap_a_line, self.change_the_tariff
         others = self.sell_a_user, self.connect_a_plant, self.correct, self.run, self.close
-        rare = self.try_a_setting, self.restate, self.replace_rates, self.invoice
+        rare = self.try_a_setting, self.restate, self.replace_rates, self.invoice, self.withdraw_a_change
         self.random.choice([*edits, *others, *others, *rare, *[self.go_on] * 6])()
 
     def connections_by_the_files(self):

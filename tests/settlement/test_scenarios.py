@@ -2,7 +2,7 @@ import pytest
 from pytest import approx
 
 from tests.helpers import sums
-from tests.three_bus import DEARER, FORECAST, METERED, STAMP, ThreeBus
+from tests.three_bus import CONNECTION, DEARER, FORECAST, METERED, STAMP, ThreeBus
 from transcost import InputError, load_study, price_month
 from transcost.common.periods import Month
 from transcost.tariffs.costs import TrueUp
@@ -11,6 +11,7 @@ from warehouse.record.writer import writing
 from warehouse.reports.scenario import compare_scenario
 from warehouse.settlement import true_up
 from warehouse.settlement.invoicing.issue import issue
+from warehouse.settlement.standing import standings
 
 WHAT_IF = "scenarios/x/"
 ADDED = "user_id,kind,bus_id,p_mw\nnew,consumer,3,30\n"
@@ -77,3 +78,33 @@ def test_a_scenario_finds_its_files_by_the_studys_pattern(tmp_path):
     study.write(WHAT_IF + "users.csv", ADDED)
     study.readings(WHAT_IF + "meters/new.parquet", 2024, new=12)
     assert [energy_mw(study, month)[0]["new"] for month in ("2024-12", "2025-01")] == approx([12, 30])
+
+
+@pytest.mark.parametrize("place", ["", WHAT_IF], ids=["in the study", "in the scenario"])
+def test_a_scenario_can_bring_the_only_forecast(tmp_path, place):
+    study = ThreeBus(tmp_path, METERED)
+    study.write(WHAT_IF + "study.toml", '[meters]\nforecast = "high.parquet"\n')
+    study.readings(place + "high.parquet", 2024, town=100, mill=40)
+    study.write(WHAT_IF + "users.csv", ADDED.replace("30", "0"))
+    study.readings(WHAT_IF + "meters/own.parquet", 2024, new=0)
+    assert energy_mw(study)[1].charges["amount"].sum() == approx(150_000)
+
+
+def test_a_scenarios_month_is_outdated_when_its_rates_would_be_set_again(tmp_path):
+    study = ThreeBus(tmp_path, FORECAST)
+    study.write(WHAT_IF + "users.csv", "user_id,p_mw\nmill,40\n")
+    study.run("2024-01", scenario="x")
+    assert study.rows("select kind from data_issues where period is not null", "x") == [("still_metered",)]
+    study.write("changes/2024-07/branches.csv", DEARER)
+    assert [each.why for each in standings(study.workspace("x"))] == ["rates delivery: as set → to set again"]
+
+
+def test_an_adjustment_that_only_the_study_had_to_make_late_is_no_effect_of_the_scenario(tmp_path):
+    study = ThreeBus(tmp_path, STAMP + CONNECTION)
+    study.write(WHAT_IF + "branches.csv", "branch_id,name\na,Renamed\n")
+    study.run("2024-02")
+    study.close("2024-02")
+    study.write("changes/2024-02/users.csv", "user_id,customer\nmill,Buyer\n")
+    for scenario in (None, "x"):
+        study.run("2024-04", scenario=scenario)
+    assert compare_scenario(study.warehouse("x"), [Month(2024, 4)]).customers["change"].abs().max() == approx(0)

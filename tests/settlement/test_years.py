@@ -1,5 +1,8 @@
 """What happens to a study over the years, and the money afterwards."""
 
+import shutil
+from collections import Counter
+
 import pytest
 from pytest import approx
 
@@ -95,6 +98,16 @@ def test_a_closed_month_follows_its_files_when_they_move_and_stands_when_they_ar
     assert december.run("2024-12") == ["2024-12"]
 
 
+def test_a_closed_month_is_read_right_when_its_export_comes_in_another_unit(december):
+    december.close("2024-12")
+    december.readings("meters/2024.parquet", 2024, town=50_000, mill=20_000)
+    december.edit("study.toml", "[meters]\n", '[meters]\nunit = "kW"\n')
+    assert december.outdated() == {} and december.run("2024-12") == []
+    december.correct("2024-12", 1000)
+    december.run("2024-12")
+    assert december.rows("select max(value) from meter_readings") == [(51,)]
+
+
 def test_a_month_that_is_closed_while_it_is_computed_is_not_published(december):
     december.edit("branches.csv", "1200000", "1500000")
     workspace = december.workspace()
@@ -141,14 +154,16 @@ def connected(tmp_path):
     return study
 
 
-@pytest.mark.parametrize("closed", [False, True])
-def test_a_connection_handed_over_in_the_base_table_is_collected_once_whichever_month_is_run(connected, closed):
-    if closed:
+@pytest.mark.parametrize("state", ["billed", "invoiced", "closed"])
+def test_a_connection_handed_over_in_the_base_table_is_collected_once_whichever_month_is_run(connected, state):
+    if state == "closed":
         connected.close("2024-01")
     connected.edit("users.csv", "mva\n", "mva,in_service_from,in_service_until\n")
     connected.edit("users.csv", "20,,100\n", "20,,100,,2024-06-30\nmill2,consumer,3,Buyer,20,,100,2024-07-01,\n")
     for month in ("2024-07", "2024-01", "2024-08", "2024-07"):
         connected.run(month)
+        if state == "invoiced":
+            connected.invoice()
         assert connected.sums("customer", CONNECTIONS) == {"Paper": 60_000, "Buyer": 60_000}
     assert connected.outdated() == {} and connected.faults() == []
 
@@ -174,6 +189,54 @@ def test_a_closed_year_is_settled_for_a_late_change_but_not_for_next_years_price
     for months, restate in ((["2025-01", "2025-02"], None), (["2024-07"], "It was there"), (["2025-01"], None)):
         connected.run(*months, restate=restate)
         assert connected.sums("customer", CONNECTIONS) == {"Paper": 240_000, "Newco": 180_000}
+
+
+def test_a_typo_in_a_month_that_is_not_invoiced_is_taken_back_by_that_month(connected):
+    connected.edit("users.csv", "20,,100", "20,,1000")
+    connected.run("2024-01")
+    connected.edit("users.csv", "20,,1000", "20,,100")
+    assert connected.run("2024-02", "2024-01") == ["2024-02", "2024-01", "2024-02"]
+    assert connected.sums("period", CONNECTIONS) == {"2024-01": 120_000}
+
+
+@pytest.fixture
+def closed_year(connected):
+    """Sold in July, and then billed and closed."""
+    connected.write(JULY + "users.csv", SALE)
+    connected.run("2024-07", "2024-09", "2024-12")
+    connected.close("2024-12")
+    return connected
+
+
+def paid_for_2024(study):
+    paid = Counter(study.sums("customer", f"{CONNECTIONS} and period < '2025' and component <> 'adjustment'"))
+    paid.update(study.sums("customer", "connection_adjustments where for_period < '2025'"))
+    return {customer: amount for customer, amount in paid.items() if amount}
+
+
+@pytest.mark.parametrize("closing", [False, True])
+def test_a_change_to_a_closed_year_can_be_moved_edited_and_withdrawn(closed_year, closing):
+    study, month = closed_year, Month(2025, 1)
+    study.edit("study.toml", "1200000", "2400000")  # for the new year only
+    for step, paid in (
+        (lambda: (study.folder / JULY).rename(study.folder / "changes/2024-09"), {"Paper": 80_000, "Buyer": 40_000}),
+        (lambda: study.edit("changes/2024-09/users.csv", "Buyer", "Other"), {"Paper": 80_000, "Other": 40_000}),
+        (lambda: study.edit("study.toml", "2400000", "3600000"), {"Paper": 80_000, "Other": 40_000}),
+        (lambda: shutil.rmtree(study.folder / "changes"), {"Paper": 120_000}),
+    ):
+        step()
+        study.run(month)
+        assert paid_for_2024(study) == paid and study.outdated() == {}
+        if closing:
+            study.close(month)
+            month += 1
+
+
+def test_folding_old_changes_into_the_base_moves_no_money(closed_year):
+    shutil.rmtree(closed_year.folder / "changes")
+    closed_year.edit("users.csv", "Paper", "Buyer")
+    closed_year.run("2025-01")
+    assert paid_for_2024(closed_year) == {"Paper": 60_000, "Buyer": 60_000}
 
 
 def test_two_runs_at_once_do_not_both_settle_one_change(connected):

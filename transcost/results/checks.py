@@ -83,7 +83,7 @@ def _check_hours(study: Study, asked: list[Month], found: Checked) -> None:
         found.scope += f", with readings of {months[0]}" + (f" to {months[-1]}" if len(months) > 1 else "")
     covered = set(meters.forecast_months())
     for year in sorted({calendar.fiscal_year(month) for month in months or covered or [telling[-1]]}):
-        forecast = [month for month in calendar.months(year) if study.at(month).settings.meters.has_forecast]
+        forecast = [month for month in calendar.months(year) if study.at(month).has_forecast]
         # Once is enough to say that a whole year is missing.
         check(forecast if covered.intersection(forecast) else forecast[:1], is_forecast=True)
     for stage in (stage for stage in study.changes if stage.since and months and not asked):

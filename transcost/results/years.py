@@ -21,7 +21,7 @@ def year_terms(study: Study, month: Month, true_up: TrueUp, adjustments: Lines |
 def rated_months(study: Study, fiscal_year: int) -> dict[str, list[Month]]:
     """By method, the months that its frozen rates are for: those that use it, from when there is a forecast."""
     spans, rated = study.spans(study.calendar.months(fiscal_year)), defaultdict[str, list[Month]](list)
-    for stage, months in [span for span in spans if span[0].settings.meters.has_forecast] or spans:
+    for stage, months in [span for span in spans if span[0].has_forecast] or spans:
         for method in ratings_of(stage):
             rated[method] += months
     return dict(rated)

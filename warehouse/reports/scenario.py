@@ -8,6 +8,7 @@ import polars as pl
 from transcost.common.periods import Month
 from transcost.common.problems import InputError, Problem, some
 from transcost.results.frames import conformed
+from transcost.tariffs.connection.ledger import ADJUSTMENT, ADJUSTMENTS
 from warehouse.record.store import Warehouse
 from warehouse.reports.status import in_runs
 from warehouse.sheets import Sheet
@@ -64,7 +65,14 @@ def compare_scenario(scenario: Warehouse, months: Sequence[Month]) -> ScenarioCo
 
     def charges(side: str) -> pl.DataFrame:
         rows = conformed("charges", (stores[side].billed(month).read("charges") for month in both)).filter("invoiced")
-        return rows.select("customer", "method", **{name: pl.col("amount") * (name == side) for name in stores})
+        # A connection's adjustment counts in the month that it is for, since each side may have settled it in another.
+        later = (revision for month, revision in stores[side].months().items() if month >= both[0])
+        adjustments = conformed(ADJUSTMENTS, (revision.read(ADJUSTMENTS) for revision in later))
+        adjustments = adjustments.filter(pl.col("for_period").is_in([str(month) for month in both]))
+        parts = rows.filter(pl.col("component") != ADJUSTMENT), adjustments.with_columns(method=pl.lit("connection"))
+        return pl.concat(parts, how="diagonal").select(
+            "customer", "method", **{name: pl.col("amount") * (name == side) for name in stores}
+        )
 
     currency = billed[both[-1]].manifest["settings"]["currency"]
     unmatched = [month for month in months if month not in billed]

@@ -1,7 +1,7 @@
 """All that decides a month's bill besides its readings: as a revision keeps it, and as the study has it today."""
 
 import json
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, field
 from functools import cached_property
 from pathlib import Path
 from typing import Any
@@ -15,6 +15,7 @@ from transcost.inputs.study.model import Study
 from transcost.results.readings import stored_readings
 from transcost.results.years import year_terms
 from transcost.tariffs.base import YearTerms
+from transcost.tariffs.connection.dated import Dated, dated_cells
 from transcost.tariffs.connection.ledger import ADJUSTMENTS, Lines
 from transcost.tariffs.costs import TrueUp, true_up_factor
 from transcost.tariffs.registry import FullSettings
@@ -32,13 +33,22 @@ class Basis:
     true_up: TrueUp
     terms: YearTerms
     overrides: tuple[str, ...] = ()  # what --set gave; the study's settings include it
+    connection_changes: Dated = field(default_factory=dict)
 
     @classmethod
     def today(
         cls, study: Study, month: Month, rates: YearRates, adjustments: Lines, overrides: tuple[str, ...] = ()
     ) -> "Basis":
         terms = year_terms(study, month, rates.true_up, adjustments)
-        return cls(month, study.at(month), rates.of_month(study, month), rates.true_up, terms, overrides)
+        return cls(
+            month,
+            study.at(month),
+            rates.of_month(study, month),
+            rates.true_up,
+            terms,
+            overrides,
+            dated_cells(study, month),
+        )
 
     @classmethod
     def stored(cls, warehouse: Warehouse, revision: Revision) -> "Basis":
@@ -50,7 +60,8 @@ class Basis:
         study = Study(Path(), FullSettings.model_validate_json(json.dumps(manifest["settings"])), **tables, since=since)
         factor = manifest["cost_factor"] if "cost_factor" in manifest else true_up_factor(study, month, true_up)
         terms = YearTerms(factor, revision.read(ADJUSTMENTS).drop("period"), manifest.get("dated", False))
-        return cls(month, study, warehouse.rates_of(revision), true_up, terms, tuple(manifest.get("overrides", ())))
+        noted = tuple(manifest.get("overrides", ())), manifest.get("connection_changes", {})
+        return cls(month, study, warehouse.rates_of(revision), true_up, terms, *noted)
 
     @property
     def rate_numbers(self) -> dict[str, int]:
@@ -75,6 +86,7 @@ class Basis:
             "settings": self.study.settings.model_dump(mode="json"),
             "overrides": list(self.overrides),
             "change": self.study.since and str(self.study.since),
+            "connection_changes": self.connection_changes,
             "dated": self.terms.dated,
             "rates": self.rate_numbers,
             "true_up": asdict(self.true_up),

@@ -93,10 +93,19 @@ def changed_readings(revision: Revision, new: MonthReadings) -> str:
             if np.ndim(was) and np.ndim(is_now) and len(was) != len(is_now):
                 return "those of other hours"
             flags_differ |= not np.array_equal(was_flagged, is_flagged)
-            if hours := np.count_nonzero(is_now - was):
+            if hours := np.count_nonzero(~np.isclose(is_now, was, rtol=1e-14, atol=0)):
                 unit = "Mvarh" if quantity == "reactive" else "MWh"
                 changed.append(f"{meter} by {np.sum(is_now - was):+,.3f} {unit} in {hours:,} h")
     return some(changed) or ("only their flags" if flags_differ else "")
+
+
+def distance_mwh(one: MonthReadings, other: MonthReadings) -> float:
+    """The sum of their differences, with 0 for a series that one lacks."""
+    total = 0.0
+    for quantity in QUANTITIES:
+        mine, theirs = (_by_id(getattr(readings, quantity)) for readings in (one, other))
+        total += sum(np.abs(mine.get(id_, [0])[0] - theirs.get(id_, [0])[0]).sum() for id_ in {*mine, *theirs})
+    return total
 
 
 def _by_id(series: Readings | None) -> dict[str, tuple[Any, Any]]:

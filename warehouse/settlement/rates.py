@@ -43,7 +43,7 @@ class YearRates:
 
     def of_month(self, study: Study, month: Month) -> dict[str, Revision]:
         """Those of the month's own methods. A month before the forecast's first sets its own."""
-        methods, has_forecast = ratings_of(study.at(month)), study.at(month).settings.meters.has_forecast
+        methods, has_forecast = ratings_of(study.at(month)), study.at(month).has_forecast
         return {
             method: rates
             for method, rates in self.revisions.items()
@@ -122,18 +122,20 @@ class RateBook:
         whole = self._hashes_of(method, narrow=False) if changed else {}
         return [name for name in changed if then.get(name) != whole[name]]
 
-    def _due(self) -> list[str]:
-        def due(method: str) -> bool:
+    def due(self) -> list[str]:
+        """The methods that get new rates."""
+
+        def is_due(method: str) -> bool:
             changed = self.changed(method)
             return (
                 not self._stored(method) or (self._replace and bool(changed)) or (self._open and changed == ["true_up"])
             )
 
-        return [method for method in self._hashes if (self._has_forecast or self._borrowed) and due(method)]
+        return [method for method in self._hashes if (self._has_forecast or self._borrowed) and is_due(method)]
 
     def to_set(self) -> list[str]:
         """The methods whose rates must be computed from the forecast."""
-        return [] if self._borrowed else self._due()
+        return [] if self._borrowed else self.due()
 
     def publish(self, rates: Rates) -> None:
         with writing(self._warehouse) as writer:
@@ -142,7 +144,7 @@ class RateBook:
             issues = conformed("data_issues", [issue_frame(rates.issues)], period=None)
             tables = {**rates.tables, **YearRates(self._borrowed, self.true_up).tables()}
             # Another run may have set them meanwhile.
-            for method in (method for method in self._due() if method in tables):
+            for method in (method for method in self.due() if method in tables):
                 table, first = RATINGS[method].table, self._rated[method][0]
                 facts = {
                     "fiscal_year": self.year,
@@ -159,7 +161,7 @@ class RateBook:
 
     @property
     def has_news(self) -> bool:
-        return bool(self._due()) or (
+        return bool(self.due()) or (
             self._open and true_ups.differ(true_ups.frozen(self._warehouse, self.year), self.true_up)
         )
 

@@ -13,6 +13,7 @@ from warehouse.record.store import Warehouse
 from warehouse.settlement.basis import Basis
 from warehouse.settlement.connections import ConnectionAccount
 from warehouse.settlement.differences import Difference, in_brief, since
+from warehouse.settlement.rates import RateBook
 from warehouse.settlement.workspace import Workspace
 
 
@@ -61,6 +62,14 @@ def standings(workspace: Workspace, skip: Iterable[Month] = ()) -> list[Standing
     rates_of = cache(workspace.standing_rates)
     account_of = cache(lambda year: ConnectionAccount(warehouse, study, year))
 
+    @cache
+    def due_rates(year: int) -> list[str]:
+        """A scenario's rates follow its inputs, which include the months after one."""
+        borrow = any("borrowed" in rates.manifest["input_hashes"] for rates in rates_of(year).revisions.values())
+        with suppress(InputError):
+            return RateBook(warehouse, study, workspace.meters, year, False, borrow).due() if study.scenario else []
+        return []
+
     def compared(month: Month, revision: Revision) -> Standing:
         standing, year = as_stored(warehouse, month, revision), study.calendar.fiscal_year(month)
         if standing.closed:
@@ -72,6 +81,10 @@ def standings(workspace: Workspace, skip: Iterable[Month] = ()) -> list[Standing
             if workspace.meters.has_forecast(year):
                 unset = (m for m, run in rated_months(study, year).items() if month in run and m not in basis.rates)
                 edits += (Difference("rates", method, "", "the month's own", "the forecast's") for method in unset)
+            if not edits:
+                edits = [
+                    Difference("rates", m, "", "as set", "to set again") for m in due_rates(year) if m in basis.rates
+                ]
         try:
             return replace(standing, edits=edits, readings=workspace.changed_readings(revision, basis))
         except InputError as error:  # an old month's files may well have been archived

@@ -1,25 +1,35 @@
 """A study and its warehouse, opened once for all the steps of a command."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 from transcost.common.data_issues import DataIssue, IssueKind
 from transcost.common.periods import Month
 from transcost.common.problems import InputError, Problem
 from transcost.inputs.columns import TABLES
 from transcost.inputs.meters.reader import MeterReader
-from transcost.inputs.meters.readings import MetersMissing
+from transcost.inputs.meters.readings import MetersMissing, MonthReadings
 from transcost.inputs.meters.scenario import ScenarioReader
 from transcost.inputs.meters.study_meters import StudyMeters
 from transcost.inputs.study.model import Study
 from transcost.results.bill import Bill
-from transcost.tariffs.connection.ledger import as_lines
+from transcost.tariffs.connection.ledger import ADJUSTMENTS, as_lines
+from transcost.tariffs.registry import ratings_of
 from warehouse.record.meter_index import MeterIndex, ReadingsIndex
 from warehouse.record.revision import Revision
 from warehouse.record.store import Warehouse
 from warehouse.settlement import true_up as true_ups
 from warehouse.settlement.basis import Basis, readings_of
 from warehouse.settlement.closing import with_todays_files
-from warehouse.settlement.differences import Difference, changed_readings, differences, in_brief, reading_rules
+from warehouse.settlement.connections import ConnectionAccount
+from warehouse.settlement.differences import (
+    Difference,
+    changed_readings,
+    differences,
+    distance_mwh,
+    in_brief,
+    reading_rules,
+)
 from warehouse.settlement.fingerprints import digest
 from warehouse.settlement.months import MonthDraft, PinnedDraft, Stored
 from warehouse.settlement.rates import RateBook, YearRates, stored_rates
@@ -56,8 +66,8 @@ class Workspace:
         """A reader remembers which files there were."""
         self.meters, self._pinned = StudyMeters(self.study, self._meter_index), None
 
-    def open_rates(self, year: int, replace: bool) -> RateBook:
-        self.rate_books[year] = RateBook(self.warehouse, self.study, self.meters, year, replace, self._borrow_rates)
+    def open_rates(self, year: int, anew: bool) -> RateBook:
+        self.rate_books[year] = RateBook(self.warehouse, self.study, self.meters, year, anew, self._borrow_rates)
         return self.rate_books[year]
 
     def standing_rates(self, year: int) -> YearRates:
@@ -73,12 +83,14 @@ class Workspace:
         """Unless the month is pinned, its year's rates must have been opened."""
         if not self.is_pinned(month, reason):
             rates = self.rate_books[self.study.calendar.fiscal_year(month)].in_force()
+            unused = set(rates.revisions) - set(ratings_of(self.study.at(month)))
+            rates = replace(rates, notices=[notice for notice in rates.notices if notice.subject not in unused])
             return MonthDraft(self.warehouse, self.study, self.meters.actual(month), rates, self.overrides, reason)
         revision = self.warehouse.billed(month)
         basis = self.pinned_basis(revision)
         notices = [DataIssue(LEFT_OUT, in_brief(edits))] if (edits := self.left_out(basis)) else []
         try:
-            readings = self.reader(basis).actual(month)
+            readings = self._readings(revision, basis)
         except MetersMissing as missing:
             readings = readings_of(revision)
             notices.append(DataIssue(READINGS_GONE, f"{month}: {missing.problems[0].cause}"))
@@ -89,6 +101,15 @@ class Workspace:
         if not any(notice.kind is READINGS_GONE for notice in draft.notices):
             self._readings_index[self._readings_key(stored.revision, draft.basis)] = ""
         return stored
+
+    def displaced_after(self, month: Month) -> Month | None:
+        """The next month that must be billed again, or a connection charge that this one took over would stand twice."""
+        for later, revision in self.warehouse.months().items():
+            if later > month and ADJUSTMENTS in revision.tables:
+                account = ConnectionAccount(self.warehouse, self.study, self.study.calendar.fiscal_year(later))
+                if account.is_displaced(later):
+                    return later
+        return None
 
     def pinned_basis(self, revision: Revision) -> Basis:
         return with_todays_files(Basis.stored(self.warehouse, revision), self.study)
@@ -113,12 +134,36 @@ class Workspace:
         """How the files' readings differ from the revision's. They are parsed only if they, or their rules, are new."""
         key = self._readings_key(revision, basis)
         if key not in self._readings_index:
-            self._readings_index[key] = changed_readings(revision, self.reader(basis).actual(basis.month))
+            self._readings_index[key] = changed_readings(revision, self._readings(revision, basis))
         return self._readings_index[key]
+
+    def _readings(self, revision: Revision, basis: Basis) -> MonthReadings:
+        """Once the rules for reading have changed, a closed month's files may be in the old form or in the new.
+
+        A correction is small beside a wrong unit or clock, so the reading that is nearer to what was billed is meant.
+        """
+        today, settings = self.study.at(basis.month).settings, basis.study.settings
+        if not reading_rules(settings.model_dump(), today) or not (today.meters.actual and settings.meters.actual):
+            return self.reader(basis).actual(basis.month)
+        anew = replace(basis.study, settings=settings.model_copy(update={"files": today.files, "meters": today.meters}))
+        found, errors = [], []
+        for reader in (self.reader(basis), MeterReader(anew, self._meter_index)):
+            try:
+                found.append(reader.actual(basis.month))
+            except InputError as error:
+                errors.append(error)
+        if not found:
+            raise errors[0]
+        billed = readings_of(revision)
+        nearest = min(found, key=lambda readings: distance_mwh(billed, readings))
+        if errors and distance_mwh(billed, nearest) > distance_mwh(billed, MonthReadings(basis.month)) / 2:
+            raise errors[0]
+        return nearest
 
     def _readings_key(self, revision: Revision, basis: Basis) -> str:
         signature = self.reader(basis).signature(basis.month)
-        return digest([str(basis.month), revision.manifest["input_hashes"]["readings"], basis.hashes, signature])
+        rules = self.study.at(basis.month).settings.model_dump(include={"files", "meters"})
+        return digest([str(basis.month), revision.manifest["input_hashes"]["readings"], basis.hashes, signature, rules])
 
 
 def _read_alike(one: Study, other: Study) -> bool:

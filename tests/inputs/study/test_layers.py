@@ -210,3 +210,26 @@ def test_an_unknown_scenario_or_id_is_refused(study):
     assert "Choose from dearer" in str(only_problem(lambda: load_study(study.folder, scenario="../changes")))
     problem = only_problem(lambda: load_study(study.folder, scenario="dearer"))
     assert (problem.file, problem.row) == ("scenarios/dearer/branches.csv", 2)
+
+
+def test_a_lapsed_transaction_can_be_renewed(tmp_path):
+    study = ThreeBus(tmp_path, "[wheeling]\n")
+    study.write("transactions.csv", "transaction_id,from_bus,to_bus,mw,end\nT,1,2,5,2024-03-31\n")
+    study.write("changes/2024-05/branches.csv", DEARER)
+    study.write(JULY + "transactions.csv", "transaction_id,end\nT,2024-12-31\n")
+    assert load_study(tmp_path).at("2024-07").transactions["end"][0].year == 2025
+
+
+def test_a_seasonal_branch_that_stays_ended_and_an_end_before_its_change_are_reported(seasons):
+    study, ids = seasons
+    study.write(JULY + "branches.csv", f"branch_id,in_service_until\n{ids[2]},2024-06-30\n{ids[0]},2024-05-31\n")
+    study.write("changes/2024-11/study.toml", '[network]\nfile = "winter.m"\n')
+    assert kinds(load_study(study.folder).at("2024-11")) == ["before_its_change", "back_but_ended"]
+
+
+def test_a_scenarios_file_may_stand_for_one_that_only_a_later_period_reads(seasons):
+    study, _ = seasons
+    study.write(JULY + "summer.m", WINTER)
+    study.write("scenarios/x/summer.m", WINTER.replace("1 2 0 0.1", "1 2 0 0.3"))
+    loaded = load_study(study.folder, scenario="x")
+    assert [loaded.at(month).branches["x_pu"][0] for month in ("2024-06", "2024-07")] == [0.1, 0.3]

@@ -3,6 +3,7 @@
 from dataclasses import replace
 
 import numpy as np
+import polars as pl
 
 from transcost.common.data_issues import DataIssue, IssueKind
 from transcost.common.periods import Month
@@ -14,6 +15,7 @@ from transcost.inputs.study.access import index_of, numbers
 from transcost.inputs.study.model import Study, in_service
 
 HELD_POWER = IssueKind("held_power", "A scenario's user has no readings, and holds its p_mw")
+STILL_METERED = IssueKind("still_metered", "A scenario changes the p_mw of a user that has readings, which prevail")
 _SERVICE = ("in_service", "in_service_from", "in_service_until")
 
 
@@ -41,7 +43,7 @@ class ScenarioReader:
         return self._below.actual_months()
 
     def forecast_months(self) -> list[Month]:
-        return self._below.forecast_months()
+        return sorted({*self._below.forecast_months(), *(self._own.forecast_months() if self._own else ())})
 
     def files(self, month: Month) -> dict[str, str]:
         own = self._own.files(month) if self._own and month in self._own.actual_months() else {}
@@ -59,6 +61,9 @@ class ScenarioReader:
             power, held = self._held(below.power, below.month)
             if named := [id_ for id_ in held if below.power and not (own.power and id_ in own.power.ids)]:
                 issues += (DataIssue(HELD_POWER, f"p_mw stands for the readings of {some(named)}"),)
+        edited = self._study.users.join(self._base.users, on="user_id").filter(pl.col("p_mw") != pl.col("p_mw_right"))
+        if ids := [id_ for id_ in edited["user_id"] if below.power and id_ in below.power.ids]:
+            issues += (DataIssue(STILL_METERED, f"{some(ids)} keeps its readings; give the scenario a meter file"),)
         return replace(
             below,
             power=_over(power, own.power),

@@ -25,7 +25,7 @@ class StudyMeters:
         return self._reader_of(self.study.at(month))
 
     def has_forecast(self, fiscal_year: int) -> bool:
-        return any(self.study.at(m).settings.meters.has_forecast for m in self.study.calendar.months(fiscal_year))
+        return any(self.study.at(m).has_forecast for m in self.study.calendar.months(fiscal_year))
 
     def actual(self, month: Month) -> MonthReadings:
         return self.at(month).actual(month)

@@ -53,8 +53,10 @@ def of_this_period(tables: Tables, known: Known, network: Network | None, start:
                 rows = rows.filter(~(among(column.name, absent(column.refers_to)) & may_wait))
         if table is METER_REGISTER:
             rows = rows.filter(~among("user_id", absent(*(other.name for other in _KEYED if other is not BUSES))))
-        if table is TRANSACTIONS and start:  # its buses and its path may be gone
-            rows = rows.filter((pl.col("end") > start).fill_null(True))
+        if table is TRANSACTIONS and start:  # once it has ended, its buses and its path may go
+            steps = pl.col("path").str.split(";").list.eval(among(pl.element().str.strip_chars(), absent("branches")))
+            stranded = among("from_bus", absent("buses")) | among("to_bus", absent("buses")) | steps.list.any()
+            rows = rows.filter(~((pl.col("end") <= start) & stranded).fill_null(False))
         tables[table.name] = rows
     if network:
         stands = set(network.tables[BUSES.name]["bus_id"]) | _connected(tables)
@@ -62,8 +64,12 @@ def of_this_period(tables: Tables, known: Known, network: Network | None, start:
     return tables
 
 
-def among(column: str, ids: set[str]) -> pl.Expr:
-    return pl.col(column).is_in(pl.Series(list(ids), dtype=pl.String).implode()).fill_null(False)
+def among(column: str | pl.Expr, ids: set[str]) -> pl.Expr:
+    return (
+        (pl.col(column) if isinstance(column, str) else column)
+        .is_in(pl.Series(list(ids), dtype=pl.String).implode())
+        .fill_null(False)
+    )
 
 
 def _connected(tables: Mapping[str, pl.DataFrame]) -> set[str]:

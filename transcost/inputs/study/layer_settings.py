@@ -117,9 +117,12 @@ class StagedSettings:
         """A scenario's meter files lie over the study's, so each set is read by its own settings."""
         file, meter_files = self._placed(layer, written, below)
         own = self._validated([*below, file])
-        settings = own.model_copy(update={"files": before.files} | ({"meters": before.meters} if meter_files else {}))
         prefix = f"{glob.escape(layer.path)}/"
-        inside = {name: [p for p in _listed(getattr(own.meters, name)) if p.startswith(prefix)] for name in PATTERNS}
+        patterns = {name: _listed(getattr(own.meters, name)) for name in PATTERNS}
+        inside = {name: [p for p in patterns[name] if p.startswith(prefix)] for name in PATTERNS}
+        outside = {name: rest for name in PATTERNS if (rest := [p for p in patterns[name] if p not in inside[name]])}
+        meters = before.meters.model_copy(update=outside) if meter_files else own.meters
+        settings = own.model_copy(update={"files": before.files, "meters": meters})
         own = own.model_copy(update={"meters": own.meters.model_copy(update=inside)})
         stage = Stage(layer, settings, before, meter_files, own)
         self.problems += _unchangeable(stage, file)

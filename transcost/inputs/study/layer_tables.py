@@ -1,7 +1,8 @@
 """Reading the tables and the network file of the base, of a change or of a scenario."""
 
-from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from collections import defaultdict
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import TypeVar
 
@@ -46,9 +47,17 @@ class LayerReader:
         self._tables: dict[tuple[str, str], tuple[pl.DataFrame | None, tuple[DataIssue, ...]]] = {}
         self._networks: dict[str, Network] = {}
 
-    def read(self, stage: Stage) -> Layer:
-        tables, issues, files = dict[str, pl.DataFrame](), list[DataIssue](), set(stage.meter_files)
-        looked_for = 0
+    def read(self, stages: Sequence[Stage]) -> list[Layer]:
+        """A scenario is one folder in every stage, and a file of it is unread only if no stage reads it."""
+        layers, read = [], defaultdict[str, set[str]](set)
+        for stage in stages:
+            layers.append(self._layer(stage, read[stage.layer.path]))
+        unread = {path: tuple(self._unread(path, files)) for path, files in read.items() if path}
+        return [replace(layer, issues=layer.issues + unread.get(layer.stage.layer.path, ())) for layer in layers]
+
+    def _layer(self, stage: Stage, files: set[str]) -> Layer:
+        """Adds the files that it reads to `files`."""
+        tables, issues, known = dict[str, pl.DataFrame](), list[DataIssue](), len(self._findings.problems)
         for table in TABLES:
             with self._findings.catching():
                 if file := self._file(stage, table, issues):
@@ -56,10 +65,10 @@ class LayerReader:
                     rows, found = self._table(stage, table, file)
                     tables |= {} if rows is None else {table.name: rows}
                     issues += found
-                looked_for += 1
         network = self._network(stage) if stage.settings.network.file else None
-        if stage.layer.path and looked_for == len(TABLES):  # a misnamed table has been reported
-            issues += self._unread(stage, files | ({network.file} if network else set()))
+        files.update(stage.meter_files, [network.file] if network else [])
+        if stage.layer.path and len(self._findings.problems) > known:  # a misnamed table is reported once
+            files.update(f"{stage.layer.path}/{path.name}" for path in visible(self._folder / stage.layer.path))
         return Layer(stage, tables, network, tuple(issues))
 
     def _attempt(self, read: Callable[[], Read]) -> tuple[Read | None, tuple[DataIssue, ...]]:
@@ -110,9 +119,8 @@ class LayerReader:
             raise InputError(Problem(f"the study has no {table.name} table", remedy))
         return found
 
-    def _unread(self, stage: Stage, read: set[str]) -> list[DataIssue]:
+    def _unread(self, inside: str, read: set[str]) -> list[DataIssue]:
         """A file that was meant to change something must not pass unseen."""
-        inside = stage.layer.path
         entries = {f"{inside}/{path.name}": path for path in visible(self._folder / inside)}
         unread = {
             name: path

@@ -33,8 +33,8 @@ def read_folder(
         return None, list(error.problems)
     findings = Findings()
     reader = LayerReader(staged.folder, findings)
-    layers = [reader.read(stage) for stage in staged.stages]
-    what_ifs = [reader.read(stage) for stage in staged.with_scenario]
+    layers = reader.read(staged.stages)
+    what_ifs = reader.read(staged.with_scenario)
     known = Known([*layers, *what_ifs])
 
     def built(stack: Stack, settings: Settings, own: Findings) -> Study | None:

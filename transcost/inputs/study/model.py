@@ -68,6 +68,11 @@ class Study:
     def calendar(self) -> Calendar:
         return Calendar(self.settings.timezone, self.settings.fiscal_year_starts)
 
+    @property
+    def has_forecast(self) -> bool:
+        own = self.scenario and self.scenario.reading
+        return self.settings.meters.has_forecast or bool(own and own.meters.has_forecast)
+
     def at(self, month: Month | str) -> "Study":
         """The study in force in a month, such as "2025-07": the base with every change up to it."""
         month = Month.parse(month) if isinstance(month, str) else month

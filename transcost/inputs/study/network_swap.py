@@ -13,6 +13,7 @@ from transcost.inputs.study.findings import Findings
 from transcost.inputs.study.layer_tables import Network
 
 LEFT_NETWORK = IssueKind("left_network", "A change's network file lacks something that the one before had")
+BACK_BUT_ENDED = IssueKind("back_but_ended", "A network file has something again whose service has been ended")
 MASKS_NETWORK = IssueKind("masks_network", "A table overrides a value that a change's network file has altered")
 
 Tables = dict[str, pl.DataFrame]
@@ -51,6 +52,22 @@ def masked(own: Tables, old: Network, new: Network) -> Iterator[DataIssue]:
                     f"{new.file} has another {name} for {some(ids)}, but the study's {table.name} table overrides it"
                 )
                 yield DataIssue(MASKS_NETWORK, detail)
+
+
+def back_but_ended(tables: Tables, gone: Tables, network: Network, start: datetime) -> Iterator[DataIssue]:
+    """A seasonal branch had to be given an end when it left."""
+    for table in (table for table in (BRANCHES, USERS) if table.name in tables and table.name in network.tables):
+        key = str(table.key)
+        back = (
+            tables[table.name]
+            .join(gone[table.name], on=key, how="semi")
+            .join(network.tables[table.name], on=key, how="semi")
+        )
+        if ids := sorted(back.filter(pl.col("in_service_until") <= start)[key]):
+            detail = (
+                f"{some(ids)} is back in {network.file}, but has ended; set in_service_until to 9999-12-31 to lift that"
+            )
+            yield DataIssue(BACK_BUT_ENDED, detail)
 
 
 def without_departed(

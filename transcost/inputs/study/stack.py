@@ -14,10 +14,10 @@ from transcost.inputs.study.cells import FAULTY, FILE
 from transcost.inputs.study.findings import Findings
 from transcost.inputs.study.known_ids import Known, among, of_this_period
 from transcost.inputs.study.layer_tables import Layer, Network
-from transcost.inputs.study.network_swap import Tables, masked, without_departed, without_model
+from transcost.inputs.study.network_swap import Tables, back_but_ended, masked, without_departed, without_model
 from transcost.inputs.study.overlay import is_incomplete, overlaid, report_strays
 
-BEFORE_ITS_CHANGE = IssueKind("before_its_change", "A row enters service before the change that adds it")
+BEFORE_ITS_CHANGE = IssueKind("before_its_change", "A change gives a date that lies before its own month")
 
 _DATES = {
     BRANCHES: ("in_service_from", "in_service_until"),
@@ -51,6 +51,8 @@ class Stack:
         stack = stack._with_tables(layer, known, findings)
         start = to_datetime(Calendar(settings.timezone).start(stack.since)) if stack.since else None
         tables = stack._merged(known, start, findings)
+        if layer.network and layer.network is not self.network and self.gone and start:
+            stack = replace(stack, noted=stack.noted + tuple(back_but_ended(tables, self.gone, layer.network, start)))
         if folder.month and start:
             stack = stack._with_entries(tables, self.tables, start)
         for table, (first, last) in _DATES.items():
@@ -134,7 +136,7 @@ class Stack:
     def _with_entries(self, tables: Tables, before: Tables, start: datetime) -> "Stack":
         """A row that a change adds enters service with that month, unless it says otherwise."""
         entered, noted = dict(self.entered), list(self.noted)
-        for table, (first, _) in _DATES.items():
+        for table, (first, last) in _DATES.items():
             if table.name in tables:
                 key = str(table.key)
                 new = tables[table.name].filter(
@@ -143,5 +145,14 @@ class Stack:
                 entered[table.name] = {**entered.get(table.name, {}), **dict.fromkeys(new[key], start)}
                 if early := new.filter(pl.col(first) < start)[key].to_list():
                     detail = f"{some(early)} is billed from {self.since} only; for more, add it in an earlier change"
+                    noted.append(DataIssue(BEFORE_ITS_CHANGE, detail))
+                was, is_now = (
+                    dict(rows[table.name].select(key, last).rows()) if table.name in rows else {}
+                    for rows in (before, tables)
+                )
+                if early := [
+                    id_ for id_, end in is_now.items() if end and end < start and id_ in was and was[id_] != end
+                ]:
+                    detail = f"{some(early)} is billed until {self.since}; for less, end it in an earlier change"
                     noted.append(DataIssue(BEFORE_ITS_CHANGE, detail))
         return replace(self, entered=entered, noted=tuple(noted))

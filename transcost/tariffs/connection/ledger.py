@@ -59,7 +59,7 @@ class Ledger:
         """
         yearly = [is_yearly(self._study.at(each).settings) for each in self._months]
         if not ConnectionSettings.given(self._study.at(month).settings) or not any(
-            [*yearly, *(b.yearly for b in booked.values())]
+            [*yearly, *(b.yearly or b.adjustments for b in booked.values())]
         ):
             return {}
         periods = {str(each): each for each in (*booked, month) if self._months[0] <= each <= month}
@@ -99,18 +99,6 @@ def _prepaid(study: Study, shares: Floats, number: int) -> Floats:
     """The part of the year after this month that the users who have entered service have been billed for."""
     part: Floats = shares[number + 1 :].sum(axis=0) / 12 * shares[: number + 1].any(axis=0) * is_yearly(study.settings)
     return part
-
-
-def touched_users(before: Study, after: Study) -> set[str]:
-    """Those whose connection a change adds, ends, sells or prices anew."""
-
-    def connections(study: Study) -> set[tuple[object, ...]]:
-        if not ConnectionSettings.given(study.settings):
-            return set()
-        cost = np.sum(list(components(study, np.ones(study.users.height)).values()), axis=0)
-        return set(study.users.select("user_id", "customer", "in_service_from", "in_service_until", cost=cost).rows())
-
-    return {str(row[0]) for row in connections(before) ^ connections(after)}
 
 
 def as_frame(lines: Lines) -> pl.DataFrame:
