@@ -103,7 +103,7 @@ class Workspace:
         return stored
 
     def displaced_after(self, month: Month) -> Month | None:
-        """The next month that must be billed again, or a connection charge that this one took over would stand twice."""
+        """The next month to bill again, or a connection charge that this one took over would stand twice."""
         for later, revision in self.warehouse.months().items():
             if later > month and ADJUSTMENTS in revision.tables:
                 account = ConnectionAccount(self.warehouse, self.study, self.study.calendar.fiscal_year(later))
