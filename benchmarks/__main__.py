@@ -7,7 +7,7 @@ import tempfile
 from collections.abc import Callable, Iterable
 from pathlib import Path
 
-from benchmarks import hybrid, infrafair, load_flow, n_minus_1, overheads, report_page, scale
+from benchmarks import hybrid, infrafair, load_flow, locational, n_minus_1, overheads, report_page, scale
 from benchmarks.measure import TRANSCOST, Row, report, run
 
 
@@ -25,6 +25,9 @@ def main() -> int:
         "n-1": n_minus_1.rows,
         "simbench": scale.simbench_rows,
         "pegase": scale.pegase_rows,
+        "locational": locational.simbench_rows,
+        "locational-pegase": locational.pegase_rows,
+        "estimate": locational.estimate_rows,
         "decade": overheads.decade_rows,
         "start": overheads.start_rows,
     }

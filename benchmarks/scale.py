@@ -50,7 +50,7 @@ def simbench_rows() -> Iterator[Row]:
         yield Row("one month of that, with its year's rates", str(month), "2 GB", month.gigabytes < 2)
 
 
-def _write_pegase(folder: Path) -> None:
+def write_pegase(folder: Path) -> None:
     """Made-up hourly loads of up to the case's own, which the generators follow, and made-up costs."""
     tables = convert_net(pandapower.networks.case9241pegase())
     ts, users = Calendar().hours(JANUARY), tables.users.with_columns(capacity_mw=None, offer=None)
@@ -62,7 +62,7 @@ def _write_pegase(folder: Path) -> None:
     series.insert_column(0, instants(ts).alias("timestamp")).write_parquet(folder / "meters.parquet")
     for name, table in (
         ("buses", tables.buses),
-        ("branches", tables.branches.with_columns(annuity=1e5)),
+        ("branches", tables.branches.with_columns(pl.col("rating_mw").fill_null(1000), annuity=1e5)),
         ("users", users),
     ):
         table.write_parquet(folder / f"{name}.parquet")
@@ -79,7 +79,7 @@ def _hour_and_size(inputs: MonthInputs) -> tuple[float, int]:
 
 def pegase_rows() -> Iterator[Row]:
     with tempfile.TemporaryDirectory() as scratch:
-        _write_pegase(Path(scratch))
+        write_pegase(Path(scratch))
         ours = run(TRANSCOST, "run", scratch, "--month", JANUARY)
         study = load_study(scratch)
         large_s, large = _hour_and_size(MonthInputs(study, build_grid(study), MeterReader(study).actual(JANUARY)))
