@@ -10,7 +10,7 @@ from dataclasses import replace
 from pathlib import Path
 
 from benchmarks.measure import TRANSCOST, Row, run
-from benchmarks.scale import write_pegase
+from benchmarks.pegase_case import write_pegase
 from benchmarks.simbench_case import JANUARY, load_case
 from transcost.physics.hours.job import on_threads
 from transcost.results.billing import Pricer

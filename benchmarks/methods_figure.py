@@ -54,7 +54,7 @@ def figure(users: pl.DataFrame) -> str:
         for row, method in enumerate(NETWORK_METHODS):
             y, price = TOP + CELL_HEIGHT * row, user[method]
             depth = min(abs(price) / DARKEST_PER_MWH, 1)
-            paint = f'fill="{"#1d4fb8" if price > 0 else "#d9480f"}" fill-opacity="{0.04 + 0.96 * depth:.2f}"'
+            paint = f'fill="{"#1d4fb8" if price >= 0 else "#d9480f"}" fill-opacity="{0.04 + 0.96 * depth:.2f}"'
             shapes.append(f'<rect x="{x}" y="{y}" width="{CELL_WIDTH - 1}" height="{CELL_HEIGHT - 1}" {paint}/>')
             words = f"{price:z.1f}".replace("-", "−")
             shapes.append(text(x + CELL_WIDTH / 2, y + 16, words, ' fill="#fff"' * (depth > 0.55)))

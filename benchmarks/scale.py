@@ -4,24 +4,16 @@ import tempfile
 from collections.abc import Iterator
 from pathlib import Path
 
-import numpy as np
-import pandapower.networks
-import polars as pl
-
 from benchmarks import load_flow, n_minus_1
 from benchmarks.measure import TRANSCOST, Row, fastest, run
+from benchmarks.pegase_case import write_pegase
 from benchmarks.simbench_case import HOURS, JANUARY, YEAR, load_case
 from transcost import load_study
-from transcost.common.frames import instants
-from transcost.common.periods import Calendar
 from transcost.inputs.meters.reader import MeterReader
-from transcost.inputs.networks.from_pandapower import convert_net
-from transcost.inputs.study.access import numbers
 from transcost.physics.grid.model import build_grid
 from transcost.physics.hours import summaries
 from transcost.physics.hours.inputs import MonthInputs
 from transcost.physics.hours.job import Job, available_cores, merged, on_threads
-from transcost.results.demo import profiles
 
 WITH_OUTAGES = "--set", "tariff.compare=['reliability']"
 
@@ -48,25 +40,6 @@ def simbench_rows() -> Iterator[Row]:
         )
         month = run(TRANSCOST, "run", study, "--month", JANUARY, "--warehouse", study / "month", *WITH_OUTAGES)
         yield Row("one month of that, with its year's rates", str(month), "2 GB", month.gigabytes < 2)
-
-
-def write_pegase(folder: Path) -> None:
-    """Made-up hourly loads of up to the case's own, which the generators follow, and made-up costs."""
-    tables = convert_net(pandapower.networks.case9241pegase())
-    ts, users = Calendar().hours(JANUARY), tables.users.with_columns(capacity_mw=None, offer=None)
-    metered = users.filter(~pl.col("slack").fill_null(False))
-    shape = profiles.load(np.random.default_rng(9241), 8784, 1)[: len(ts)]
-    noise = 1 + 0.01 * np.random.default_rng(1).standard_normal((len(ts), metered.height))
-    power_mw = (0.85 + 0.15 * shape / shape.max()) * noise * numbers(metered, "p_mw")
-    series = pl.DataFrame(power_mw, schema=metered["user_id"].to_list())
-    series.insert_column(0, instants(ts).alias("timestamp")).write_parquet(folder / "meters.parquet")
-    for name, table in (
-        ("buses", tables.buses),
-        ("branches", tables.branches.with_columns(pl.col("rating_mw").fill_null(1000), annuity=1e5)),
-        ("users", users),
-    ):
-        table.write_parquet(folder / f"{name}.parquet")
-    (folder / "study.toml").write_text('[meters]\nactual = "meters.parquet"\n[network]\nbalance = "shared"\n')
 
 
 def _hour_and_size(inputs: MonthInputs) -> tuple[float, int]:

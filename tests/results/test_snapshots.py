@@ -122,7 +122,7 @@ def test_every_third_hour_across_a_years_end_is_read(folder):
     )
     bill = transcost.price_snapshots(folder)
     assert (bill.user_power["ts"].n_unique(), bill.charges["period"][0]) == (len(stamps), "2024")
-    assert "2023, 2024" in notes(bill, "snapshots")
+    assert all(words in notes(bill, "snapshots") for words in ("2023, 2024", "3 hours or more apart"))
     assert transcost.price_snapshots(folder, fiscal_year=2023).user_power["ts"].n_unique() == 16
     with pytest.raises(InputError, match="none of the hours lies in the fiscal year 2025"):
         transcost.price_snapshots(folder, fiscal_year=2025)

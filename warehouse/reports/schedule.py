@@ -36,7 +36,7 @@ def _other_rates(scope: Scope) -> Table:
         rows += [(period, *key, rate) for key, rate in rates.items() if before.get(key) != rate]
         before = rates
     schema = {"applies_from": pl.String, "charge": pl.String, "unit": pl.String, "rate": pl.Float64}
-    return Table("Other rates", "", pl.DataFrame(rows, schema=pl.Schema(schema), orient="row"))  # type: ignore[arg-type]
+    return Table("Other rates", "", pl.DataFrame(rows, schema=pl.Schema(schema), orient="row"))
 
 
 def schedule_page(scope: Scope, tables: list[Table]) -> bytes:

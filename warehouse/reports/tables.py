@@ -63,7 +63,7 @@ def report_tables(scope: Scope) -> dict[str, Table]:
     )
     if scope.is_estimate:  # its periods are no months, and have no revisions
         tables["months"] = tables["months"].with_rows(tables["months"].rows.clear())
-        twelve = {"months": 12, "invoiced_months": 12 * pl.col("invoiced_months") // pl.col("months")}
+        twelve = {"months": pl.lit(12), "invoiced_months": 12 * pl.col("invoiced_months") // pl.col("months")}
         tables["methods"] = tables["methods"].with_rows(tables["methods"].rows.with_columns(**twelve))
     return _scenario_tables(scope) | tables
 

@@ -10,7 +10,7 @@ import polars as pl
 
 from transcost.common.arrays import Floats, Instants
 from transcost.common.data_issues import DataIssue, IssueKind
-from transcost.common.periods import to_instant
+from transcost.common.periods import HOUR, to_instant
 from transcost.common.problems import InputError, Problem, some
 from transcost.inputs.meters.any_hours import metered_hours
 from transcost.inputs.meters.weights import read_weights
@@ -36,6 +36,10 @@ class YearSample:
 def year_sample(study: Study, weights: GivenWeights, fiscal_year: int | None) -> YearSample:
     """With a `fiscal_year`, only its hours count. Without, all do, for the year that most of them lie in."""
     calendar, metered, issues = study.calendar, metered_hours(study), list[DataIssue]()
+    # A bill refuses such files, because a reading in MWh might cover the whole step.
+    if metered is not None and len(steps := np.diff(metered) // HOUR) > 2 and 1 < np.median(steps) == steps.min():
+        detail = f"the readings lie {steps.min():,} hours or more apart, and each is taken as one hour's"
+        issues.append(DataIssue(SNAPSHOTS, detail))
     if weights is not None:
         given = read_weights(weights, study, metered)
         ts, hours, issues = given.ts, given.hours, given.issues

@@ -66,7 +66,7 @@ class FindFactors:
             node = grid.node_of_bus[self.reference_bus]
             joined = topology.island == topology.island[node]
             factors = np.where(joined, factors / factors[:, [node]], factors)
-            apart = point.p_mw[:, ~joined[grid.user_node]].any(axis=1)
+            apart = np.count_nonzero(point.p_mw[:, ~joined[grid.user_node]], axis=1) > 0
             flags = Flags.count(APART_FROM_REFERENCE, chunk.ts, chunk.duration_h, apart)
         timed = np.where(topology.live, factors, 0) * chunk.duration_h[:, np.newaxis]
         return FactorSums(
