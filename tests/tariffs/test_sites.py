@@ -98,7 +98,7 @@ def test_a_users_factor_is_weighted_by_its_power_and_a_reference_divides_it():
     [
         ({"network": {"load_flow": "dc"}, "losses": {"factors": True}}, {}, "needs an AC load flow"),
         ({"losses": {"factors": True}}, {"flow_mw": 5.0}, "needs a load flow"),
-        ({"losses": {"factors": True, "reference_bus": "22"}}, {}, "Write '2'"),
+        ({"losses": {"factors": True, "reference_bus": 22}}, {}, "Write '2'"),
         ({"tariff": {"method": "tracing"}, "tracing": {"basis": "capacity"}}, {"rating_mw": None}, "needs rating_mw"),
     ],
 )

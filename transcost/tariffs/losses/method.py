@@ -2,9 +2,11 @@
 
 from collections.abc import Iterator
 from difflib import get_close_matches
+from typing import Annotated
 
 import numpy as np
 import polars as pl
+from pydantic import BeforeValidator
 
 from transcost.common.arrays import ratio
 from transcost.common.data_issues import DataIssue, IssueKind
@@ -42,7 +44,8 @@ class LossSettings(MethodSettings):
     generator_share: Share = 0.5
     price: NonNegative | None = None
     factors: bool = False
-    reference_bus: str | None = None
+    # Many buses are numbered, and nobody quotes a number.
+    reference_bus: Annotated[str | None, BeforeValidator(lambda bus: str(bus) if type(bus) is int else bus)] = None
 
 
 TABLES = {
