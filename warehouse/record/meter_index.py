@@ -4,13 +4,14 @@ import json
 import os
 from contextlib import suppress
 
+from transcost.inputs.meters.archive import Facts
 from warehouse.record.store import Warehouse
 
 # Some years of daily files. The oldest entries go first.
 MOST_ENTRIES = 20_000
 
 
-class MeterIndex(dict[str, tuple[list[str], list[int]]]):
+class MeterIndex(dict[str, Facts]):
     """Only a cache: it is keyed by content, and one that cannot be read or written costs time and nothing else."""
 
     def __init__(self, warehouse: Warehouse) -> None:

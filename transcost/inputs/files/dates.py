@@ -8,8 +8,10 @@ from datetime import datetime, timedelta, tzinfo
 from functools import lru_cache
 from typing import NamedTuple
 
-from transcost.common.periods import YEARS
-from transcost.inputs.files.names import quoted
+from transcost.inputs.files.calendars import USUAL_FIRST_YEAR, Era, gregorian
+from transcost.inputs.files.names import INVISIBLE, OTHER_DIGITS, quoted
+from transcost.inputs.files.settings import FileSettings
+from transcost.inputs.files.zones import abbreviation_offset
 
 DATE_REMEDY = "Write it like 2020-01-31 14:00"
 
@@ -29,8 +31,22 @@ _MONTH_NAMES = (
     "dec december dez dezember déc décembre dic diciembre",
 )
 _MONTHS = {name: number for number, names in enumerate(_MONTH_NAMES, 1) for name in names.split()}
+_THAI_MONTHS = (
+    "ม.ค. ก.พ. มี.ค. เม.ย. พ.ค. มิ.ย. ก.ค. ส.ค. ก.ย. ต.ค. พ.ย. ธ.ค. "
+    "มกราคม กุมภาพันธ์ มีนาคม เมษายน พฤษภาคม มิถุนายน กรกฎาคม สิงหาคม กันยายน ตุลาคม พฤศจิกายน ธันวาคม"
+)
+_PERSIAN_MONTHS = "فروردین اردیبهشت خرداد تیر مرداد شهریور مهر آبان آذر دی بهمن اسفند"
+# They stand for the month of the same number; the year then shows the calendar.
+_OTHER_MONTHS = {
+    name: _MONTH_NAMES[index % 12][:3] for index, name in enumerate(f"{_THAI_MONTHS} {_PERSIAN_MONTHS}".split())
+}
+_OTHER_MONTH = re.compile("|".join(map(re.escape, _OTHER_MONTHS)))
+_DIGITS = str.maketrans(OTHER_DIGITS | {"−": "-"})
 _WEEKDAY = re.compile(r"^(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,? ")
-_DATE_AND_TIME = re.compile(r"(.*?\d)(?:(?:,? +|t|_)(\d\d?:\d\d.*))?")
+_DATE_AND_TIME = re.compile(r"(.*?\d)(?:(?:,? +|t|_)(\d\d?[ab]?:\d\d.*))?")
+# As in 31.01.2026 24.00 and 2026-01-31 2400. Only a whole date tells such a time from a year.
+_WITHOUT_COLON = re.compile(r"(\d+[-/. ]\w+[-/. ]\d+)(?:,? +|t|_)(\d\d?)[.h]?([0-5]\d)(?:\.(\d\d))?((?![\d.:]).*)")
+_REPEAT_MARK = re.compile(r"(\d\d?)([ab])(:.*)|(.*?\d(?: ?[ap]m)?) ?\(?(dst|\*|[abx])\)?")
 _COMPACT = re.compile(r"(\d{4})(\d\d)(\d\d)(?:[t _]?(\d\d)(\d\d)(\d\d)?(z|[-+][\d:]+)?)?")
 _SERIAL = re.compile(r"[2-7]\d{4}(?:[.,]\d+)?")
 _SERIAL_EPOCH = datetime(1899, 12, 30)
@@ -39,12 +55,16 @@ _TIME = re.compile(
     r"(?:(?:utc|gmt)?([-+])([01]?\d)(?::?([0-5]\d))?|([a-z]{1,5}))?"
 )
 
+_Date = tuple[str, Era]
+
 
 class Moment(NamedTuple):
     wall: datetime  # what the clock showed
     offset: timedelta | None = None
     has_time: bool = True
     closes_day: bool = False  # written as 24:00
+    mark: str = ""  # such as DST or B, which tells the two passes of a repeated hour apart
+    short_year: bool = False  # written with two digits
 
 
 class UnclearDates(Exception):
@@ -55,25 +75,55 @@ class UnclearDates(Exception):
         self.index, self.cause, self.remedy = index, cause, remedy
 
 
-def read_moments(texts: Sequence[str], order: str | None, zone: tzinfo) -> list[Moment | None]:
-    """None for a text that is no date. All share one order of day and month, which `order` may give."""
+def read_moments(
+    texts: Sequence[str], settings: FileSettings, zone: tzinfo, first_years: Sequence[int] | None = None
+) -> list[Moment | None]:
+    """None for a text that is no date. All share one order of day and month, which the settings may give.
+
+    Unless they say otherwise, each text's two-digit year lies in the hundred from its entry of `first_years`.
+    """
+    calendar, stated = settings.calendar or "gregorian", settings.two_digit_years_from
     parts = [_split(text) for text in texts]
-    first_use: dict[str, int] = {}
-    for index, (date, _) in enumerate(parts):
+    firsts = first_years or [USUAL_FIRST_YEAR] * len(texts)
+    dates = [(date, Era(calendar, stated or first)) for (date, _), first in zip(parts, firsts, strict=True)]
+    first_use: dict[_Date, int] = {}
+    for index, date in enumerate(dates):
         first_use.setdefault(date, index)
-    days = _settle({date: _day_by_order(date) for date in first_use}, first_use, texts, order)
-    return [None if (day := days[date]) is None else _at(day, time, zone) for date, time in parts]
+    days = _settle({date: _day_by_order(*date) for date in first_use}, first_use, texts, settings.date_order)
+    short = {date for date in first_use if not re.search(r"\d{4}", date[0])}
+    moments = (day and _at(day, time, zone) for day, (_, time) in zip(map(days.get, dates), parts, strict=True))
+    return [
+        moment._replace(short_year=True) if moment and date in short else moment
+        for moment, date in zip(moments, dates, strict=True)
+    ]
 
 
 def looks_like_date(text: str) -> bool:
-    return bool(_day_by_order(_split(text)[0]))
+    date = _split(text)[0]
+    return bool(_day_by_order(date, Era()) or _day_by_order(date, Era("persian")))
+
+
+def has_time(text: str) -> bool:
+    """Whether a date's text has a time of day other than midnight."""
+    return bool(re.search("[1-9]", _split(text)[1][:5]))
+
+
+def month_number(text: str) -> int | None:
+    name = _plain(text).rstrip(".")
+    return int(name) if name.isdecimal() else _MONTHS.get(name)
+
+
+def _plain(text: str) -> str:
+    if not text.isascii():
+        text = _OTHER_MONTH.sub(lambda name: _OTHER_MONTHS[name[0]], re.sub(INVISIBLE, "", text))
+        text = unicodedata.normalize("NFKC", text).translate(_DIGITS).removesuffix("น.").strip()
+        text = re.sub(r"(\d+)[年년] ?(\d+)[月월] ?(\d+)[日일] ?", r"\1-\2-\3 ", text).strip()
+    return text.lower()
 
 
 def _split(text: str) -> tuple[str, str]:
     """The date's text and the time's, which may be empty."""
-    if not text.isascii():
-        text = unicodedata.normalize("NFKC", text).replace("−", "-")
-    text = _WEEKDAY.sub("", text.lower())
+    text = _WEEKDAY.sub("", _plain(text))
     if _SERIAL.fullmatch(text):
         # To the minute, because a serial is often saved with too few decimals for the second.
         wall = _SERIAL_EPOCH + timedelta(minutes=round(float(text.replace(",", ".")) * 1440))
@@ -82,10 +132,15 @@ def _split(text: str) -> tuple[str, str]:
         year, month, day, hour, minute, second, offset = compact.groups()
         return f"{year}-{month}-{day}", f"{hour}:{minute}:{second or '00'}{offset or ''}" if hour else ""
     match = _DATE_AND_TIME.fullmatch(text)
-    return (match[1], match[2] or "") if match else ("", "")
+    if not (match and match[2]) and (bare := _WITHOUT_COLON.fullmatch(text)):
+        return bare[1], f"{bare[2]}:{bare[3]}:{bare[4] or '00'}{bare[5]}"
+    if not match:
+        return "", ""
+    return re.sub(r"^(\d{4})(\d\d)(\d\d)$", r"\1-\2-\3", match[1]), match[2] or ""
 
 
-def _day_by_order(date: str) -> dict[str, datetime]:
+@lru_cache(maxsize=8192)
+def _day_by_order(date: str, era: Era) -> dict[str, datetime]:
     """What the text means in each order that it fits. An unmistakable form means the same in all."""
     fields = re.split(r"[-/., ]+", re.sub(r"(?<=\d)(?:st|nd|rd|th)\b", "", date))
     if len(fields) != 3:
@@ -97,30 +152,28 @@ def _day_by_order(date: str) -> dict[str, datetime]:
     elif fields[1] in _MONTHS:
         spelled = "dmy"
     else:
-        return {order: day for order in _ORDERS if (day := _day(fields, order))}
-    day = _day(fields, spelled)
+        return {order: day for order in _ORDERS if (day := _day(fields, order, era))}
+    day = _day(fields, spelled, era)
     return dict.fromkeys(_ORDERS, day) if day else {}
 
 
-def _day(fields: list[str], order: str) -> datetime | None:
+def _day(fields: list[str], order: str, era: Era) -> datetime | None:
     year, month, day = (fields[order.index(letter)] for letter in "ymd")
     if len(year) in (2, 4) and len(day) <= 2:
         with suppress(ValueError, OverflowError):
-            number = int(year) if len(year) == 4 else int(year) + (2000 if int(year) < 70 else 1900)
-            if number in YEARS:
-                return datetime(number, _MONTHS.get(month) or int(month), int(day))
+            return gregorian(year, _MONTHS.get(month) or int(month), int(day), era)
     return None
 
 
 def _settle(
-    meanings: dict[str, dict[str, datetime]],
-    first_use: dict[str, int],
+    meanings: dict[_Date, dict[str, datetime]],
+    first_use: dict[_Date, int],
     texts: Sequence[str],
     order: str | None,
-) -> dict[str, datetime | None]:
+) -> dict[_Date, datetime | None]:
     dates = [date for date, by_order in meanings.items() if by_order]
     fitting = [order] if order else list(_ORDERS)
-    if not order and all("." in date for date in dates if len(set(meanings[date].values())) > 1):
+    if not order and all("." in date[0] for date in dates if len(set(meanings[date].values())) > 1):
         # Dates with dots put the day first wherever they are in use.
         fitting = ["dmy"] if all("dmy" in meanings[date] for date in dates) else fitting
     for date in dates:
@@ -142,23 +195,22 @@ def _settle(
 def _at(day: datetime, time: str, zone: tzinfo) -> Moment | None:
     if not time:
         return Moment(day, has_time=False)
+    mark = ""
+    if marked := _REPEAT_MARK.fullmatch(time):
+        time, mark = (marked[1] + marked[3], marked[2]) if marked[2] else (marked[4], marked[5])
     if (clock := _clock(time)) is None:
         return None
     since_midnight, offset, abbreviation, closes_day = clock
     wall = day + since_midnight
-    if abbreviation:
-        # CST and IST mean several things, so only the zone's own abbreviations count.
-        folds = (wall.replace(tzinfo=zone, fold=fold) for fold in (0, 1))
-        offset = next((local.utcoffset() for local in folds if local.tzname() == abbreviation.upper()), None)
-        if offset is None:
-            return None
-    return Moment(wall, offset, closes_day=closes_day)
+    if abbreviation and (offset := abbreviation_offset(abbreviation, wall, zone)) is None:
+        return None
+    return Moment(wall, offset, closes_day=closes_day, mark=mark)
 
 
 @lru_cache(maxsize=4096)
 def _clock(time: str) -> tuple[timedelta, timedelta | None, str | None, bool] | None:
     """The time since midnight, its offset or zone abbreviation, and whether it is 24:00."""
-    if not (match := _TIME.fullmatch(time)):
+    if not (match := _TIME.fullmatch(re.sub(r"[()]", "", time))):
         return None
     hours, minutes, seconds, half, sign, offset_hours, offset_minutes, abbreviation = match.groups()
     hour = int(hours)

@@ -3,12 +3,14 @@
 import csv
 import io
 import re
-from itertools import islice
+from collections.abc import Iterator
+from itertools import chain, islice
 
 import numpy as np
 import polars as pl
 
 from transcost.common import limits
+from transcost.common.data_issues import DataIssue
 from transcost.common.problems import InputError, Problem, refuse
 from transcost.inputs.files.names import tidy
 from transcost.inputs.files.sheet import HEADER_SEARCH_ROWS, Sheet, Wanted
@@ -24,36 +26,46 @@ def read_delimited(data: bytes, file: str, wanted: Wanted, encoding: str | None)
     data, issues = to_utf8(data, file, encoding)
     if b"```" in data[:100] and (fenced := _CODE_FENCE.match(data)):
         data = fenced[1] + fenced[2]
-    if not data or data.isspace():
-        raise InputError(Problem("the file is empty", "Export it again, or remove it", file))
+    return next(read_delimited_pieces(iter([data]), file, wanted, issues))
 
-    lines = list(islice(io.BytesIO(data), HEADER_SEARCH_ROWS))
+
+def read_delimited_pieces(
+    pieces: Iterator[bytes], file: str, wanted: Wanted, issues: tuple[DataIssue, ...]
+) -> Iterator[Sheet]:
+    """A sheet for each piece of UTF-8 text. The pieces hold whole rows, and the first has the header."""
+    first = next(pieces, b"")
+    if not first or first.isspace():
+        raise InputError(Problem("the file is empty", "Export it again, or remove it", file))
+    lines = list(islice(io.BytesIO(first), HEADER_SEARCH_ROWS))
     separator, index, header = _find_header([line.decode() for line in lines], file, wanted)
     limits.check_limit(len(header), limits.COLUMNS, "columns", "Split the file", file)
-    # Positions, not a slice, since a copy of a large file would double its memory.
-    start, end = sum(map(len, lines[: index + 1])), len(data)
-    while end > start and data[end - 1] in b"\n\x1a":
-        end -= 1
-    height = data.count(b"\n", start, end) + 1 if end > start else 0
-    limits.check_limit(height * len(header), limits.CELLS, "cells", "Split the file", file)
 
-    first_row = index + 2
-    short_rows: list[int] = []
-    is_regular = data.count(separator.encode(), start, end) == (len(header) - 1) * height
-    cells = _read_regular(data, index + 1, separator, len(header), height) if is_regular or not height else None
-    if cells is None:
-        cells, short_rows = _read_irregular(data[start:end], separator, header, file, first_row)
-    return Sheet(
-        file,
-        tuple(map(tidy, header)),
-        cells,
-        np.arange(first_row, first_row + cells.height),
-        header_row=index + 1,
-        title=b"".join(lines[:index]).decode(),
-        comma_separated=separator == ",",
-        short_rows=np.array(short_rows, np.int64),
-        issues=issues,
-    )
+    first_row, above = index + 2, lines[: index + 1]
+    for data in chain([first], pieces):
+        # Positions, not a slice, since a copy of a large file would double its memory.
+        start, end = sum(map(len, above)), len(data)
+        while end > start and data[end - 1] in b"\n\x1a":
+            end -= 1
+        height = data.count(b"\n", start, end) + 1 if end > start else 0
+        limits.check_limit((first_row + height) * len(header), limits.CELLS, "cells", "Split the file", file)
+
+        short_rows: list[int] = []
+        is_regular = not height or data.count(separator.encode(), start, end) == (len(header) - 1) * height
+        cells = _read_regular(data, len(above), separator, len(header), height) if is_regular else None
+        if cells is None:
+            cells, short_rows = _read_irregular(data[start:end], separator, header, file, first_row)
+        yield Sheet(
+            file,
+            tuple(map(tidy, header)),
+            cells,
+            np.arange(first_row, first_row + cells.height),
+            header_row=index + 1,
+            title=b"".join(lines[:index]).decode(),
+            comma_separated=separator == ",",
+            short_rows=np.array(short_rows, np.int64),
+            issues=issues,
+        )
+        first_row, above = first_row + cells.height + data.count(b"\n", end) - bool(height), []
 
 
 def _find_header(lines: list[str], file: str, wanted: Wanted) -> tuple[str, int, list[str]]:

@@ -10,7 +10,7 @@ from transcost.inputs.files.delimited import read_delimited
 from transcost.inputs.files.settings import FileSettings
 from transcost.inputs.files.sheet import Sheet, Wanted
 
-_WORKBOOK_MARKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
+WORKBOOK_MARKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
 
 
 def read_sheet(data: bytes, file: str, wanted: Wanted, settings: FileSettings) -> Sheet:
@@ -18,7 +18,7 @@ def read_sheet(data: bytes, file: str, wanted: Wanted, settings: FileSettings) -
         return _read_parquet(data, file)
     if data.startswith(b"\x1f\x8b") or file.lower().endswith(".zip"):
         raise InputError(Problem("the file is compressed", "Unpack it", file))
-    if data.startswith(_WORKBOOK_MARKS):
+    if data.startswith(WORKBOOK_MARKS):
         from transcost.inputs.files.workbook import read_workbook
 
         return read_workbook(data, file, wanted, settings.sheet)
@@ -34,4 +34,8 @@ def _read_parquet(data: bytes, file: str) -> Sheet:
         limits.check_limit(width * height, limits.CELLS, "cells", "Split the file", file)
         return Sheet.of(scan.collect(), file)
     except (pl.exceptions.PolarsError, pl.exceptions.PanicException, OSError):
-        raise InputError(Problem("the Parquet file is damaged or cut short", "Export it again", file)) from None
+        raise damaged_parquet(file) from None
+
+
+def damaged_parquet(file: str) -> InputError:
+    return InputError(Problem("the Parquet file is damaged or cut short", "Export it again", file))

@@ -6,6 +6,9 @@ from collections.abc import Iterable
 from difflib import get_close_matches
 
 INVISIBLE = "[\x00\u00ad\u200b\u200e\u200f\u2060\ufeff]"
+# Arabic, Persian and Thai digits, and the Arabic decimal and thousands marks.
+OTHER_DIGITS = {chr(zero + digit): str(digit) for zero in (0x660, 0x6F0, 0xE50) for digit in range(10)}
+OTHER_DIGITS |= {"\u066b": ".", "\u066c": "'"}
 
 _MONTH = "(?:[Jj]an|[Ff]eb|[Mm](?:ar|är|rz|ay|ai)|[Aa]pr|[Jj]u[nl]|[Aa]ug|[Ss]ept?|[Oo][ck]t|[Nn]ov|[Dd]e[cz])"
 # Only the forms that spreadsheets write, so that ids such as MAR-1 and 1-2-3 pass.

@@ -8,10 +8,10 @@ import polars as pl
 
 from transcost.common.arrays import Bools, Floats
 from transcost.common.problems import InputError, Problem
-from transcost.inputs.files.names import INVISIBLE, quoted
+from transcost.inputs.files.names import INVISIBLE, OTHER_DIGITS, quoted
 from transcost.inputs.files.sheet import Sheet, as_text
 
-NO_VALUE = ("-", "--", "–", "—", "n/a", "na", "n.a.", "nan", "null", "none", "#n/a", "\\n")
+NO_VALUE = ("-", "--", "–", "—", "n/a", "na", "n.a.", "nan", "null", "none", "#n/a", "\\n", "n/e")
 
 _MAYBE_THOUSANDS = r"^[-+]?[1-9]\d{0,2}\.\d{3}$"
 _SAMPLE = 5000
@@ -26,18 +26,26 @@ class Numbers:
     unreadable: Bools
     marked_missing: Bools  # by a word of NO_VALUE
     decimal: str
-
-    def complaint(self, cell: object) -> tuple[str, str]:
-        """The cause and remedy for an unreadable cell."""
-        other = "," if self.decimal == "." else "."
-        if np.isfinite(_read(_plain(pl.Series([str(cell)])), other)[0]):
-            cause = f"{quoted(cell)} does not fit the decimal {_MARK_NAMES[self.decimal]} of the other numbers"
-            return cause, "Use one decimal mark in the whole file"
-        return f"{quoted(cell)} is not a number", "Write a number, or leave the cell blank"
+    evident: str | None  # the mark, if many cells need it
 
 
-def read_numbers(sheet: Sheet, positions: Sequence[int], decimal: str | None) -> Numbers:
-    """The columns share one decimal mark. `decimal` settles it where their numbers do not."""
+class UnclearDecimal(InputError):
+    """The numbers do not show which mark is their decimal one."""
+
+
+def complaint(cell: object, decimal: str) -> tuple[str, str]:
+    """The cause and remedy for an unreadable cell."""
+    if np.isfinite(_read(_plain(pl.Series([str(cell)])), "," if decimal == "." else ".")[0]):
+        cause = f"{quoted(cell)} does not fit the decimal {_MARK_NAMES[decimal]} of the other numbers"
+        return cause, "Use one decimal mark in the whole file"
+    return f"{quoted(cell)} is not a number", "Write a number, or leave the cell blank"
+
+
+def read_numbers(sheet: Sheet, positions: Sequence[int], decimal: str | None, evident: str | None = None) -> Numbers:
+    """The columns share one decimal mark. `decimal` settles it where their numbers do not.
+
+    `evident` is the mark that another piece of the same file has shown.
+    """
     shape = (len(positions), sheet.cells.height)
     values, unreadable, missing = np.full(shape, np.nan), np.zeros(shape, bool), np.zeros(shape, bool)
     texts = {}
@@ -60,19 +68,19 @@ def read_numbers(sheet: Sheet, positions: Sequence[int], decimal: str | None) ->
     if texts and sheet.cells.height:
         indices = list(texts)
         text = pl.concat([cells.alias("") for cells in texts.values()])
-        parsed, bad, marked, mark = _read_text(text, sheet, [positions[index] for index in indices], decimal)
+        evident = evident or _evident_mark(text)
+        parsed, bad, marked, mark = _read_text(text, sheet, [positions[index] for index in indices], decimal, evident)
         parsed = parsed.reshape(len(indices), -1)
         values[indices] = np.where(np.isnan(parsed), values[indices], parsed) if sheet.is_workbook else parsed
         unreadable[indices], missing[indices] = bad.reshape(parsed.shape), marked.reshape(parsed.shape)
     values[unreadable] = np.nan
-    return Numbers(values.T, unreadable.T, missing.T, mark)
+    return Numbers(values.T, unreadable.T, missing.T, mark, evident)
 
 
 def _read_text(
-    text: pl.Series, sheet: Sheet, positions: Sequence[int], decimal: str | None
+    text: pl.Series, sheet: Sheet, positions: Sequence[int], decimal: str | None, evident: str | None
 ) -> tuple[Floats, Bools, Bools, str]:
     """Values, unreadable cells, cells marked missing and the decimal mark, for columns laid end to end."""
-    evident = _evident_mark(text)
     # The cast reads most cells, and is many times faster than the patterns that read the rest.
     with_points = (
         text.str.replace(".", "?", literal=True).str.replace(",", ".", literal=True) if evident == "," else text
@@ -101,7 +109,7 @@ def _read_text(
             cause = f"{quoted(text[index])} could be {low:g} or {high:g}"
             remedy = 'Set files.decimal to "." or ",", whichever marks the decimals in this file'
             name = sheet.header[positions[column]]
-            raise InputError(Problem(cause, remedy, sheet.file, int(sheet.rows[row]), name))
+            raise UnclearDecimal(Problem(cause, remedy, sheet.file, int(sheet.rows[row]), name))
         mark, values = settled, values if settled == "." else with_comma
     return values, filled & ~np.isfinite(values), marked, mark
 
@@ -142,6 +150,7 @@ def _plain(text: pl.Series) -> pl.Series:
         text.gather(fancy)
         .str.replace_all("[²³¹⁰-⁹]", "?")  # a footnote mark, which must not become a digit
         .str.normalize("NFKC")
+        .str.replace_many(OTHER_DIGITS)
         .str.to_lowercase()
         .str.replace_all(INVISIBLE + "|[$€£¥₹฿]", "")
         .str.strip_chars()

@@ -2,7 +2,7 @@
 
 from typing import Literal
 
-from pydantic import field_validator
+from pydantic import Field, field_validator
 
 from transcost.common.section import Section
 
@@ -15,6 +15,8 @@ class FileSettings(Section):
     encoding: str | None = None
     decimal: Literal[".", ","] | None = None
     date_order: DateOrder | None = None
+    calendar: Literal["gregorian", "buddhist", "persian"] | None = None  # of years with two digits
+    two_digit_years_from: int | None = Field(default=None, ge=1900, le=2100)
     sheet: str | None = None
 
     @field_validator("encoding")

@@ -22,10 +22,14 @@ class Wanted:
     name: str
     score: Callable[[Sequence[str]], int]  # how many of a row's cells are column names that it knows
     header: str  # what its header should hold, for messages
+    by_shape: Callable[[Sequence[Sequence[str]]], int | None] | None = None  # the header, if it has no known name
 
-    def best_row(self, rows: Sequence[Sequence[str]]) -> tuple[int, int]:
+    def best_row(self, rows: Sequence[Sequence[str]]) -> tuple[float, int]:
         """The score and index of the likeliest header."""
-        scores = [self.score([tidy(cell[:_LONGEST_NAME]) for cell in row]) for row in rows]
+        rows = [[tidy(cell[:_LONGEST_NAME]) for cell in row] for row in rows]
+        scores: list[float] = [self.score(row) for row in rows]
+        if self.by_shape and not any(scores) and (index := self.by_shape(rows)) is not None:
+            return 0.5, index  # below any row with a known name
         return (max(scores), scores.index(max(scores))) if scores else (0, 0)
 
     def not_found(self, file: str) -> InputError:
@@ -49,8 +53,8 @@ class Sheet:
     issues: tuple[DataIssue, ...] = ()
 
     @classmethod
-    def of(cls, frame: pl.DataFrame, file: str) -> "Sheet":
-        return cls(file, tuple(map(tidy, frame.columns)), frame, np.arange(1, frame.height + 1))
+    def of(cls, frame: pl.DataFrame, file: str, first_row: int = 1) -> "Sheet":
+        return cls(file, tuple(map(tidy, frame.columns)), frame, np.arange(frame.height) + first_row)
 
     @property
     def is_workbook(self) -> bool:
@@ -86,6 +90,25 @@ def as_text(cells: pl.Series) -> pl.Series:
         cells = pl.Series([None if cell is None else str(cell) for cell in cells.to_list()], dtype=pl.String)
     text = cells.cast(pl.String).str.replace_all(INVISIBLE, "").str.replace_all("\u00a0", " ", literal=True)
     return text.str.normalize("NFC").str.strip_chars().replace("", None)
+
+
+def distinct_rows(sheet: Sheet, positions: Sequence[int | None]) -> tuple[list[tuple[str, ...]], Ints]:
+    """The combinations of some columns' text that occur, and each row's index among them. None is a blank column."""
+    parts: list[tuple[str, ...]] = [()]
+    codes = np.zeros(sheet.cells.height, np.int64)
+    for position in positions:
+        if position is None:
+            parts = [(*part, "") for part in parts]
+            continue
+        texts, more = distinct_text(sheet.column(position))
+        codes = codes * len(texts) + more
+        if len(parts) * len(texts) <= 4 * len(codes):  # counting is much faster than sorting
+            occurs = np.bincount(codes) > 0
+            pairs, codes = np.flatnonzero(occurs), (np.cumsum(occurs) - 1)[codes]
+        else:
+            pairs, codes = np.unique(codes, return_inverse=True)
+        parts = [(*parts[pair // len(texts)], texts[pair % len(texts)]) for pair in pairs.tolist()]
+    return parts, codes
 
 
 def distinct_text(cells: pl.Series) -> tuple[list[str], Ints]:

@@ -2,7 +2,11 @@
 
 import codecs
 import re
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import replace
 from pathlib import Path
+from typing import IO
 
 from transcost.common.data_issues import DataIssue, IssueKind
 from transcost.common.limits import check_limit
@@ -25,41 +29,74 @@ _ACCENT = "[À-ÖØ-öø-ÿŒœ]"
 _WESTERN_WORD = re.compile(rf"(?=.*[A-Za-z])(?!.*{_ACCENT}{{3}})(?:[@-z’–µ°²€£\xa0]|{_ACCENT})+|[à’–—µ°²€£\xa0]")
 
 
-def read_bytes(path: Path, file: str, limit: int) -> bytes:
+@contextmanager
+def opened(path: Path, file: str, limit: int) -> Iterator[IO[bytes]]:
     """`file` is the name that messages show."""
     try:
         if path.exists() and not path.is_file():
             raise InputError(Problem("this is not a file", "Give the path of a file", file))
         check_limit(path.stat().st_size, limit, "bytes", "Check that it is the right file, or split it", file)
-        return path.read_bytes()
+        stream = path.open("rb")
     except FileNotFoundError:
         raise InputError(Problem("there is no such file", "Check its name and folder", file)) from None
     except (OSError, ValueError) as error:
         cause = f"the file cannot be opened ({getattr(error, 'strerror', None) or error})"
         raise InputError(Problem(cause, "Check its permissions, and close it elsewhere", file)) from None
+    with stream:
+        try:
+            yield stream
+        except OSError as error:
+            cause = f"the file cannot be read ({error.strerror or error})"
+            raise InputError(Problem(cause, "Check the disk, and the space for temporary files", file)) from None
+
+
+def read_bytes(path: Path, file: str, limit: int) -> bytes:
+    with opened(path, file, limit) as stream:
+        return stream.read()
 
 
 def to_utf8(data: bytes, file: str, fallback: str | None = None) -> tuple[bytes, tuple[DataIssue, ...]]:
     """Text as UTF-8 with Unix line ends. `fallback` is the encoding of files that are not Unicode."""
-    issues: tuple[DataIssue, ...] = ()
-    encoding = _unicode_encoding(data) or fallback
-    if encoding is None:
-        encoding, example = _code_page(data, file)
-        detail = f"{file} was read as {encoding}, which gives {example}; if that is wrong, set files.encoding"
-        issues = (DataIssue(ENCODING_GUESSED, detail),)
+    encoding, issues = choose_encoding(data, file, fallback)
     if encoding != "utf-8":
         try:
             data = data.decode(encoding).encode()
         except UnicodeError as error:
-            row = data.count(b"\n", 0, getattr(error, "start", 0)) + 1
-            remedy = "Save it as UTF-8, or set files.encoding to its encoding"
-            raise InputError(Problem(f"the text is not valid {encoding}", remedy, file, row)) from None
-    if b"\r" in data:
-        data = re.sub(rb"\r\r\n", b"\n", data).replace(b"\r\n", b"\n").replace(b"\r", b"\n")
-    return data, issues
+            raise invalid_text(encoding, file, data.count(b"\n", 0, getattr(error, "start", 0)) + 1) from None
+    return unix_lines(data), issues
 
 
-def _unicode_encoding(data: bytes) -> str | None:
+def settings_text(data: bytes, file: str) -> str:
+    """The text of a file that is read before files.encoding is known."""
+    try:
+        return to_utf8(data, file)[0].decode()
+    except InputError as error:
+        raise InputError(replace(problem, remedy="Save the file as UTF-8") for problem in error.problems) from None
+
+
+def choose_encoding(data: bytes, file: str, fallback: str | None) -> tuple[str, tuple[DataIssue, ...]]:
+    if encoding := marked_encoding(data):
+        return encoding, ()
+    if data.isascii() or _decoded(data, "utf-8") is not None:
+        return "utf-8", ()
+    if fallback:
+        return fallback, ()
+    encoding, example = _code_page(data, file)
+    detail = f"{file} was read as {encoding}, which gives {example}; if that is wrong, set files.encoding"
+    return encoding, (DataIssue(ENCODING_GUESSED, detail),)
+
+
+def invalid_text(encoding: str, file: str, row: int) -> InputError:
+    remedy = "Save it as UTF-8, or set files.encoding to its encoding"
+    return InputError(Problem(f"the text is not valid {encoding}", remedy, file, row))
+
+
+def unix_lines(data: bytes) -> bytes:
+    return data.replace(b"\r\r\n", b"\n").replace(b"\r\n", b"\n").replace(b"\r", b"\n") if b"\r" in data else data
+
+
+def marked_encoding(data: bytes) -> str | None:
+    """What a file's first bytes show: a byte-order mark, or the zeros of UTF-16."""
     for mark, encoding in _MARKS:
         if data.startswith(mark):
             return encoding
@@ -67,7 +104,7 @@ def _unicode_encoding(data: bytes) -> str | None:
     for encoding, high_bytes in (("utf-16-le", head[1::2]), ("utf-16-be", head[::2])):
         if high_bytes.count(0) > len(head) / 4:
             return encoding
-    return "utf-8" if data.isascii() or _decoded(data, "utf-8") is not None else None
+    return None
 
 
 def _code_page(data: bytes, file: str) -> tuple[str, str]:

@@ -2,30 +2,36 @@
 
 import glob
 import hashlib
+import os
 import re
 import threading
 from collections import OrderedDict
-from collections.abc import MutableMapping
-from dataclasses import dataclass
+from collections.abc import Iterable, Iterator, MutableMapping
+from contextlib import contextmanager, suppress
+from dataclasses import dataclass, replace
 from functools import cached_property
 from importlib.metadata import version
-from pathlib import Path
+from pathlib import Path, PurePosixPath
+from typing import IO
 
 from transcost.common import limits
 from transcost.common.data_issues import DataIssue
 from transcost.common.periods import Month
 from transcost.common.problems import InputError, Problem
-from transcost.inputs.files.text import read_bytes
+from transcost.inputs.files.text import opened
 from transcost.inputs.meters.meter_file import MeterFile, parse_meter_file
+from transcost.inputs.meters.register import Meter
 from transcost.inputs.meters.source import Source
+from transcost.inputs.meters.tables import is_standard_format
 
 CACHE_BYTES = 128 * limits.MEGABYTE
 
-# The months and series of files that were parsed before, by a hash of the file and of how it is read.
-Known = MutableMapping[str, tuple[list[str], list[int]]]
+# Of a file that was parsed before: its months, listed and set-aside meters, and signs of standard time.
+Facts = tuple[list[str], list[int], list[int], list[str]]
+Known = MutableMapping[str, Facts]  # by a hash of the file and of how it is read
 
 # With those that cannot be read, so that they are refused and not passed over.
-_ENDINGS = ("csv", "tsv", "xlsx", "xlsm", "xls", "parquet", "gz", "zip")
+_ENDINGS = (".csv", ".tsv", ".xlsx", ".xlsm", ".xls", ".parquet", ".gz", ".zip")
 _PERIOD_IN_NAME = re.compile(r"(?<!\d)((?:19|20)\d\d)(?:[-_./]?(0[1-9]|1[0-2])(?:[-_./]?[0-3]\d)?)?(?!\d)")
 
 
@@ -37,6 +43,8 @@ class Entry:
     digest: str = ""
     months: frozenset[Month] = frozenset()
     listed: frozenset[int] = frozenset()
+    set_aside: frozenset[int] = frozenset()  # channels that it has in another quantity's unit
+    standard_time_signs: tuple[str, ...] = ()
     issues: tuple[DataIssue, ...] = ()  # of a file that belongs to no month
     problems: tuple[Problem, ...] = ()  # why it cannot be read; `months` then come from its name
 
@@ -57,6 +65,10 @@ class Index:
     def listed(self) -> list[int]:
         return sorted(set().union(*{entry.listed for entry in self.entries}))
 
+    @cached_property
+    def set_aside(self) -> list[int]:
+        return sorted(set().union(*{entry.set_aside for entry in self.entries}))
+
 
 class Archive:
     def __init__(self, source: Source, known: Known) -> None:
@@ -64,7 +76,8 @@ class Archive:
         self._lock = threading.RLock()
         self._index: Index | None = None
         self._listings: dict[frozenset[int], frozenset[int]] = {}  # thousands of files share a few
-        self._cache: OrderedDict[str, MeterFile] = OrderedDict()
+        self._cache: OrderedDict[str, list[MeterFile]] = OrderedDict()
+        self.others: list[Archive] = []  # of the other quantities, which the same register serves
 
     @property
     def index(self) -> Index:
@@ -83,40 +96,80 @@ class Archive:
         """The readable files that have readings or faults in the month."""
         entries = [entry for entry in self.index.entries if month in entry.months and not entry.problems]
         with self._lock:
-            files = [self._cache.get(entry.name) or self._parse_again(entry) for entry in entries]
-            for file in files:
-                self._cache[file.name] = file
-                self._cache.move_to_end(file.name)
+            files = [file for entry in entries for file in self._parsed(entry)]
             # One more than the month needs, so that a look across a year's end costs no second parse.
-            self._shrink(spare=len(files) + 1)
+            self._shrink(spare=len(entries) + 1)
+        return [file for file in files if month in file.months or not file.months]
+
+    def parsed(self, entry: Entry) -> list[MeterFile]:
+        """The file of a readable entry, or those that it packs."""
+        with self._lock:
+            files = self._parsed(entry)
+            self._shrink(spare=1)
             return files
 
-    def signature(self, month: Month) -> str:
-        near = (month + -2).through(month + 1)  # estimates reach into the months around
-        files = [(entry.name, entry.digest) for entry in self.index.entries if any(map(entry.concerns, near))]
-        return repr((self._reading_rules, self.index.listed, self.index.unmatched, files))
+    def holders(self, files: Iterable[str]) -> set[str]:
+        """The names on disk of these files, some of which may be packed in others."""
+        names = {str(parent) for file in files for parent in (file, *PurePosixPath(file).parents)}
+        return names.intersection(entry.name for entry in self.index.entries)
 
-    def _read(self, name: str) -> tuple[bytes, str]:
-        data = read_bytes(self.source.study.folder / name, name, limits.METER_BYTES)
-        return data, hashlib.sha256(data).hexdigest()
+    def listed_elsewhere(self) -> set[Meter]:
+        return {other.source.register.meters[meter] for other in self.others for meter in other.index.listed}
+
+    def signature(self, month: Month) -> str:
+        # Estimates reach into the months around, and a counter's readings one further.
+        reach, index = int(self.source.register.is_counter.any()), self.index
+        near = (month + (-2 - reach)).through(month + 1 + reach)
+        files = [(entry.name, entry.digest) for entry in index.entries if any(map(entry.concerns, near))]
+        return repr((self._reading_rules, index.listed, index.set_aside, index.unmatched, files))
+
+    def _parsed(self, entry: Entry) -> list[MeterFile]:
+        if entry.name not in self._cache:
+            with self._opened(entry.name) as (stream, digest):
+                if digest != entry.digest:
+                    raise _changed(entry.name)
+                self._cache[entry.name] = parse_meter_file(stream, entry.name, self.source)
+        self._cache.move_to_end(entry.name)
+        return self._cache[entry.name]
+
+    @contextmanager
+    def _opened(self, name: str) -> Iterator[tuple[IO[bytes], str]]:
+        """The file and its SHA-256."""
+        with opened(self.source.study.folder / name, name, limits.METER_BYTES) as stream:
+            before = os.fstat(stream.fileno())
+            yield stream, hashlib.file_digest(stream, "sha256").hexdigest()  # type: ignore[arg-type]
+            after = os.fstat(stream.fileno())
+            if (before.st_size, before.st_mtime_ns) != (after.st_size, after.st_mtime_ns):
+                raise _changed(name)
 
     def _entry(self, name: str) -> Entry:
         digest = ""
         try:
-            data, digest = self._read(name)
-            key = hashlib.sha256(f"{name} {digest} {self._reading_rules}".encode()).hexdigest()
-            if key in self._known:
-                periods, series = self._known[key]
-                return Entry(name, digest, frozenset(map(Month.parse, periods)), self._shared(frozenset(series)))
-            file = parse_meter_file(data, name, self.source)
+            with self._opened(name) as (stream, digest):
+                key = hashlib.sha256(f"{name} {digest} {self._reading_rules}".encode()).hexdigest()
+                if key in self._known:
+                    return self._known_entry(name, digest, self._known[key])
+                files = parse_meter_file(stream, name, self.source)
         except InputError as error:
             return Entry(name, digest, _months_in_name(name), problems=error.problems)
-        self._cache[name] = file
+        self._cache[name] = files
         self._shrink(spare=1)
-        months = frozenset([*file.indices_by_month, *file.faults])
-        if months:
-            self._known[key] = sorted(map(str, months)), sorted(file.listed)
-        return Entry(name, digest, months, self._shared(file.listed), () if months else file.issues)
+        facts: Facts = (
+            sorted({str(month) for file in files for month in file.months}),
+            sorted({meter for file in files for meter in file.listed}),
+            sorted({meter for file in files for meter in file.streams.set_aside()}),
+            [file.standard_time_sign for file in files if file.standard_time_sign],
+        )
+        if not facts[0]:
+            issues = tuple(issue for file in files for issue in file.issues)
+            return replace(self._known_entry(name, digest, facts), issues=issues)
+        self._known[key] = facts
+        return self._known_entry(name, digest, facts)
+
+    def _known_entry(self, name: str, digest: str, facts: Facts) -> Entry:
+        periods, listed, set_aside, signs = facts
+        meters = (self._shared(frozenset(meters)) for meters in (listed, set_aside))
+        return Entry(name, digest, frozenset(map(Month.parse, periods)), next(meters), next(meters), tuple(signs))
 
     def _shared(self, listed: frozenset[int]) -> frozenset[int]:
         return self._listings.setdefault(listed, listed)
@@ -125,18 +178,17 @@ class Archive:
     def _reading_rules(self) -> str:
         """All that decides, besides its bytes, which months and series a file is found to hold."""
         source, settings = self.source, self.source.study.settings
-        return repr((version("transcost"), source.name, source.ids, settings.timezone, settings.files, settings.meters))
-
-    def _parse_again(self, entry: Entry) -> MeterFile:
-        data, digest = self._read(entry.name)
-        if digest != entry.digest:
-            raise InputError(Problem("the file changed while it was in use", "Run again", entry.name))
-        return parse_meter_file(data, entry.name, self.source)
+        rules = version("transcost"), source.name, source.ids, settings.timezone, settings.files, settings.meters
+        return hashlib.sha256(f"{rules!r} {source.register_rows.write_csv()}".encode()).hexdigest()
 
     def _shrink(self, spare: int) -> None:
-        size = sum(file.size for file in self._cache.values())
+        size = sum(file.size for files in self._cache.values() for file in files)
         while size > CACHE_BYTES and len(self._cache) > spare:
-            size -= self._cache.popitem(last=False)[1].size
+            size -= sum(file.size for file in self._cache.popitem(last=False)[1])
+
+
+def _changed(name: str) -> InputError:
+    return InputError(Problem("the file changed while it was in use", "Run again", name))
 
 
 def _matches(folder: Path, pattern: str) -> list[str]:
@@ -144,7 +196,8 @@ def _matches(folder: Path, pattern: str) -> list[str]:
     pattern = str(Path(pattern.replace("\\", "/")).expanduser())
     if (folder / pattern).is_dir():
         pattern = glob.escape(pattern)
-        return [name for end in _ENDINGS for name in _matches(folder, f"{pattern}/*.{end}")]
+        names = _matches(folder, f"{pattern}/*")
+        return [name for name in names if name.lower().endswith(_ENDINGS) or _is_standard(folder, name)]
     if (folder / pattern).is_file():
         found = [pattern]
     else:
@@ -152,6 +205,13 @@ def _matches(folder: Path, pattern: str) -> list[str]:
         found = glob.glob(any_case, root_dir=folder, recursive=True)  # noqa: PTH207 - Path.glob refuses absolute paths
     # Excel keeps a lock file beside each open workbook.
     return [Path(name).as_posix() for name in found if (folder / name).is_file() and "~$" not in name]
+
+
+def _is_standard(folder: Path, name: str) -> bool:
+    """NEM12, MSCONS and Green Button files have all sorts of endings, which notes beside them have too."""
+    with suppress(InputError), opened(folder / name, name, limits.METER_BYTES) as stream:
+        return is_standard_format(stream)
+    return False
 
 
 def _months_in_name(name: str) -> frozenset[Month]:

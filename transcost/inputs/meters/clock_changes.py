@@ -1,6 +1,6 @@
 """Local stamps as instants, where the clocks skip an hour or repeat one."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from datetime import datetime, timedelta, tzinfo
 
@@ -15,17 +15,49 @@ _NEARBY_SECONDS = 4 * 3600
 
 
 @dataclass(frozen=True, eq=False)
-class Placed:
-    """Arrays over rows."""
+class Clock:
+    """Arrays over a file's distinct stamps, in seconds."""
 
-    times: Ints
-    skipped: Bools  # no clock ever showed it
-    unordered: Bools  # it was shown twice, and the rows' order does not say which this is
+    walls: Ints
+    first: Ints  # the instant by the offset before a clock change
+    second: Ints  # and by that after it
+    stray_marks: Bools  # marked as repeated, far from any hour that is
+
+    @property
+    def skipped(self) -> Bools:
+        return self.first > self.second
+
+    @property
+    def repeated(self) -> Bools:
+        """And not settled by an offset or a mark."""
+        return self.first < self.second
+
+    @property
+    def offsets(self) -> Ints:
+        return self.walls - self.first
+
+    def place(self, codes: Ints, series: Ints | None) -> tuple[Ints, Bools]:
+        """Each row's instant, and whether the rows' order fails to say which pass of a repeated hour it is.
+
+        Row i has the stamp codes[i]. A long file gives each row's `series`.
+        """
+        walls, repeated = self.walls, self.repeated
+        times, unordered = self.first[codes], np.zeros(len(codes), bool)
+        for nearby in _around_changes(walls, repeated):
+            for run in _by_series(np.flatnonzero(nearby[codes]), series):
+                twice = run[repeated[codes[run]]]
+                later = _second_pass(walls[codes[run]], repeated[codes[run]])
+                if later is None:
+                    unordered[twice] = True
+                else:
+                    times[twice[later]] = self.second[codes[twice[later]]]
+        return times, unordered
 
 
-def place(moments: Sequence[Moment], codes: Ints, series: Ints | None, zone: tzinfo, at_end: bool) -> Placed:
-    """Row i has the stamp moments[codes[i]]. A long file gives each row's `series`."""
+def clock_of(moments: Sequence[Moment], counts: Ints, zone: tzinfo, at_end: bool) -> Clock:
+    """`counts` says how many rows have each stamp."""
     walls = np.array([(moment.wall - _EPOCH) // _SECOND for moment in moments], np.int64)
+    marks = np.array([moment.mark for moment in moments], "U3")
     first, second = _both_readings(moments, walls, zone, 0)
     if at_end:
         # Some meters stamp an interval's end by the clock that ran during it: 02:00 in spring, 03:00 twice.
@@ -33,26 +65,29 @@ def place(moments: Sequence[Moment], codes: Ints, series: Ints | None, zone: tzi
         opens = (first < second) & (first_during == second_during)
         closes = (first == second) & (first_during < second_during)
         by_running_clock = (first > second) & (first_during == second_during)
-        counts = np.bincount(codes, minlength=len(moments))
-        if counts[closes].sum() >= 1.5 * counts[opens].sum() > 0:
+        if counts[closes].sum() >= 1.5 * counts[opens].sum() > 0 or (marks[closes] != "").any():
             by_running_clock |= opens | closes
         first = np.where(by_running_clock, first_during, first)
         second = np.where(by_running_clock, second_during, second)
 
-    times = first[codes]
-    unordered = np.zeros(len(codes), bool)
     repeated = first < second
-    for day in np.unique(walls[repeated] // (30 * 86400)):
-        change = walls[repeated & (walls // (30 * 86400) == day)].min()
-        rows = np.flatnonzero((np.abs(walls - change) <= _NEARBY_SECONDS)[codes])
-        for run in _by_series(rows, series):
-            twice = run[repeated[codes[run]]]
-            later = _second_pass(walls[codes[run]], repeated[codes[run]])
-            if later is None:
-                unordered[twice] = True
-            else:
-                times[twice[later]] = second[codes[twice[later]]]
-    return Placed(times, (first > second)[codes], unordered)
+    changes = list(_around_changes(walls, repeated))
+    far = ~np.any(changes, axis=0) if changes else np.ones(len(walls), bool)
+    # ERCOT writes DST at the second pass alone. Others write it all summer, and so at the first.
+    all_summer = (marks[far] == "dst").any()
+    later = np.isin(marks, ("*", "x", "b")) | (marks == ("" if all_summer else "dst"))
+    for nearby in changes:
+        if (marks[nearby & repeated] != "").any():
+            settled = np.where(later, second, first)
+            first, second = (np.where(nearby & repeated, settled, instants) for instants in (first, second))
+    return Clock(walls, first, second, far & ~np.isin(marks, ("", "dst")))
+
+
+def _around_changes(walls: Ints, repeated: Bools) -> Iterator[Bools]:
+    """For each repeated hour, the stamps close to it."""
+    twice = np.unique(walls[repeated])
+    for change in twice[np.diff(twice, prepend=twice[:1] - 86400) >= 86400]:
+        yield np.abs(walls - change) <= _NEARBY_SECONDS
 
 
 def _both_readings(moments: Sequence[Moment], walls: Ints, zone: tzinfo, back: int) -> tuple[Ints, Ints]:

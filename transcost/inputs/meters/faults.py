@@ -35,13 +35,13 @@ class Faults:
         self._calendar = calendar
         self.by_month: dict[Month, list[Problem]] = defaultdict(list)
 
-    def add(self, times: Ints, describe: Callable[[int], Problem]) -> None:
-        """Faults of one kind, at these times. Each month lists its first few and counts the rest."""
+    def add(self, times: Ints, describe: Callable[[int], Problem], counts: Ints) -> None:
+        """Faults of one kind, so many at each of these times. Each month lists its first few and counts the rest."""
         months, positions = months_of(times, self._calendar)
         for position in np.unique(positions):
             found = np.flatnonzero(positions == position)
             problems = [describe(int(index)) for index in found[:MOST_OF_A_KIND]]
-            self.by_month[months[position]] += counted(problems, len(found))
+            self.by_month[months[position]] += counted(problems, int(counts[found].sum()))
 
 
 def counted(problems: list[Problem], total: int) -> list[Problem]:

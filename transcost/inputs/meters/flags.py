@@ -1,14 +1,12 @@
 """Readings that are billed as they stand, but look wrong."""
 
 import numpy as np
-from numpy.typing import NDArray
 
-from transcost.common.arrays import Bools, Floats
+from transcost.common.arrays import Bools, Floats, Instants
 from transcost.common.data_issues import DataIssue, IssueKind
 from transcost.common.periods import to_datetime
-from transcost.inputs.meters.readings import Quality
+from transcost.inputs.meters.readings import Quality, Readings
 from transcost.inputs.meters.source import Source
-from transcost.inputs.meters.timetable import Timetable
 
 ABOVE_CAPACITY = IssueKind("above_capacity", "Readings are far above the capacity or rating")
 UNIT_SLIP = IssueKind("unit_slip", "Readings are about a thousand times off, as kW taken for MW would be")
@@ -17,11 +15,9 @@ FAR_ABOVE = 1.5
 SLIP = 100  # a slip at a tenth of capacity still reaches it
 
 
-def flag(
-    timetable: Timetable, values: Floats, quality: NDArray[np.uint8], source: Source, listed: list[int]
-) -> list[DataIssue]:
-    """Marks `quality` in place. An estimate keeps its own mark, but is counted in the issue."""
-    size = np.abs(values)
+def flag(readings: Readings, ts: Instants, source: Source, listed: list[int]) -> list[DataIssue]:
+    """Marks the quality in place. An estimate keeps its own mark, but is counted in the issue."""
+    size, quality = np.abs(readings.values), readings.quality
     peak = size.max(axis=0, initial=0)
     capacity = source.capacity[listed]
     stated = np.where(np.isnan(capacity), np.abs(source.series["typical"].to_numpy()[listed]), capacity)
@@ -33,8 +29,8 @@ def flag(
         if hours.any():
             quality[hours & (quality[:, column] == Quality.MEASURED), column] = mark
             detail = f"{source.setting} reaches {size[hours, column].max():.6g} {unit}, {comparison}"
-            first = to_datetime(timetable.hours[hours.argmax()])
-            issues.append(DataIssue(kind, detail, timetable.ids[column], first, int(hours.sum())))
+            first = to_datetime(ts[hours.argmax()])
+            issues.append(DataIssue(kind, detail, readings.ids[column], first, int(hours.sum())))
 
     for column in np.flatnonzero(peak > FAR_ABOVE * capacity).tolist():
         comparison = f"against a capacity of {capacity[column]:g}"

@@ -7,12 +7,13 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import NDArray
 
-from transcost.common.arrays import Bools, Floats
+from transcost.common.arrays import Floats
 from transcost.common.data_issues import DataIssue, IssueKind
 from transcost.common.periods import Month, to_datetime, to_instant
 from transcost.common.problems import InputError
 from transcost.inputs.meters.archive import Archive
 from transcost.inputs.meters.readings import Quality
+from transcost.inputs.meters.runs import runs
 from transcost.inputs.meters.timetable import Timetable, build_timetable
 
 INTERPOLATED = IssueKind("interpolated", "A short gap was filled on a line between the readings around it")
@@ -33,12 +34,6 @@ class Gap:
     start: int
     stop: int
     is_short: bool  # but lacks a reading on one side
-
-
-def runs(mask: Bools) -> list[tuple[int, int]]:
-    """The start and stop of each stretch of True."""
-    edges = np.flatnonzero(np.diff(mask, prepend=False, append=False)).tolist()
-    return list(zip(edges[::2], edges[1::2], strict=True))
 
 
 class GapFiller:
@@ -130,7 +125,8 @@ class GapFiller:
         earlier = [self._neighbour(self._timetable.month + back) for back in (-2, -1)]
         timetables = [timetable for timetable in (*earlier, self._timetable) if timetable]
         measured = [
-            np.where(timetable.active & ~timetable.refused, timetable.hourly(), np.nan) for timetable in timetables
+            np.where(timetable.active & ~timetable.refused & (timetable.marks == 0), timetable.hourly(), np.nan)
+            for timetable in timetables
         ]
         history = np.vstack([*measured, np.full(len(self._timetable.ids), np.nan)])
         row_of = {hour: row for row, hour in enumerate(np.concatenate([timetable.hours for timetable in timetables]))}

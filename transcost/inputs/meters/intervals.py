@@ -1,131 +1,147 @@
 """How long each reading of a file's month lasts, and so its mean power."""
 
-from dataclasses import dataclass
+from collections.abc import Iterator
 
 import numpy as np
 
-from transcost.common.arrays import Floats, Ints
+from transcost.common.arrays import Bools, Ints
 from transcost.common.data_issues import DataIssue, IssueKind
 from transcost.common.periods import Month
 from transcost.common.problems import Problem, some
 from transcost.inputs.meters.faults import MOST_OF_A_KIND, counted, seconds
 from transcost.inputs.meters.meter_file import MeterFile
+from transcost.inputs.meters.placeholders import mark_placeholders
+from transcost.inputs.meters.readings import Quality
 from transcost.inputs.meters.source import Source
+from transcost.inputs.meters.spacing import PATTERN, Fault, changing_lengths, first_regular_hole, spacing_fault
+from transcost.inputs.meters.spans import Found, Spans
+from transcost.inputs.meters.window import Window, window_of
 
 OTHER_INTERVAL = IssueKind("other_interval", "A series has a longer interval than the rest of its file")
-
-# So many readings at one spacing are a pattern, not chance.
-_PATTERN = 6
+INTERVAL_CHANGES = IssueKind("interval_changes", "A series changes its interval within a file and month")
 
 
-@dataclass(frozen=True, eq=False)
-class Spans:
-    """Arrays over the readings that one file has in one month."""
-
-    file: str
-    starts: Ints  # minutes into the month
-    minutes: Ints
-    series: Ints
-    mw: Floats
-    rows: Ints
-    problems: list[Problem]
-    refused: list[int]  # series whose readings were dropped for those problems
-    issues: list[DataIssue]
-
-
-def spans_of(file: MeterFile, month: Month, source: Source) -> Spans:
-    indices = file.indices_by_month[month]
-    mega = file.mega[indices]
-    present = ~np.isnan(mega)
-
-    def of_readings(array: np.ndarray) -> np.ndarray:
-        return np.broadcast_to(array, mega.shape)[present]
-
-    row_stamps = (file.times[indices] - seconds(source.study.calendar.start(month))) // 60
-    stamps, rows = of_readings(row_stamps[:, np.newaxis]), of_readings(file.rows[indices, np.newaxis])
-    series, is_energy = (
-        of_readings(np.broadcast_to(array, (len(file.times), array.shape[1]))[indices])
-        for array in (file.series, file.is_energy)
-    )
-    counts = np.bincount(series, minlength=len(source.ids))
-    stated = file.stated_minutes or source.interval_minutes
-    interval = np.full(len(counts), stated or 60)
-    if not stated:
-        # A reading or two past the month's edge say nothing about their own length.
-        interval[counts < _PATTERN] = file.usual_minutes
-    if (row_stamps % (stated or 60)).any():
-        past = stamps % 60
-        for minute in np.unique(row_stamps % 60):
-            having = np.bincount(series[past == minute], minlength=len(counts)) > 0
-            interval[having] = np.gcd(interval[having], minute)
-
-    problems, refused = _irregular(file, stamps, series, rows, interval, counts, stated, source)
-    minutes = interval[series]
-    mw = mega[present]
+def spans_of(file: MeterFile, month: Month, source: Source, found: Found) -> Spans:
+    start, end = (seconds(source.study.calendar.start(edge)) for edge in (month, month + 1))
+    window, problems = window_of(file, start, end, ~source.register.is_counter)
+    found.problems += problems
+    found.issues += mark_placeholders(window, file.name, source)
+    stamps, is_energy = (window.times - start) // 60, np.array([unit.is_energy for unit in file.streams.units], bool)
+    lengths = _Lengths(file, window, stamps, is_energy[window.streams], source)
+    minutes, covered = lengths.stated() if window.lengths.all() else lengths.inferred()
+    mw = window.mega(file)
     if is_energy.any():
-        mw = np.where(is_energy, mw * (60 // minutes), mw)
-    longer = [] if stated else np.flatnonzero((interval > file.usual_minutes) & (counts > 0)).tolist()
-    issues = [
-        DataIssue(OTHER_INTERVAL, f"{file.name}: taken as readings of {interval[index]} minutes", source.ids[index])
-        for index in longer
-    ]
-    starts = stamps - minutes if file.at_end else stamps
-    if refused:
-        keep = ~np.isin(series, refused)
-        starts, minutes, series, mw, rows = starts[keep], minutes[keep], series[keep], mw[keep], rows[keep]
-    return Spans(file.name, starts, minutes, series, mw, rows, problems, refused, issues)
+        mw = np.where(is_energy[window.streams], mw * (60 // minutes), mw)
 
-
-def _irregular(
-    file: MeterFile,
-    stamps: Ints,
-    series: Ints,
-    rows: Ints,
-    interval: Ints,
-    counts: Ints,
-    stated: int | None,
-    source: Source,
-) -> tuple[list[Problem], list[int]]:
-    """Series whose spacing is not their interval. Filling such regular holes would multiply energy."""
-    full = (stamps.max() - stamps.min()) // interval + 1
-    suspects = np.flatnonzero((counts > 0) & ((counts != full) | (interval != (stated or interval))))
-    if not suspects.size:
-        return [], []
-    chosen = np.flatnonzero(np.isin(series, suspects))
-    chosen = chosen[np.argsort(series[chosen], kind="stable")]
-    found: dict[tuple[str, str, int], list[int]] = {}
-    for index, own in zip(suspects.tolist(), np.split(chosen, np.cumsum(counts[suspects])[:-1]), strict=True):
-        times, firsts = np.unique(stamps[own], return_index=True)
-        if fault := _spacing_fault(times, rows[own][firsts], int(interval[index]), stated, source):
-            found.setdefault(fault, []).append(index)
+    labels = source.register.labels
     problems = [
-        Problem(f"{cause}, for {some(source.ids[index] for index in indices)}", remedy, file.name, row)
-        for (cause, remedy, row), indices in found.items()
+        Problem(f"{cause}, for {some(labels[meter] for meter in meters)}", remedy, file.name, row)
+        for (cause, remedy, row), meters in lengths.faults.items()
     ]
-    return counted(problems[:MOST_OF_A_KIND], len(problems)), [index for group in found.values() for index in group]
+    refused = [meter for meters in lengths.faults.values() for meter in meters]
+    found.problems += counted(problems[:MOST_OF_A_KIND], len(problems))
+    found.refused.update(refused)
+    found.issues += lengths.issues
+    keep = ~np.isin(window.meters, refused) if refused else slice(None)
+    arrays = stamps - covered * file.at_end, covered, window.meters, mw, window.marks, window.rows
+    starts, covered, meters, mw, marks, rows = (array[keep] for array in arrays)
+    return Spans(file.name, starts, covered, meters, mw, marks, rows, _channels(file, window), file.varying)
 
 
-def _spacing_fault(
-    times: Ints, rows: Ints, interval: int, stated: int | None, source: Source
-) -> tuple[str, str, int] | None:
-    if stated and interval != stated:
-        cause = f"the stamp is not on the edge of a {stated}-minute interval"
-        return cause, "Correct it, or meters.interval_minutes", int(rows[np.argmax(times % stated != 0)])
-    steps = np.diff(times)
-    if len(steps) < _PATTERN - 1:
-        return None
-    windows = np.lib.stride_tricks.sliding_window_view(steps, _PATTERN - 1)
-    regular = (windows == windows[:, :1]).all(axis=1) & (windows[:, 0] > interval)
-    if not regular.any():
-        return None
-    first = int(regular.argmax())
-    step, row = int(steps[first]), int(rows[first])
-    if step > 60 or stated:
-        cause = f"from here the readings are {step} minutes apart, not {interval}"
-        return cause, "Give a reading for every interval, which may be 5, 10, 15, 20, 30 or 60 minutes", row
-    if (times % step).all():
-        cause = f"the {step}-minute readings straddle the hours of {source.study.settings.timezone}"
-        return cause, "Check timezone and meters.timezone, or export shorter intervals", row
-    finer = int(rows[np.argmax(times % step != 0)])
-    cause = f"from here the readings are {step} minutes apart, but row {finer} is in between such times"
-    return cause, "Correct that row, or give each interval length its own file", row
+def _channels(file: MeterFile, window: Window) -> dict[int, set[str]]:
+    streams, channels = list(file.streams.numbers), dict[int, set[str]]()
+    for number in np.flatnonzero(np.bincount(window.streams)).tolist():
+        if streams[number].channel:
+            channels.setdefault(file.streams.meters[number], set()).add(streams[number].channel)
+    return channels
+
+
+class _Lengths:
+    """Both methods give each reading's minutes, and the minutes that it stands for. Filling regular holes would
+    multiply energy, so a series whose spacing is not its interval goes into `faults`.
+    """
+
+    def __init__(self, file: MeterFile, window: Window, stamps: Ints, is_energy: Bools, source: Source) -> None:
+        self._file, self._window, self._stamps, self._is_energy, self._source = file, window, stamps, is_energy, source
+        self._counts = np.bincount(window.meters, minlength=len(source.register.meters))
+        self._extent = int(np.ptp(stamps)) if stamps.size else 0
+        self.faults: dict[Fault, list[int]] = {}
+        self.issues: list[DataIssue] = []
+
+    def _each(self, suspects: Bools) -> Iterator[tuple[int, Ints, Ints, Ints]]:
+        """A meter, its readings, the first reading at each of its distinct times, and each reading's time among those."""
+        meters = np.flatnonzero(suspects & (self._counts > 0))
+        if not meters.size:
+            return
+        chosen = np.flatnonzero(suspects[self._window.meters])
+        chosen = chosen[np.argsort(self._window.meters[chosen], kind="stable")]
+        for meter, own in zip(meters.tolist(), np.split(chosen, np.cumsum(self._counts[meters])[:-1]), strict=True):
+            _, firsts, places = np.unique(self._stamps[own], return_index=True, return_inverse=True)
+            yield meter, own, own[firsts], places
+
+    def stated(self) -> tuple[Ints, Ints]:
+        window, source = self._window, self._source
+        minutes, covered = window.lengths, window.lengths.copy()
+        starts = self._stamps - minutes * self._file.at_end
+        straddles = starts % 60 + minutes > 60
+        total = np.bincount(window.meters, minutes * np.where(straddles, -1, 1), len(self._counts))
+        for meter, own, firsts, _ in self._each(
+            (total <= self._extent) | np.isin(np.arange(len(total)), window.meters[straddles])
+        ):
+            times, rows, step = starts[firsts], window.rows[firsts], source.interval_minutes
+            if straddles[own].any():
+                first = own[straddles[own].argmax()]
+                cause = f"the {minutes[first]}-minute readings straddle the hours of {source.study.settings.timezone}"
+                remedy = "Check timezone and meters.timezone, or export shorter intervals"
+                self.faults.setdefault((cause, remedy, int(window.rows[first])), []).append(meter)
+            elif (hole := first_regular_hole(times, minutes[firsts])) is None:
+                continue
+            elif step and not (times % step).any() and step == times[hole + 1] - times[hole]:
+                samples = own[minutes[own] < step]
+                covered[samples], window.marks[samples] = step, Quality.ESTIMATED
+            else:
+                apart = int(times[hole + 1] - times[hole])
+                cause = f"from here the readings last {minutes[firsts][hole]} minutes but are {apart} apart, so most are missing"
+                remedy = "Export every interval"
+                if 60 % apart == 0 and not source.is_forecast:
+                    remedy += f", or set meters.interval_minutes = {apart} to let each one's power stand for that long"
+                self.faults.setdefault((cause, remedy, int(rows[hole])), []).append(meter)
+        return minutes, covered
+
+    def inferred(self) -> tuple[Ints, Ints]:
+        file, window, stamps, counts, labels = (
+            self._file,
+            self._window,
+            self._stamps,
+            self._counts,
+            self._source.register.labels,
+        )
+        stated = file.stated_minutes or self._source.interval_minutes
+        interval = np.full(len(counts), stated or 60)
+        if not stated:
+            # A reading or two past the month's edge say nothing about their own length.
+            interval[counts < PATTERN] = file.usual_minutes
+        if (stamps % (stated or 60)).any():
+            past = stamps % 60
+            for minute in np.flatnonzero(np.bincount(past)):
+                having = np.bincount(window.meters[past == minute], minlength=len(counts)) > 0
+                interval[having] = np.gcd(interval[having], minute)
+        minutes = interval[window.meters]
+        suspects = (counts != self._extent // interval + 1) | (interval != (stated or interval))
+        for meter, own, firsts, places in self._each(suspects):
+            times = stamps[firsts]
+            if not (fault := spacing_fault(times, window.rows[firsts], int(interval[meter]), stated, self._source)):
+                continue
+            energy = np.abs(window.values[firsts]) if self._is_energy[own].all() else None
+            lengths = None if stated else changing_lengths(times, int(interval[meter]), file.at_end, energy)
+            if lengths is None:
+                self.faults.setdefault(fault, []).append(meter)
+                continue
+            minutes[own] = lengths[places]
+            changes = np.flatnonzero(np.diff(lengths, prepend=0))
+            parts = some(f"{lengths[at]} minutes from row {window.rows[firsts[at]]}" for at in changes)
+            self.issues.append(DataIssue(INTERVAL_CHANGES, f"{file.name}: taken as readings of {parts}", labels[meter]))
+        for meter in [] if stated else np.flatnonzero((interval > file.usual_minutes) & (counts > 0)).tolist():
+            detail = f"{file.name}: taken as readings of {interval[meter]} minutes"
+            self.issues.append(DataIssue(OTHER_INTERVAL, detail, labels[meter]))
+        return minutes, minutes

@@ -30,11 +30,19 @@ class MeterReader:
             }
             for names in (_ACTUAL, _FORECAST)
         )
+        for archive in (*self._actual.values(), *self._forecast.values()):
+            archive.others = [
+                other for other in self._actual.values() if other.source.quantity != archive.source.quantity
+            ]
         self._files_read: dict[Month, set[str]] = {}
 
     @property
     def has_forecast(self) -> bool:
         return bool(self._forecast)
+
+    @property
+    def archives(self) -> list[Archive]:
+        return [*self._actual.values(), *self._forecast.values()]
 
     def actual(self, month: Month) -> MonthReadings:
         """Raises one InputError with all the month's problems; MetersMissing if it is only incomplete."""

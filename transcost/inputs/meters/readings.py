@@ -6,10 +6,12 @@ from enum import IntEnum
 import numpy as np
 from numpy.typing import NDArray
 
-from transcost.common.arrays import Floats
+from transcost.common.arrays import Floats, Ints
 from transcost.common.data_issues import DataIssue
 from transcost.common.periods import Month
 from transcost.common.problems import InputError
+
+Marks = NDArray[np.uint8]
 
 
 class MetersMissing(InputError):
@@ -25,6 +27,21 @@ class Quality(IntEnum):
     OUT_OF_SERVICE = 3
     ABOVE_CAPACITY = 4
     UNIT_SLIP = 5
+    ESTIMATED = 6
+    PLACEHOLDER = 7
+
+
+@dataclass(frozen=True, eq=False)
+class Part:
+    """What one meter adds to a series, by one row of the register. Arrays are over the hours that the row applies in."""
+
+    meter_id: str
+    channel: str  # or blank
+    owner_id: str
+    factor: float
+    hours: Ints  # among the month's
+    values: Floats  # the hour's mean MW or Mvar, before the factor
+    quality: Marks
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,8 +49,9 @@ class Readings:
     """One quantity's series, sorted by id, with no gaps."""
 
     ids: tuple[str, ...]
-    values: Floats  # hours × ids, the hour's mean MW or Mvar, signed as in the file
-    quality: NDArray[np.uint8]  # hours × ids, a Quality
+    values: Floats  # hours × ids, the hour's mean MW or Mvar, signed as in the file or by the register
+    quality: Marks  # hours × ids, a Quality
+    parts: tuple[Part, ...] = ()  # of the series that the register adds up
 
 
 @dataclass(frozen=True, eq=False)

@@ -1,6 +1,5 @@
 """One setting's meter files: which series they may hold, and how to read them."""
 
-from collections import Counter
 from dataclasses import dataclass
 from functools import cached_property
 from zoneinfo import ZoneInfo
@@ -10,6 +9,9 @@ import polars as pl
 
 from transcost.common.arrays import Bools, Floats, Instants
 from transcost.common.periods import to_datetime
+from transcost.inputs.columns import METER_REGISTER
+from transcost.inputs.meters.register import Register
+from transcost.inputs.study.access import index_of
 from transcost.inputs.study.model import Study, in_service, within
 
 
@@ -45,6 +47,10 @@ class Source:
     @property
     def is_power(self) -> bool:
         return not (self.of_branches or self.is_reactive)
+
+    @property
+    def quantity(self) -> str:
+        return "flows" if self.of_branches else "reactive" if self.is_reactive else "power"
 
     def option(self, name: str) -> tuple[str, str]:
         """The value of `unit` or `stamps` for these files, and the setting to change it with."""
@@ -87,14 +93,23 @@ class Source:
         return self.series["capacity"].to_numpy()
 
     @cached_property
-    def _index(self) -> dict[str, int]:
-        """By id, and by id in lower case where that is just as clear."""
-        spellings = Counter(id_.casefold() for id_ in self.ids)
-        folded = {id_.casefold(): index for index, id_ in enumerate(self.ids) if spellings[id_.casefold()] == 1}
-        return folded | {id_: index for index, id_ in enumerate(self.ids)}
+    def register_rows(self) -> pl.DataFrame:
+        applies = self.study.settings.meters.forecast_register or not self.is_forecast
+        return self.study.meter_register.filter(pl.col("user_id").is_in(self.ids) & applies)
 
-    def find(self, label: str) -> int | None:
-        return self._index.get(label, self._index.get(label.casefold()))
+    @property
+    def register_file(self) -> str:
+        origin = self.study.origins.get(METER_REGISTER.name)
+        return origin.file if origin else METER_REGISTER.name
+
+    @cached_property
+    def shared_ids(self) -> set[str]:
+        """Those of both a user and a branch, for which a row of the register could mean either."""
+        return set(self.study.users["user_id"]).intersection(self.study.branches["branch_id"])
+
+    @cached_property
+    def register(self) -> Register:
+        return Register(self.register_rows, self.ids)
 
     def active(self, hours: Instants) -> Bools:
         """hours × ids: in service, and so in need of a reading."""
@@ -104,8 +119,9 @@ class Source:
             over = (pl.col("until") <= to_datetime(hours[0])).fill_null(False)
             near = study.outages.filter(~over, pl.col("from") <= to_datetime(hours[-1]))
             out = within(hours, near["from"], near["until"])
+            column_of = index_of(self.ids)
             for position, branch in enumerate(near["branch_id"]):
-                active[:, self._index[branch]] &= ~out[:, position]
+                active[:, column_of[branch]] &= ~out[:, position]
             return active
         users = in_service(study.users, hours)
         if self.is_reactive or not study.transactions.height:

@@ -1,11 +1,25 @@
 """Units of power and energy, as settings and files name them."""
 
 import re
+import unicodedata
 from typing import NamedTuple
 
-_UNIT = r"([kmg]?)(w|var)[ ·]?(h?)"
+_TIMES = r"(?:[x×] ?)?(?:1[ ,.]?000|'000|10\^?3) ?|10 ?(?=[km]w)|[万萬千만천]"
+_PREFIXES = {"": 1e6, "k": 1e3, "m": 1.0, "g": 1e-3}
+_SPELLED = r"(?:kilo|mega|giga)?watt[- ]?(?:hour)?s?"
+_UNIT = rf"(?:{_TIMES})?(?:[kmg]?(?:w|var)(?:[ ·]?h(?:/h)?)?|{_SPELLED})(?: ?[x×] ?1[ ,.]?000)?"
+_PARTS = re.compile(rf"({_TIMES})?([kmg]?)(w|var)[ ·]?(h?)(/h)?( ?[x×] ?1[ ,.]?000)?")
 _SUFFIX = re.compile(rf"(?i)(.*?)(?:\s*[(\[]\s*({_UNIT})\s*[)\]]|(?:^|[ _]|, | in )({_UNIT}))")
-_IN_TITLE = re.compile(r"(?<![\w/])(?<!\d )[kKM][Ww][Hh]?(?![\w/])")
+# Inside other words, a bare W or var is more likely a name; and a unit after a slash belongs to a price.
+_INSIDE = re.compile(rf"(?i)(?<![a-z/])(?!(?:w|var)(?![a-z)\]]))(?:{_UNIT})(?![a-z/])")
+_CAMEL_CASE = re.compile(r"(?<=[a-z])(?:k|K|M|G)(?:W[hH]?|(?:var|VAr|VAR)h?)$")
+_UNUSABLE = re.compile(
+    r"(?i)(?<![a-z/])(?:[kmg]vah?|[km]v|[gmt]j|twh?)(?![a-z/])|(?<=[(\[])(?:a|v|va|%|p\.?u\.?)(?=[)\]])"
+)
+_IN_TITLE = re.compile(r"(?<![A-Za-z\d/])(?<!\d )[万萬千만천]?[kKMG][Ww][Hh]?(?![A-Za-z\d/])")
+_LABELLED = re.compile(
+    rf"(?i)(?:units?(?: of measure(?:ment)?)?|uom|einheit|unité|unidad|単位|单位|단위|หน่วย|واحد)[\s\"]*[:=,;\t| ][\s\"(\[]*({_UNIT})(?![a-z/])"
+)
 
 
 class Unit(NamedTuple):
@@ -15,22 +29,44 @@ class Unit(NamedTuple):
 
     @classmethod
     def parse(cls, text: str) -> "Unit | None":
-        match = re.fullmatch(_UNIT, text.lower().strip("()[] "))
-        if not match:
+        text = _plain(text).lower().strip("()[] ")
+        text = re.sub(r"(?:(k)ilo|(m)ega|(g)iga)?watt[- ]?(?:(h)our)?s?", r"\1\2\3w\4", text)
+        if not (match := _PARTS.fullmatch(text)):
             return None
-        return cls({"": 1e6, "k": 1e3, "m": 1.0, "g": 1e-3}[match[1]], bool(match[3]), match[2] == "var")
+        before, prefix, kind, hour, per_hour, after = match.groups()
+        times = (before or after or "").strip()
+        scale = 1 if not times else 1e4 if times in "万萬만" else 10 if times == "10" else 1e3
+        return cls(_PREFIXES[prefix] / scale, bool(hour) and not per_hour, kind == "var")
 
     def same_scale(self, other: "Unit") -> bool:
         return (self.per_mega, self.is_energy) == (other.per_mega, other.is_energy)
 
 
+def _plain(text: str) -> str:
+    return text if text.isascii() else unicodedata.normalize("NFKC", text)
+
+
 def split_unit(heading: str) -> tuple[str, str]:
-    """'G1 (kWh)' as 'G1' and 'kWh'. The unit is '' if there is none."""
-    match = _SUFFIX.fullmatch(heading)
-    return (match[1], match[2] or match[6]) if match else (heading, "")
+    """'G1 (kWh)' as 'G1' and 'kWh'. The unit is '' if none ends the heading."""
+    match = _SUFFIX.fullmatch(heading) or _SUFFIX.fullmatch(_plain(heading))
+    return (match[1], match[2] or match[3]) if match else (heading, "")
 
 
-def unit_in_title(title: str) -> str | None:
-    """The one unit that a title names, leaving aside amounts such as '200 MW'."""
-    found = {text.lower(): text for text in _IN_TITLE.findall(title)}
-    return next(iter(found.values())) if len(found) == 1 else None
+def around_unit(heading: str) -> tuple[str, str, str]:
+    """'Load [MWh] hourly' as 'Load', 'MWh' and 'hourly'. A unit such as kVA is found too, to be refused."""
+    text = _plain(heading)
+    if not (match := _INSIDE.search(text) or _CAMEL_CASE.search(text) or _UNUSABLE.search(text)):
+        return heading, "", ""
+    return re.sub(r"(?: in)?[\s_,(\[-]*$", "", text[: match.start()]), match[0], text[match.end() :].lstrip(" _,)]-")
+
+
+def unit_of(heading: str) -> str:
+    return split_unit(heading)[1] or around_unit(heading)[1]
+
+
+def unit_in_title(title: str) -> tuple[str, bool]:
+    """The one unit that a title names, leaving aside amounts such as '200 MW'; and whether it calls it the unit."""
+    for pattern in (_LABELLED, _IN_TITLE):
+        if len(found := {text.lower(): text for text in pattern.findall(_plain(title))}) == 1:
+            return next(iter(found.values())), pattern is _LABELLED
+    return "", False

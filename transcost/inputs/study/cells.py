@@ -13,10 +13,12 @@ from transcost.common.data_issues import DataIssue, IssueKind
 from transcost.common.problems import Problem, some
 from transcost.inputs.columns import Column, Table, Type
 from transcost.inputs.dtypes import DTYPES
+from transcost.inputs.files.calendars import USUAL_FIRST_YEAR
 from transcost.inputs.files.dates import DATE_REMEDY, Moment, UnclearDates, read_moments
 from transcost.inputs.files.names import DATE_LIKE_ID, RETYPE_ID, ROUNDED_ID, nearest, quoted, squash
-from transcost.inputs.files.numbers import read_numbers
+from transcost.inputs.files.numbers import complaint, read_numbers
 from transcost.inputs.files.sheet import Sheet
+from transcost.inputs.files.short_years import is_doubtful, short_year_issues
 from transcost.inputs.study.findings import Findings
 from transcost.inputs.study.settings import Settings
 
@@ -31,6 +33,8 @@ _FLAGS = {
     **dict.fromkeys(("0", "0.0", "0,0", "false", "f", "no", "n", "falsch", "faux", "nein"), False),
 }
 _SPREADSHEET_ERROR = r"^#(?:N/A|NV|[A-Z/0]+[!?])$"
+# Of the hundred in which a two-digit year lies. Lines from the 1950s are still in service.
+_FIRST_YEAR = {Type.START: 1950, Type.END: USUAL_FIRST_YEAR}
 # Databases write "no end" as a day in 9999 or the like.
 _NEVER = re.compile(r"^[29]999\D|^\d\d?[./-]\d\d?[./-][29]999(?!\d)")
 
@@ -54,7 +58,7 @@ def typed_rows(
         elif column.choices:
             series[column.name] = reader.choices(column)
         elif column.type is Type.TEXT:
-            series[column.name] = reader.text(column, is_id=column.name == table.key or bool(column.refers_to))
+            series[column.name] = reader.text(column, is_id=column.name.endswith("_id") or bool(column.refers_to))
     return pl.DataFrame({ROW: sheet.rows, FAULTY: reader.faulty, **series}).select(
         *(
             (pl.col(column.name) if column.name in series else pl.lit(None))
@@ -135,7 +139,7 @@ class _CellReader:
             values = numbers.values[:, offset].copy()
             cells = self.sheet.column(places[offset])
             for index in np.flatnonzero(numbers.unreadable[:, offset]).tolist():
-                self.reject(column, index, "number", *numbers.complaint(cells[index]))
+                self.reject(column, index, "number", *complaint(cells[index], numbers.decimal))
             self._note_missing(column, np.flatnonzero(numbers.marked_missing[:, offset]).tolist())
             for bad, rule in _out_of_range(column, values):
                 for index in np.flatnonzero(bad).tolist():
@@ -174,7 +178,8 @@ class _CellReader:
         ]
         found: dict[str, list[datetime | None]] = {column.name: [None] * len(self.faulty) for column in columns}
         try:
-            moments = read_moments([cell for _, _, cell in cells], self.settings.files.date_order, zone)
+            first_years = [_FIRST_YEAR[column.type] for column, _, _ in cells]
+            moments = read_moments([cell for _, _, cell in cells], self.settings.files, zone, first_years)
         except UnclearDates as unclear:
             column, index, _ = cells[unclear.index]
             self.reject(column, index, "order", unclear.cause, unclear.remedy)
@@ -182,6 +187,7 @@ class _CellReader:
             cells, moments = [], []
         # A workbook stores a date as its midnight. Only other times of day show that midnight was meant.
         dates_only = self.sheet.is_workbook and all(moment.wall.time() == time() for moment in moments if moment)
+        self._note_short_years(cells, moments)
         for (column, index, cell), moment in zip(cells, moments, strict=True):
             if moment is None:
                 self.reject(column, index, "date", f"{quoted(cell)} is not a date", DATE_REMEDY)
@@ -196,6 +202,14 @@ class _CellReader:
                 cause = f"the clocks of {zone.key} skip or repeat {quoted(cell)}"
                 self.reject(column, index, "clocks", cause, "Add its offset, as in 2020-10-25 02:00+01:00")
         return {name: pl.Series(values, dtype=DTYPES[Type.START]) for name, values in found.items()}
+
+    def _note_short_years(self, cells: list[tuple[Column, int, str]], moments: list[Moment | None]) -> None:
+        doubtful = [
+            f"{quoted(cell)} in row {self.sheet.rows[index]} as {moment.wall.year}"
+            for (_, index, cell), moment in zip(cells, moments, strict=True)
+            if moment and is_doubtful(moment, self.settings.files, self.settings.timezone)
+        ]
+        self.findings.issues += short_year_issues(self.sheet.file, doubtful)
 
 
 def _out_of_range(column: Column, values: np.ndarray) -> Iterable[tuple[np.ndarray, str]]:

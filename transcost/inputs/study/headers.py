@@ -28,7 +28,11 @@ _UNITS = {
 }
 # Optional columns whose absence changes a bill, by the other names that they go by.
 _OTHER_NAMES = {
-    "until": ("to", "end", "enddate", "endtime", "back"),
+    "until": ("to", "end", "enddate", "endtime", "back", "validto", "validuntil"),
+    "from": ("start", "startdate", "starttime", "begin", "since", "validfrom"),
+    "factor": ("multiplier", "sign", "scale", "ratio", "ctratio", "lossfactor"),
+    "cumulative": ("counter", "iscounter"),
+    "channel": ("register", "direction", "suffix", "obis"),
     "start": ("from", "startdate", "starttime", "begin"),
     "end": ("to", "until", "enddate", "endtime"),
     "in_service": ("status", "active"),

@@ -15,7 +15,7 @@ from transcost.common.limits import SETTINGS_BYTES
 from transcost.common.problems import InputError, Problem, some
 from transcost.common.section import Section
 from transcost.inputs.files.names import nearest, quoted
-from transcost.inputs.files.text import read_bytes, to_utf8
+from transcost.inputs.files.text import read_bytes, settings_text
 from transcost.inputs.study.settings import Settings
 
 SETTINGS_FILE = "study.toml"
@@ -28,7 +28,7 @@ def settings_and_problems(
 ) -> tuple[Path, Settings, list[Problem]]:
     """Bad settings are left at their defaults. Raises only if the file cannot be read at all."""
     file = _locate(Path(path).expanduser())
-    text = to_utf8(read_bytes(file, file.name, SETTINGS_BYTES), file.name)[0].decode()
+    text = settings_text(read_bytes(file, file.name, SETTINGS_BYTES), file.name)
     values = _parse(text, file.name)
     problems: list[Problem] = []
     overridden = [key for override in overrides if (key := _apply(override, values, problems))]

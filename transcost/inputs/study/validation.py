@@ -6,7 +6,18 @@ from collections.abc import Mapping
 import polars as pl
 
 from transcost.common.problems import Problem
-from transcost.inputs.columns import BRANCHES, OUTAGES, OWNERS, TABLES, TRANSACTIONS, USERS, Column, Table
+from transcost.inputs.columns import (
+    BRANCHES,
+    METER_REGISTER,
+    OUTAGES,
+    OWNERS,
+    TABLES,
+    TRANSACTIONS,
+    USERS,
+    Column,
+    Table,
+    Type,
+)
 from transcost.inputs.files.names import nearest, quoted
 from transcost.inputs.study.cells import FAULTY, FILE, ROW
 from transcost.inputs.study.findings import MOST_OF_A_KIND, Findings
@@ -16,6 +27,7 @@ _PERCENT_TOLERANCE = 0.011  # three owners of 33.33 % each
 _LABELS = ("zone", "customer", "owner")
 
 _CONSUMER = pl.col("kind") == "consumer"
+_CHANNEL = pl.col("channel").str.to_lowercase()
 _SAME_BUS = (pl.col("from_bus") == pl.col("to_bus"), "to_bus", "both ends are at one bus", "Correct one end")
 
 
@@ -44,6 +56,15 @@ _RULES = {
     ),
     TRANSACTIONS.name: (_SAME_BUS, _ordered("start", "end")),
     OUTAGES.name: (_ordered("from", "until"),),
+    METER_REGISTER.name: (
+        _ordered("from", "until"),
+        (
+            pl.col("cumulative").fill_null(False).n_unique().over("meter_id", _CHANNEL) > 1,
+            "cumulative",
+            "the meter is a counter in some of its rows only",
+            "Make its rows agree, or give the new meter its own id",
+        ),
+    ),
 }
 
 
@@ -96,6 +117,8 @@ def validate(given: Mapping[str, pl.DataFrame], findings: Findings) -> dict[str,
         _check_transactions(given, findings)
     if OWNERS.name in given:
         _check_owners(given[OWNERS.name], findings)
+    if METER_REGISTER.name in given:
+        _check_register(given, findings)
     return sound
 
 
@@ -157,6 +180,21 @@ def _check_transactions(given: Mapping[str, pl.DataFrame], findings: Findings) -
         path = next(column for column in TRANSACTIONS.columns if column.name == "path")
         reference = Column(path.name, path.type, path.meaning, refers_to=BRANCHES.name)
         _check_references(steps, reference, given[BRANCHES.name], findings)
+
+
+def _check_register(given: Mapping[str, pl.DataFrame], findings: Findings) -> None:
+    rows = given[METER_REGISTER.name].drop_nulls(["meter_id", "user_id"])
+    if USERS.name in given and BRANCHES.name in given:
+        owners = [given[table.name].to_series(0) for table in (USERS, TRANSACTIONS, BRANCHES) if table.name in given]
+        reference = Column("user_id", Type.TEXT, "", refers_to="users, transactions or branches")
+        _check_references(rows, reference, pl.concat(ids.alias("id") for ids in owners).to_frame(), findings)
+    # In the order of their starts, a row overlaps an earlier one if it starts before the latest end so far.
+    start, end = pl.col("from").dt.epoch().fill_null(-(2**62)), pl.col("until").dt.epoch().fill_null(2**62)
+    overlapping = rows.sort(start, maintain_order=True).filter(
+        (start < end.cum_max().shift()).over("meter_id", _CHANNEL, "user_id")
+    )
+    cause = "another row gives the same meter to the same user at the same time, so it would count twice"
+    report(findings, METER_REGISTER, overlapping, "from", cause, "Remove one, or end it with until")
 
 
 def _check_owners(rows: pl.DataFrame, findings: Findings) -> None:

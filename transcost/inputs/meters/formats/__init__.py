@@ -1,0 +1,1 @@
+"""Meter data formats that are not tables. Each yields the same `Reading`s."""

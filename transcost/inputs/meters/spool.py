@@ -1,0 +1,72 @@
+"""A file's readings in blocks, which go to a temporary file once they outgrow their share of memory."""
+
+import pickle
+import tempfile
+import threading
+import weakref
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import IO
+
+from transcost.common import limits
+from transcost.common.arrays import Bools, Floats, Ints
+from transcost.inputs.meters.readings import Marks
+
+IN_MEMORY_BYTES = 48 * limits.MEGABYTE
+
+
+@dataclass(frozen=True, eq=False)
+class Block:
+    """The long table that every format becomes. `streams` and `marks` broadcast to the shape of `values`."""
+
+    rows: Ints  # in the file
+    stamps: Ints  # each row's, among the file's distinct ones
+    streams: Ints
+    values: Floats  # rows × columns, in the stream's unit; NaN where there is no reading
+    marks: Marks
+
+    @property
+    def size(self) -> int:
+        return sum(array.nbytes for array in vars(self).values())
+
+
+@dataclass(frozen=True, eq=False)
+class _Place:
+    first_stamp: int
+    last_stamp: int
+    block: Block | int  # or its position in the temporary file
+
+
+class Spool:
+    def __init__(self) -> None:
+        self.size = 0  # in memory
+        self._places: list[_Place] = []
+        self._file: IO[bytes] | None = None
+        self._lock = threading.Lock()
+
+    def add(self, block: Block) -> None:
+        if not block.rows.size:
+            return
+        kept: Block | int = block
+        if self.size + block.size <= IN_MEMORY_BYTES or not self._places:
+            self.size += block.size
+        else:
+            if self._file is None:
+                self._file = tempfile.TemporaryFile()  # noqa: SIM115 - it lives as long as the spool
+                weakref.finalize(self, self._file.close)
+            kept = self._file.tell()
+            pickle.dump(block, self._file, pickle.HIGHEST_PROTOCOL)
+        self._places.append(_Place(int(block.stamps.min()), int(block.stamps.max()), kept))
+
+    def blocks(self, wanted: Bools) -> Iterator[Block]:
+        """In the file's order, those that may have one of the wanted stamps."""
+        for place in self._places:
+            if wanted[place.first_stamp : place.last_stamp + 1].any():
+                yield place.block if isinstance(place.block, Block) else self._load(place.block)
+
+    def _load(self, position: int) -> Block:
+        assert self._file is not None
+        with self._lock:
+            self._file.seek(position)
+            block: Block = pickle.load(self._file)
+        return block
