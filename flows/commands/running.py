@@ -2,7 +2,7 @@
 
 import gc
 from collections.abc import Iterator
-from contextlib import contextmanager, nullcontext, suppress
+from contextlib import contextmanager, nullcontext
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -18,6 +18,10 @@ if TYPE_CHECKING:
     from flows.session import Session
 
 Force = Annotated[bool, Parameter(help="Make a new revision even from the same inputs, such as after an upgrade.")]
+Restate = Annotated[
+    str | None,
+    Parameter(metavar="REASON", help="Bill closed months from today's files too. The notes show the reason."),
+]
 Replace = Annotated[bool, Parameter(help="Set frozen rates and the true-up again, from today's inputs.")]
 
 
@@ -33,11 +37,12 @@ def rates(study: StudyPath, /, *, year: Year, replace: Replace = False, options:
     for notice in in_force.notices:
         print(f"True-up: {notice.detail}.")
     if outdated := work.workspace.rate_books[year].outdated_months():
-        print(f"{some(outdated, 12)} stand billed as before; `transcost backfill --year {year}` revises them.")
+        command = f"transcost backfill --year {year}{work.workspace.warehouse.flag}"
+        print(f"{some(outdated, 12)} stand billed as before; `{command}` revises them.")
     if not in_force.revisions:
         why = (
             "uses no rates"
-            if work.workspace.meters.has_forecast
+            if work.workspace.meters.has_forecast(year)
             else "has no forecast, so each month sets its own rates"
         )
         print(f"The study {why}.")
@@ -47,7 +52,15 @@ def rates(study: StudyPath, /, *, year: Year, replace: Replace = False, options:
         )
 
 
-def run(study: StudyPath, /, *, month: MonthText, force: Force = False, options: Computing = DEFAULTS) -> None:
+def run(
+    study: StudyPath,
+    /,
+    *,
+    month: MonthText,
+    force: Force = False,
+    restate: Restate = None,
+    options: Computing = DEFAULTS,
+) -> None:
     """Bill one month."""
     from transcost.common.periods import Month
 
@@ -55,36 +68,17 @@ def run(study: StudyPath, /, *, month: MonthText, force: Force = False, options:
     with working(study, options) as work:
         from flows.billing import bill_month
 
-        work.on_workers(bill_month)(work.request, period, force)
+        work.on_workers(bill_month)(work.request, period, force, restate)
 
 
-def backfill(study: StudyPath, /, *, year: Year, force: Force = False, options: Computing = DEFAULTS) -> None:
+def backfill(
+    study: StudyPath, /, *, year: Year, force: Force = False, restate: Restate = None, options: Computing = DEFAULTS
+) -> None:
     """Bill a fiscal year, skipping the months that are already billed from the same inputs."""
     with working(study, options) as work:
         from flows.billing import backfill_year
 
-        backfill_year(work.request, year, force)
-
-
-def serve(
-    study: StudyPath,
-    /,
-    *,
-    port: Annotated[int, Parameter(help="Of the Prefect server on 127.0.0.1, if none is configured.")] = 4200,
-    cron: Annotated[str | None, Parameter(help="When to run, in place of schedule.day and schedule.time.")] = None,
-    options: Computing = DEFAULTS,
-) -> None:
-    """Bill the previous month on a set day, until stopped. Starts a Prefect server if none is configured."""
-    with Server(port) as server:
-        from flows.schedule import schedule_of, serve_study
-        from transcost.results.checks import checked_study
-
-        settings = checked_study(study, options.overrides or []).settings
-        schedule = schedule_of(settings, cron)
-        with server.connected() as url, suppress(KeyboardInterrupt):
-            note(f"Billing on the schedule {schedule.cron!r} in {settings.timezone}. Ctrl-C stops.")
-            note(f"Runs are shown at {url.removesuffix('/api')}")
-            serve_study(request_of(study, options), settings, schedule)
+        backfill_year(work.request, year, force, restate)
 
 
 def request_of(study: Path, options: Computing) -> "Request":
@@ -98,17 +92,21 @@ def request_of(study: Path, options: Computing) -> "Request":
         scheduler=options.scheduler,
         workers=options.workers,
         chunk_hours=options.chunk_hours,
+        scenario=options.scenario,
+        frozen_rates=options.frozen_rates,
     )
 
 
 @contextmanager
-def working(path: Path, options: Computing, server: Server | None = None) -> Iterator["Session"]:
+def working(
+    path: Path, options: Computing, server: Server | None = None, summed_up: bool = True
+) -> Iterator["Session"]:
     """Loads the study while Prefect's server starts, shows progress, and sums up whatever was billed."""
     with nullcontext(server) if server else Server() as prefect_server:
         with _importing():
             from transcost.results.checks import checked_study
 
-            study = checked_study(path, options.overrides or [])
+            study = checked_study(path, options.overrides or [], options.scenario)
             from flows.commands.progress import Bars
             from flows.session import session
             from warehouse.settlement.months import time_zone_notices
@@ -119,9 +117,9 @@ def working(path: Path, options: Computing, server: Server | None = None) -> Ite
                 with bars.display, prefect_server.connected():
                     yield work
             finally:
-                if work.billed:
+                if work.billed and summed_up:
                     notices = time_zone_notices(work.workspace.warehouse, study)
-                    print_sheets(work.summary(work.billed, notices))
+                    print_sheets([*work.summary(work.billed, notices), *work.departures()])
                     note(f"Stored in {work.workspace.warehouse.root}")
 
 

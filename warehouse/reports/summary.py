@@ -5,6 +5,7 @@ from collections.abc import Iterable, Sequence
 import polars as pl
 
 from transcost.common.data_issues import DataIssue
+from transcost.inputs.meters.coverage import GENERATOR_UNMETERED
 from transcost.results.frames import conformed, issue_frame
 from warehouse.record.revision import Revision
 from warehouse.sheets import Sheet
@@ -28,7 +29,14 @@ def summarise(
     news = issue_frame(notices)
     issues = pl.concat([news, stored.filter(~pl.col("kind").is_in(news["kind"].to_list()))])
     sheets.append(issues_sheet(issues, "Data issues (all are in the view data_issues)"))
-    return [sheet for sheet in sheets if sheet.rows]
+    return [sheet for sheet in sheets if sheet.rows] + warning_sheets(issues)
+
+
+def warning_sheets(issues: pl.DataFrame) -> list[Sheet]:
+    """The issues that most likely mean a wrong bill, each in full, to go below all else."""
+    rows = issues.filter(kind=GENERATOR_UNMETERED.name).select("subject", "detail").unique(maintain_order=True).rows()
+    title = "WARNING: generators are billed by dispatch, though a meter file seems to have their readings"
+    return [Sheet(title, ("generator", "what to do"), rows)] if rows else []
 
 
 def _revenue(revenue: pl.DataFrame, currency: str) -> Sheet:

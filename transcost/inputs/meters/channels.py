@@ -12,7 +12,9 @@ from transcost.inputs.meters.register import channel_key
 from transcost.inputs.meters.source import Source
 from transcost.inputs.meters.spans import Found, Spans
 
-CHANNEL_DOUBTFUL = IssueKind("channel_doubtful", "A meter's channels have no rows in the register, and were taken as they are")
+CHANNEL_DOUBTFUL = IssueKind(
+    "channel_doubtful", "A meter's channels have no rows in the register, and were taken as they are"
+)
 
 CHANNEL_REMEDY = "Give each channel a row in meter_register, with the factor 1, -1 or 0; `transcost check --draft-register` drafts them"
 

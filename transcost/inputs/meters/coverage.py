@@ -1,6 +1,7 @@
 """Users and registered meters that the files have no series for."""
 
 from difflib import SequenceMatcher
+from functools import lru_cache
 
 import numpy as np
 
@@ -22,6 +23,7 @@ GENERATOR_UNMETERED = IssueKind(
 )
 
 _MOST_COMPARISONS = 200_000
+_squashed = lru_cache(maxsize=65536)(squash)
 
 
 def absent_meters(archive: Archive, timetable: Timetable, issues: list[DataIssue]) -> tuple[list[Problem], set[int]]:
@@ -78,10 +80,10 @@ def generators_near_strangers(source: Source, timetable: Timetable, noted: list[
     generators = _unmetered("generator", source, timetable)
     names = dict(source.study.users.select("user_id", "name").rows())
     compares = len(generators) * len(strangers) <= _MOST_COMPARISONS
-    spellings, issues = {label: squash(label) for label in strangers}, []
+    issues = []
     for id_ in (source.ids[owner] for owner in generators):
-        own = [squash(name) for name in (id_, names[id_]) if name]
-        if close := [label for label, other in spellings.items() if any(_close(name, other, compares) for name in own)]:
+        own = [name for name in (id_, names[id_]) if name]
+        if close := [label for label in strangers if any(is_close(name, label, compares) for name in own)]:
             detail = (
                 f"{id_} has no series in {source.setting} and is dispatched, but {some(close)} was left out; "
                 f"if that is its meter, give it a row in meter_register; if not, give that row the factor 0"
@@ -90,11 +92,12 @@ def generators_near_strangers(source: Source, timetable: Timetable, noted: list[
     return issues
 
 
-def _close(one: str, other: str, compares: bool) -> bool:
-    short, long = sorted((one, other), key=len)
+def is_close(one: str, other: str, compares: bool = True) -> bool:
+    """Whether one name holds the other or, if it `compares` them letter by letter, is spelled much like it."""
+    short, long = sorted((_squashed(one), _squashed(other)), key=len)
     if short in long and (len(short) > 1 or short == long):
         return True
-    return compares and (match := SequenceMatcher(None, one, other)).quick_ratio() >= 0.7 and match.ratio() >= 0.7
+    return compares and (match := SequenceMatcher(None, short, long)).quick_ratio() >= 0.7 and match.ratio() >= 0.7
 
 
 def _unmetered(kind: str, source: Source, timetable: Timetable) -> list[int]:

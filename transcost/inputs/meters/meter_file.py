@@ -55,6 +55,7 @@ class MeterFile:
     sound: Bools
 
     zone: tzinfo
+    has_offsets: bool  # so that the zone is not needed
     at_end: bool
     usual_minutes: int  # between stamps
     stated_minutes: int | None
@@ -102,6 +103,7 @@ def _parsed(stream: IO[bytes], name: str, source: Source) -> MeterFile:
         stamps.lengths,
         sound,
         stamps.zone,
+        not stamps.minutes and all(moment.offset is not None for moment in stamps.moments if moment),
         at_end,
         usual_minutes,
         stamps.minutes,

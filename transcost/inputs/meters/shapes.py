@@ -30,22 +30,20 @@ def counter_issues(timetable: Timetable, measured: Floats, source: Source) -> li
     ]
 
 
-def sign_issues(values: Floats, owners: list[int], source: Source) -> list[DataIssue]:
-    """`values` is hours × owners. A negative p_mw says that the user is meant to be on that side."""
-    if not source.is_power:
-        return []
+def flipped(values: Floats, owners: list[int], source: Source) -> Bools:
+    """Of hours × owners. A negative p_mw says that the user is meant to be on that side."""
     series = source.series[owners]
-    lowest, positive = values.min(axis=0, initial=0), np.maximum(values, 0).sum(axis=0)
-    least = np.where(
-        (series["kind"] == "generator").to_numpy(), _IDLE_SHARE * np.nan_to_num(source.capacity[owners]), 0
-    )
-    flipped = (-lowest > np.maximum(least, 0.01)) & (positive < 0.02 * np.maximum(-values, 0).sum(axis=0))
-    flipped &= ~(series["typical"].to_numpy() < 0) & (series["kind"] != "transaction").to_numpy()
+    is_generator, is_consumer = ((series["kind"] == kind).to_numpy() for kind in ("generator", "consumer"))
+    least_mw = np.maximum(is_generator * _IDLE_SHARE * np.nan_to_num(source.capacity[owners]), 0.01)
+    on_other_side = np.maximum(values, 0).sum(axis=0) < 0.02 * np.maximum(-values, 0).sum(axis=0)
+    is_meant = series["typical"].to_numpy() < 0
+    return on_other_side & (-values.min(axis=0) > least_mw) & (is_generator | is_consumer) & ~is_meant & source.is_power
+
+
+def sign_issues(values: Floats, owners: list[int], source: Source) -> list[DataIssue]:
     detail = (
         f"the {{}} is negative all month in {source.setting}, and is billed on the other side; if the meter's sign is "
         "the other way round, give it the factor -1 in meter_register; if not, give the user a negative p_mw"
     )
-    return [
-        DataIssue(SIGN_DOUBTFUL, detail.format(kind), id_)
-        for id_, kind in series.filter(flipped).select("id", "kind").rows()
-    ]
+    users = source.series[owners].filter(flipped(values, owners, source)).select("id", "kind")
+    return [DataIssue(SIGN_DOUBTFUL, detail.format(kind), id_) for id_, kind in users.rows()]

@@ -59,3 +59,7 @@ class MeterSettings(Section):
 
     def table_files(self) -> dict[str, str | None]:
         return {"meter_register": self.register}
+
+    @property
+    def has_forecast(self) -> bool:
+        return bool(self.forecast or self.forecast_flows)
