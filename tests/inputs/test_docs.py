@@ -19,8 +19,8 @@ STUDY, METERS = ((DOCS / name).read_text(encoding="utf-8") for name in ("study.m
 def issue_kinds():
     kinds = set()
     for package in ("transcost.inputs.files", "transcost.inputs.study", "transcost.inputs.meters"):
-        for module in pkgutil.iter_modules(importlib.import_module(package).__path__):
-            names = vars(importlib.import_module(f"{package}.{module.name}"))
+        for module in pkgutil.walk_packages(importlib.import_module(package).__path__, f"{package}."):
+            names = vars(importlib.import_module(module.name))
             kinds |= {value for value in names.values() if isinstance(value, IssueKind)}
     return kinds
 

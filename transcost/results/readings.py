@@ -89,6 +89,7 @@ def stored_readings(table: pl.DataFrame, month: Month, hours: int, has_power: bo
         rows = table.filter(quantity=quantity).sort("meter_id", "ts")
         quality = rows["quality"].replace_strict(codes, default=Quality.MEASURED.value, return_dtype=pl.UInt8)
         ids = tuple(rows["meter_id"].gather_every(hours))
-        return Readings(ids, *(column.to_numpy().reshape(len(ids), hours).T for column in (rows["value"], quality)))
+        values, marks = (column.to_numpy().reshape(len(ids), hours).T for column in (rows["value"], quality))
+        return Readings(ids, values, marks)
 
     return MonthReadings(month, series("power") if has_power else None, series("reactive"), series("flows"))

@@ -146,8 +146,9 @@ def test_a_generator_in_any_file_is_metered(tmp_path):
 
 def test_unknown_meters_are_left_out(tmp_path):
     result = reader(tmp_path, {"m/a": table([[*row, "x"] for row in ROWS], "timestamp,G1,L2,G_2")}).actual(JANUARY)
-    (issue,) = result.issues
+    issue, warning = result.issues
     assert (result.power.ids, issue.subject) == (("G1", "L2"), "G_2")
+    assert (warning.kind.name, warning.subject) == ("generator_unmetered", "G2")
     assert "nearest id is G2" in issue.detail
 
 

@@ -184,8 +184,8 @@ def test_series_and_files_may_differ_in_interval(tmp_path):
     (tmp_path / "m/b").write_text(table(quarters[400:]))
     assert_reads(tmp_path, table(hours[:100]), MARCH, "meters.unit=kWh", zone="UTC")
 
-    meters = reader(tmp_path, {"m/a": table(hours[:100] + quarters[400:]), "m/b": table([])}, "meters.unit=kWh")
-    assert "60 minutes apart" in only_problem(meters.actual, MARCH).cause
+    (tmp_path / "m/b").unlink()
+    assert_reads(tmp_path, table(hours[:100] + quarters[400:]), MARCH, "meters.unit=kWh", zone="UTC")
 
 
 def test_regular_holes_are_not_interpolated(tmp_path):

@@ -91,7 +91,9 @@ def read_moments(
         first_use.setdefault(date, index)
     days = _settle({date: _day_by_order(*date) for date in first_use}, first_use, texts, settings.date_order)
     short = {date for date in first_use if not re.search(r"\d{4}", date[0])}
-    moments = (day and _at(day, time, zone) for day, (_, time) in zip(map(days.get, dates), parts, strict=True))
+    moments = [
+        _at(day, time, zone) if (day := days[date]) else None for date, (_, time) in zip(dates, parts, strict=True)
+    ]
     return [
         moment._replace(short_year=True) if moment and date in short else moment
         for moment, date in zip(moments, dates, strict=True)

@@ -16,7 +16,7 @@ WORKBOOK_MARKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
 def read_sheet(data: bytes, file: str, wanted: Wanted, settings: FileSettings) -> Sheet:
     if data.startswith(b"PAR1"):
         return _read_parquet(data, file)
-    if data.startswith(b"\x1f\x8b") or file.lower().endswith(".zip"):
+    if data.startswith(b"\x1f\x8b") or (data.startswith(b"PK") and file.lower().endswith(".zip")):
         raise InputError(Problem("the file is compressed", "Unpack it", file))
     if data.startswith(WORKBOOK_MARKS):
         from transcost.inputs.files.workbook import read_workbook

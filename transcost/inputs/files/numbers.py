@@ -26,7 +26,7 @@ class Numbers:
     unreadable: Bools
     marked_missing: Bools  # by a word of NO_VALUE
     decimal: str
-    evident: str | None  # the mark, if many cells need it
+    evident: str | None  # the mark, if several cells need it
 
 
 class UnclearDecimal(InputError):
@@ -70,6 +70,7 @@ def read_numbers(sheet: Sheet, positions: Sequence[int], decimal: str | None, ev
         text = pl.concat([cells.alias("") for cells in texts.values()])
         evident = evident or _evident_mark(text)
         parsed, bad, marked, mark = _read_text(text, sheet, [positions[index] for index in indices], decimal, evident)
+        evident = evident or (mark if _is_needed(mark, text) else None)
         parsed = parsed.reshape(len(indices), -1)
         values[indices] = np.where(np.isnan(parsed), values[indices], parsed) if sheet.is_workbook else parsed
         unreadable[indices], missing[indices] = bad.reshape(parsed.shape), marked.reshape(parsed.shape)
@@ -121,6 +122,11 @@ def _evident_mark(text: pl.Series) -> str | None:
     sample = _plain(text.gather_every(len(text) // _SAMPLE).drop_nulls())
     points, commas = _votes(_read(sample, "."), _read(sample, ","))
     return None if max(points, commas) < 50 or min(points, commas) else "." if points else ","
+
+
+def _is_needed(mark: str, text: pl.Series) -> bool:
+    """Whether more than a stray cell or two has the mark where no thousands separator could stand."""
+    return text.str.contains(rf"\d[{mark}](?:\d\d?|\d{{4,}})$").sum() >= 3
 
 
 def _votes(with_point: Floats, with_comma: Floats) -> tuple[int, int]:

@@ -59,6 +59,8 @@ def zone_named_in(text: str, home: tzinfo) -> NamedZone | None:
     """The zone that a heading or a title names. `home` settles names such as CST."""
     if (iana := re.search(f"(?i){_IANA}", text)) and (key := _zone_keys().get(iana[0].lower())):
         return NamedZone(iana[0], ZoneInfo(key))
+    if british := re.search(r"(?i)gmt ?/ ?bst|bst ?/ ?gmt", text):
+        return NamedZone(british[0], ZoneInfo("Europe/London"))
     named, utc = re.search(f"(?i){_ABBREVIATION}", text), re.search(f"(?i){_UTC}", text)
     if utc and not (named and named[2]):
         offset = timedelta(hours=int(utc[2] or 0), minutes=int(utc[3] or 0))

@@ -137,7 +137,7 @@ class Archive:
         """The file and its SHA-256."""
         with opened(self.source.study.folder / name, name, limits.METER_BYTES) as stream:
             before = os.fstat(stream.fileno())
-            yield stream, hashlib.file_digest(stream, "sha256").hexdigest()  # type: ignore[arg-type]
+            yield stream, hashlib.file_digest(stream, "sha256").hexdigest()  # type: ignore[call-overload]
             after = os.fstat(stream.fileno())
             if (before.st_size, before.st_mtime_ns) != (after.st_size, after.st_mtime_ns):
                 raise _changed(name)

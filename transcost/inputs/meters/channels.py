@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from transcost.common.arrays import Floats
+from transcost.common.arrays import Floats, Ints
 from transcost.common.data_issues import DataIssue, IssueKind
 from transcost.common.problems import Problem, some
 from transcost.inputs.meters.faults import MOST_OF_A_KIND, counted
@@ -16,7 +16,7 @@ CHANNEL_DOUBTFUL = IssueKind(
     "channel_doubtful", "A meter's channels have no rows in the register, and were taken as they are"
 )
 
-CHANNEL_REMEDY = "Give each channel a row in meter_register, with the factor 1, -1 or 0; `transcost check --draft-register` drafts them"
+CHANNEL_REMEDY = "Give each a row in meter_register, with the factor 1, -1 or 0; check --draft-register drafts them"
 
 
 def unregistered_channels(spans: list[Spans], source: Source) -> dict[int, tuple[list[str], str]]:
@@ -50,27 +50,39 @@ def check_channels(channels: dict[int, tuple[list[str], str]], source: Source, f
             found.issues.append(DataIssue(CHANNEL_DOUBTFUL, f"{detail} in meter_register", label))
         elif directions == {against} and not link.is_row:
             detail = (
-                f"{file}: its only channel is {names[0]}, which was taken as the {kinds[link.owner]}'s usual direction; "
+                f"{file}: its only channel is {names[0]}, taken as the {kinds[link.owner]}'s usual direction; "
                 "give it a row in meter_register, with the factor 1 or -1"
             )
             found.issues.append(DataIssue(CHANNEL_DOUBTFUL, detail, label))
     found.problems += counted(problems[:MOST_OF_A_KIND], len(problems))
 
 
-def fill_idle_channels(mw: Floats, minutes: Marks, listed: list[int], source: Source) -> None:
+def as_one_series(meters: Ints, stamps: Ints, source: Source) -> Ints:
+    """Each reading's meter, with channels that take turns as their first: only together do they show their interval."""
+    siblings = source.register.siblings
+    if not siblings or not meters.size:
+        return meters
+    first = np.arange(len(source.register.meters))
+    for channels in siblings:
+        first[channels] = channels[0]
+    width = int(stamps.max()) + 1
+    distinct = np.unique(meters * width + stamps)
+    shared, counts = np.unique(first[distinct // width] * width + distinct % width, return_counts=True)
+    overlap = np.isin(first, shared[counts > 1] // width)
+    return np.where(overlap[meters], meters, first[meters])
+
+
+def fill_idle_channels(mw: Floats, minutes: Marks, column_of: Ints, source: Source) -> None:
     """Some files give each interval in one direction only. The other channels are then 0, not missing.
 
     Changes the arrays, which are slots × listed meters, in place.
     """
-    meters, columns_of = source.register.meters, dict[str, list[int]]()
-    for column, meter in enumerate(listed):
-        if meters[meter].channel and not meters[meter].cumulative:
-            columns_of.setdefault(meters[meter].id, []).append(column)
-    for columns in (columns for columns in columns_of.values() if len(columns) > 1):
-        present = minutes[:, columns] > 0
-        # A channel that stops while another starts is no such alternation; nor is one that is absent all month.
-        turns = np.count_nonzero(np.diff(present.argmax(axis=1)[present.any(axis=1)]))
-        if present.sum(axis=1).max() != 1 or turns < 2:
+    for channels in source.register.siblings:
+        if len(columns := [column for column in column_of[channels] if column >= 0]) < 2:
             continue
-        mw[:, columns] = np.where(~present & present.any(axis=1, keepdims=True), 0, mw[:, columns])
-        minutes[:, columns] = minutes[:, columns].max(axis=1, keepdims=True)
+        present = minutes[:, columns] > 0
+        # A channel that stops while another starts does not take turns; nor does one that is absent all month.
+        turns = np.count_nonzero(np.diff(present.argmax(axis=1)[present.any(axis=1)]))
+        if present.sum(axis=1).max() == 1 and turns >= 2:
+            mw[:, columns] = np.where(~present & present.any(axis=1, keepdims=True), 0, mw[:, columns])
+            minutes[:, columns] = minutes[:, columns].max(axis=1, keepdims=True)

@@ -36,15 +36,16 @@ class Clock:
     def offsets(self) -> Ints:
         return self.walls - self.first
 
-    def place(self, codes: Ints, series: Ints | None) -> tuple[Ints, Bools]:
+    def place(self, codes: np.ndarray, rows: np.ndarray, series: Ints | None) -> tuple[Ints, Bools]:
         """Each row's instant, and whether the rows' order fails to say which pass of a repeated hour it is.
 
-        Row i has the stamp codes[i]. A long file gives each row's `series`.
+        The file's row rows[i] has the stamp codes[i]. A long file gives each row's `series`.
         """
         walls, repeated = self.walls, self.repeated
         times, unordered = self.first[codes], np.zeros(len(codes), bool)
         for nearby in _around_changes(walls, repeated):
-            for run in _by_series(np.flatnonzero(nearby[codes]), series):
+            close = np.flatnonzero(nearby[codes])
+            for run in _by_series(close[np.argsort(rows[close], kind="stable")], series):
                 twice = run[repeated[codes[run]]]
                 later = _second_pass(walls[codes[run]], repeated[codes[run]])
                 if later is None:

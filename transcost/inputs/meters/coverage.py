@@ -32,7 +32,7 @@ def absent_meters(archive: Archive, timetable: Timetable, issues: list[DataIssue
     if not register.registered or not timetable.files:
         return [], set()
     here, elsewhere = {*archive.index.listed, *archive.index.set_aside}, archive.listed_elsewhere()
-    start, end, in_service = seconds(hours[0]), seconds(hours[-1]) + 3600, source.active(hours).any(axis=0)
+    start, end, in_service = seconds(hours[0]), seconds(hours[-1]) + 3600, np.asarray(source.active(hours).any(axis=0))
     summed = {link.owner for link in timetable.links if link.is_row}
     is_needed = not (source.partial or source.is_forecast or source.is_reactive)
     absent: dict[int, list[str]] = {}

@@ -19,8 +19,9 @@ def standard_time_sign(clock: Clock, tally: StampTally, local: Bools) -> str:
     """What shows that the stamps ignore the clock changes; blank if nothing does. `local` ones have no offset."""
     has_reading = local & (tally.has_reading | tally.has_counter)
     repeated = has_reading & clock.repeated
-    usual_rows = np.median(tally.rows[has_reading]) if has_reading.any() else 0
-    if (tally.rows[repeated] > 1.5 * usual_rows).any():
+    _, same_wall = np.unique(clock.walls, return_inverse=True)  # two ranges may start at one time
+    rows = np.bincount(same_wall, tally.rows)[same_wall]
+    if repeated.any() and rows[repeated].max() > 1.5 * np.median(rows[has_reading]):
         return ""
     if (local & clock.skipped & tally.has_nonzero).any():
         return "has readings in the hour that the clocks skipped"

@@ -41,8 +41,10 @@ def meter_in_name(file: str, register: Register) -> tuple[str, str] | None:
     if len(longest) == 1:
         start, end = longest[0]
         rest = f"{stem[:start]} {stem[end:]}".strip(" _-.")
-        # WIND_2.csv is more likely another meter than a file of WIND's.
-        if not (re.search(r"\d", rest) and not _channel(rest, register)) and len(stem[start:end].strip("0")) > 1:
+        # WIND_2.csv is more likely another meter than a file of WIND's, and part_2.csv is not the meter 2's.
+        if not (re.search(r"\d", rest) and not _channel(rest, register)) and not re.fullmatch(
+            r"\d\d?", stem[start:end]
+        ):
             return stem[start:end], _channel(rest, register)
     folder = tidy(_ENDINGS.sub("", path.parent.name))
     return (folder, _channel(stem, register)) if register.find_id(folder) else None

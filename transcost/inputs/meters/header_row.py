@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Sequence
+from itertools import pairwise
 
 from transcost.inputs.files.dates import looks_like_date
 from transcost.inputs.files.names import squash
@@ -56,7 +57,7 @@ def _has_date(row: Sequence[str]) -> bool:
 def _above_the_readings(rows: Sequence[Sequence[str]]) -> int | None:
     """The row of words directly above the first that has a date and a number."""
     filled = [index for index, row in enumerate(rows) if any(row)]
-    for above, index in zip(filled, filled[1:], strict=False):
+    for above, index in pairwise(filled):
         words, row = [cell for cell in rows[above] if cell], rows[index]
         if _has_date(row) and any(map(_NUMBER.fullmatch, row)) and len(words) > 1 and not _has_date(rows[above]):
             return above

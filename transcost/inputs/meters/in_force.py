@@ -35,7 +35,7 @@ class InForce:
         self.marks = marks.reshape(len(slots.hours), 60 // slots.slot_minutes, len(links)).max(axis=1)
 
     def _by_hour(self, slots: Bools) -> Bools:
-        return slots.reshape(len(self._slots.hours), -1).any(axis=1)
+        return np.asarray(slots.reshape(len(self._slots.hours), -1).any(axis=1))
 
     def _keep_to_the_dates(self, marks: np.ndarray) -> None:
         by_owner, by_meter = dict[int, list[int]](), dict[int, list[int]]()
@@ -44,7 +44,7 @@ class InForce:
             by_meter.setdefault(link.meter, []).append(column)
         force = np.array([(self._times >= link.start) & (self._times < link.end) for link in self._links]).T
         for columns in by_meter.values():
-            self._note_unassigned(columns[0], ~force[:, columns].any(axis=1))
+            self._note_unassigned(columns[0], np.asarray(~force[:, columns].any(axis=1)))
         for columns in by_owner.values():
             self._settle_own_series(columns, force)
             self._check_cover(columns, force)
@@ -95,8 +95,8 @@ class InForce:
                 continue
             length = 60 * int(self.minutes[slot, column]) or step
             if (edge - int(self._times[0])) % length:
-                label = self._source.register.labels[link.meter]
-                cause = f"a row of {label} starts or ends at {self._label(edge)}, inside an interval of {length // 60} minutes"
+                label, when = self._source.register.labels[link.meter], self._label(edge)
+                cause = f"a row of {label} starts or ends at {when}, inside an interval of {length // 60} minutes"
                 remedy = "Move from or until to the edge of the interval"
                 self._found.problems.append(Problem(cause, remedy, self._source.register_file))
 

@@ -1,6 +1,7 @@
 """How long each reading of a file's month lasts, and so its mean power."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 
@@ -8,6 +9,7 @@ from transcost.common.arrays import Bools, Ints
 from transcost.common.data_issues import DataIssue, IssueKind
 from transcost.common.periods import Month
 from transcost.common.problems import Problem, some
+from transcost.inputs.meters.channels import as_one_series
 from transcost.inputs.meters.faults import MOST_OF_A_KIND, counted, seconds
 from transcost.inputs.meters.meter_file import MeterFile
 from transcost.inputs.meters.placeholders import mark_placeholders
@@ -27,7 +29,8 @@ def spans_of(file: MeterFile, month: Month, source: Source, found: Found) -> Spa
     found.problems += problems
     found.issues += mark_placeholders(window, file.name, source)
     stamps, is_energy = (window.times - start) // 60, np.array([unit.is_energy for unit in file.streams.units], bool)
-    lengths = _Lengths(file, window, stamps, is_energy[window.streams], source)
+    series = as_one_series(window.meters, stamps, source)
+    lengths = _Lengths(file, replace(window, meters=series), stamps, is_energy[window.streams], source)
     minutes, covered = lengths.stated() if window.lengths.all() else lengths.inferred()
     mw = window.mega(file)
     if is_energy.any():
@@ -38,12 +41,13 @@ def spans_of(file: MeterFile, month: Month, source: Source, found: Found) -> Spa
         Problem(f"{cause}, for {some(labels[meter] for meter in meters)}", remedy, file.name, row)
         for (cause, remedy, row), meters in lengths.faults.items()
     ]
-    refused = [meter for meters in lengths.faults.values() for meter in meters]
+    faulty = [meter for meters in lengths.faults.values() for meter in meters]
+    refused = np.unique(window.meters[np.isin(series, faulty)]).tolist() if faulty else []
     found.problems += counted(problems[:MOST_OF_A_KIND], len(problems))
     found.refused.update(refused)
     found.issues += lengths.issues
     keep = ~np.isin(window.meters, refused) if refused else slice(None)
-    arrays = stamps - covered * file.at_end, covered, window.meters, mw, window.marks, window.rows
+    arrays: list[np.ndarray] = [stamps - covered * file.at_end, covered, window.meters, mw, window.marks, window.rows]
     starts, covered, meters, mw, marks, rows = (array[keep] for array in arrays)
     return Spans(file.name, starts, covered, meters, mw, marks, rows, _channels(file, window), file.varying)
 
@@ -69,7 +73,7 @@ class _Lengths:
         self.issues: list[DataIssue] = []
 
     def _each(self, suspects: Bools) -> Iterator[tuple[int, Ints, Ints, Ints]]:
-        """A meter, its readings, the first reading at each of its distinct times, and each reading's time among those."""
+        """A meter, its readings, the first at each of its distinct times, and each reading's time among those."""
         meters = np.flatnonzero(suspects & (self._counts > 0))
         if not meters.size:
             return
@@ -84,10 +88,10 @@ class _Lengths:
         minutes, covered = window.lengths, window.lengths.copy()
         starts = self._stamps - minutes * self._file.at_end
         straddles = starts % 60 + minutes > 60
-        total = np.bincount(window.meters, minutes * np.where(straddles, -1, 1), len(self._counts))
-        for meter, own, firsts, _ in self._each(
-            (total <= self._extent) | np.isin(np.arange(len(total)), window.meters[straddles])
-        ):
+        total = np.bincount(window.meters, minutes, len(self._counts))
+        suspects = total <= self._extent
+        suspects[window.meters[straddles]] = True
+        for meter, own, firsts, _ in self._each(suspects):
             times, rows, step = starts[firsts], window.rows[firsts], source.interval_minutes
             if straddles[own].any():
                 first = own[straddles[own].argmax()]
@@ -100,8 +104,8 @@ class _Lengths:
                 samples = own[minutes[own] < step]
                 covered[samples], window.marks[samples] = step, Quality.ESTIMATED
             else:
-                apart = int(times[hole + 1] - times[hole])
-                cause = f"from here the readings last {minutes[firsts][hole]} minutes but are {apart} apart, so most are missing"
+                apart, length = int(times[hole + 1] - times[hole]), minutes[firsts][hole]
+                cause = f"from here the readings last {length} minutes but are {apart} apart, so most are missing"
                 remedy = "Export every interval"
                 if 60 % apart == 0 and not source.is_forecast:
                     remedy += f", or set meters.interval_minutes = {apart} to let each one's power stand for that long"
@@ -109,13 +113,8 @@ class _Lengths:
         return minutes, covered
 
     def inferred(self) -> tuple[Ints, Ints]:
-        file, window, stamps, counts, labels = (
-            self._file,
-            self._window,
-            self._stamps,
-            self._counts,
-            self._source.register.labels,
-        )
+        file, window, stamps, counts = self._file, self._window, self._stamps, self._counts
+        labels = self._source.register.labels
         stated = file.stated_minutes or self._source.interval_minutes
         interval = np.full(len(counts), stated or 60)
         if not stated:

@@ -68,7 +68,7 @@ def find_layout(sheet: Sheet, source: Source) -> Layout:
 def _unit_columns(columns: Columns) -> list[int]:
     """By their heading, or else by their cells. A power station's 'unit' holds ids."""
     named = [place for place in columns.named(headings.UNITS) if not columns.ids_in(place)]
-    others = (place for place in list(columns.free)[:20] if place not in columns.series)
+    others = (place for place in list(columns.free)[:20] if not (place in columns.series or columns.ids_in(place)))
     return named or [p for p in others if len(cells := columns.sample(p)) > 1 and all(map(Unit.parse, cells))]
 
 

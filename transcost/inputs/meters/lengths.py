@@ -14,7 +14,7 @@ _HOUR, _MINUTE = timedelta(hours=1), timedelta(minutes=1)
 
 
 def split_ranges(texts: list[str]) -> tuple[list[str], list[str]] | None:
-    """The starts and ends. 14:00-15:00 is a range, unless what follows the dash hardly changes: then it is an offset."""
+    """The starts and ends. 14:00-15:00 is a range, unless what follows the dash hardly changes, like an offset."""
     ranges = [_RANGE.fullmatch(_ZONE_AFTER.sub("", text)) for text in texts]
     ends = {match[2] for match in ranges if match}
     if len(ends) <= 4 and not any(len(end) > 12 for end in ends):

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterator
 from contextlib import suppress
 from dataclasses import dataclass
-from datetime import datetime, timezone, tzinfo
+from datetime import tzinfo
 from itertools import chain
 from typing import IO
 
@@ -14,23 +14,19 @@ from transcost.common.arrays import Bools, Ints
 from transcost.common.data_issues import DataIssue, IssueKind
 from transcost.common.periods import Calendar, Month
 from transcost.common.problems import Problem
-from transcost.inputs.files.dates import Moment
 from transcost.inputs.files.numbers import UnclearDecimal, read_numbers
 from transcost.inputs.files.packed import unpacked
 from transcost.inputs.files.sheet import Sheet
-from transcost.inputs.files.zones import season_offsets
 from transcost.inputs.meters import headings
-from transcost.inputs.meters.clock_changes import Clock, clock_of
-from transcost.inputs.meters.daylight import CLOCK_DOUBTFUL, standard_time_remedy, standard_time_sign
+from transcost.inputs.meters.clock_changes import Clock
 from transcost.inputs.meters.faults import months_of
 from transcost.inputs.meters.layout import OWN_FILE, Layout
+from transcost.inputs.meters.placing import placed_stamps
 from transcost.inputs.meters.row_faults import FINEST_SECONDS, check_rows
 from transcost.inputs.meters.scan import Scan
 from transcost.inputs.meters.source import Source
 from transcost.inputs.meters.spool import Spool
 from transcost.inputs.meters.stamp_checks import side_issues, year_issues
-from transcost.inputs.meters.stamps import Stamps, read_stamps
-from transcost.inputs.meters.stated_zone import stated_zone
 from transcost.inputs.meters.streams import Streams
 from transcost.inputs.meters.tables import read_table
 
@@ -78,8 +74,8 @@ def parse_meter_file(stream: IO[bytes], name: str, source: Source) -> list[Meter
 
 def _parsed(stream: IO[bytes], name: str, source: Source) -> MeterFile:
     scan = _scanned(lambda: read_table(stream, name, source), source)
-    stamps, clock, sign, zone_issues = _placed_stamps(scan, source)
-    at_end, tally, calendar = _at_end(stamps, source), scan.stamps, source.study.calendar
+    stamps, clock, sign, zone_issues = placed_stamps(scan, source)
+    at_end, tally, calendar = stamps.at_end(source), scan.stamps, source.study.calendar
     issues = [*scan.issues(), *_name_issues(scan), *zone_issues, *year_issues(scan, stamps, source)]
     anchors = clock.first - at_end
     faults, sound = check_rows(scan, stamps, clock, anchors, source)
@@ -132,37 +128,6 @@ def _scanned(table: Callable[[], tuple[Layout, Iterator[Sheet]]], source: Source
                     return _scanned(table, source, shown)
         raise
     return scan
-
-
-def _at_end(stamps: Stamps, source: Source) -> bool:
-    return (stamps.side or source.option("stamps")[0]) == "end"
-
-
-def _placed_stamps(scan: Scan, source: Source) -> tuple[Stamps, Clock, str, list[DataIssue]]:
-    """Also the sign, if any, that they ignore daylight saving; and the issue of a zone's name that may mean so."""
-
-    def read(zone: tzinfo) -> tuple[Stamps, Clock]:
-        stamps = read_stamps(scan, zone, source)
-        moments = [moment or Moment(datetime(2000, 1, 1)) for moment in stamps.moments]
-        return stamps, clock_of(moments, scan.stamps.rows, zone, _at_end(stamps, source))
-
-    zone, standard_name = stated_zone(scan.head, scan.layout, source)
-    stamps, clock = read(zone)
-    local = np.array([moment is not None and moment.offset is None for moment in stamps.moments], bool)
-    sign = standard_time_sign(clock, scan.stamps, local)
-    if not (standard_name and local.any()):
-        return stamps, clock, sign, []
-    year = next(filter(None, stamps.moments)).wall.year
-    standard = season_offsets(zone, year)[0]
-    if sign or " " in standard_name or standard_name.lower().endswith("zeit"):  # spelled out, it is meant
-        return *read(timezone(standard)), "", []
-    if (clock.offsets[local] == standard.total_seconds()).any():
-        return stamps, clock, "", []
-    detail = (
-        f"{scan.head.file} says {standard_name}, and was read by the summer clock of {zone}; if it ignores daylight "
-        f'saving, {standard_time_remedy(zone, year)}, or else "{zone}"'
-    )
-    return stamps, clock, "", [DataIssue(CLOCK_DOUBTFUL, detail)]
 
 
 def _name_issues(scan: Scan) -> list[DataIssue]:

@@ -79,7 +79,8 @@ def _start_late(gaps: list[Gap], archive: Archive, timetable: Timetable) -> Prob
         archive.source,
         timetable.hours[0] + covered[0] * np.timedelta64(60 // timetable.slots_per_hour, "m"),
     )
-    cause = f"the readings of {source.setting} start at {source.study.calendar.label(start)}, after the start of {timetable.month}"
+    when = source.study.calendar.label(start)
+    cause = f"the readings of {source.setting} start at {when}, after the start of {timetable.month}"
     remedy = "Add the earlier ones" + _shift_hint(covered[0] / timetable.slots_per_hour, timetable, source)
     return Problem(cause, remedy, next(iter(timetable.files)))
 

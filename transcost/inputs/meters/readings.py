@@ -33,7 +33,7 @@ class Quality(IntEnum):
 
 @dataclass(frozen=True, eq=False)
 class Part:
-    """What one meter adds to a series, by one row of the register. Arrays are over the hours that the row applies in."""
+    """What one meter adds to a series, by one row of the register. Arrays are over the hours of that row."""
 
     meter_id: str
     channel: str  # or blank

@@ -83,6 +83,11 @@ class Register:
             self.links_of.setdefault(link.meter, []).append(link)
         self.labels = [meter.label for meter in self.meters]
         self.is_counter = np.array([meter.cumulative for meter in self.meters], bool)
+        own_channels = (
+            [meter for key, meter in self._channels[id_].items() if key and not self.is_counter[meter]]
+            for id_ in sorted(self.registered)
+        )
+        self.siblings = [channels for channels in own_channels if len(channels) > 1]  # the channels of one meter
         self.named_channels = {channel_key(meter.channel) for meter in self.meters} - {""}
         self.find_id = Ids(self._channels).find
         self._with_channel = {channel_key(m.id + m.channel): m for m in self.meters if m.channel}

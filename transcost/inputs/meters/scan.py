@@ -3,6 +3,7 @@
 What a stamp means depends on the whole file, so stamps are only numbered here.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 
 import numpy as np
@@ -68,7 +69,7 @@ class Scan:
         known, present = meters >= 0, ~np.isnan(values)
         held = known & present
         if self.layout.multiplier is not None:
-            values = values * self._multipliers(sheet, self.layout.multiplier, stamps, held.any(axis=1))
+            values *= self._multipliers(sheet, self.layout.multiplier, stamps, held)
 
         positions = [column.position for column in self.streams.columns]
         self._fault("number", sheet, stamps, numbers.unreadable & known & ~missing, positions)
@@ -79,7 +80,9 @@ class Scan:
         counts = np.array([meter >= 0 and register.is_counter[meter] for meter in self.streams.meters], bool)
         counter = held & counts[streams]
         self.stamps.note(stamps, (held & ~counter).any(axis=1), (held & (values != 0)).any(axis=1), counter.any(axis=1))
-        self.spool.add(Block(sheet.rows.astype(np.int32), stamps, streams, values, marks))
+        self.spool.add(
+            Block(sheet.rows.astype(np.int32), stamps.astype(np.int32), streams.astype(np.int32), values, marks)
+        )
 
     def issues(self) -> list[DataIssue]:
         return [
@@ -105,7 +108,7 @@ class Scan:
     def _numbers(self, sheet: Sheet, streams: Ints) -> tuple[Numbers, Ints]:
         """Cells such as '50.6 kWh' move to the stream of their own unit."""
         positions = [column.position for column in self.streams.columns]
-        numbers, bare = self._read(sheet, positions), []
+        numbers, bare = self._read(sheet, positions), list[pl.Series]()
         for place in np.flatnonzero(numbers.unreadable.any(axis=0)).tolist():
             cells = sheet.column(positions[place])
             if cells.dtype != pl.String or not cells.str.contains(_NUMBER_AND_UNIT).any():
@@ -130,14 +133,12 @@ class Scan:
         wanted = positions if len(set(positions)) > 1 else positions[:1]
         return np.column_stack([measured if place is None else marks[place] for place in wanted])
 
-    def _multipliers(self, sheet: Sheet, position: int, stamps: Ints, needed: Bools) -> Floats:
+    def _multipliers(self, sheet: Sheet, position: int, stamps: Ints, held: Bools) -> Floats:
         multipliers = self._read(sheet, [position]).values
-        self._fault("multiplier", sheet, stamps, np.isnan(multipliers[:, 0]) & needed, [position])
+        self._fault("multiplier", sheet, stamps, np.isnan(multipliers[:, 0]) & held.any(axis=1), [position])
         return multipliers
 
-    def _fault(
-        self, kind: str, sheet: Sheet, stamps: Ints, wrong: Bools, positions: list[int] | list[int | None]
-    ) -> None:
+    def _fault(self, kind: str, sheet: Sheet, stamps: Ints, wrong: Bools, positions: Sequence[int | None]) -> None:
         """`wrong` is over rows, or over rows × positions."""
         if not wrong.any():
             return

@@ -8,26 +8,37 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import IO
 
+import numpy as np
+from numpy.typing import NDArray
+
 from transcost.common import limits
-from transcost.common.arrays import Bools, Floats, Ints
+from transcost.common.arrays import Bools, Floats
 from transcost.inputs.meters.readings import Marks
 
 IN_MEMORY_BYTES = 48 * limits.MEGABYTE
+_STAMPS_A_PART = 1024
+
+Indices = NDArray[np.int32]
 
 
 @dataclass(frozen=True, eq=False)
 class Block:
     """The long table that every format becomes. `streams` and `marks` broadcast to the shape of `values`."""
 
-    rows: Ints  # in the file
-    stamps: Ints  # each row's, among the file's distinct ones
-    streams: Ints
+    rows: Indices  # in the file
+    stamps: Indices  # each row's, among the file's distinct ones
+    streams: Indices
     values: Floats  # rows × columns, in the stream's unit; NaN where there is no reading
     marks: Marks
 
     @property
     def size(self) -> int:
         return sum(array.nbytes for array in vars(self).values())
+
+    def keep(self, rows: Bools) -> "Block":
+        if rows.all():
+            return self
+        return Block(*(array[rows] if len(array) == len(rows) else array for array in vars(self).values()))
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,22 +58,25 @@ class Spool:
     def add(self, block: Block) -> None:
         if not block.rows.size:
             return
-        kept: Block | int = block
         if self.size + block.size <= IN_MEMORY_BYTES or not self._places:
             self.size += block.size
-        else:
-            if self._file is None:
-                self._file = tempfile.TemporaryFile()  # noqa: SIM115 - it lives as long as the spool
-                weakref.finalize(self, self._file.close)
-            kept = self._file.tell()
-            pickle.dump(block, self._file, pickle.HIGHEST_PROTOCOL)
-        self._places.append(_Place(int(block.stamps.min()), int(block.stamps.max()), kept))
+            self._places.append(_Place(int(block.stamps.min()), int(block.stamps.max()), block))
+            return
+        if self._file is None:
+            self._file = tempfile.TemporaryFile()  # noqa: SIM115 - it lives as long as the spool
+            weakref.finalize(self, self._file.close)
+        # Stamps mostly turn up in the order of time, so a month then needs only a few of these parts.
+        groups = block.stamps // _STAMPS_A_PART
+        for group in np.flatnonzero(np.bincount(groups)).tolist():
+            self._places.append(_Place(group * _STAMPS_A_PART, (group + 1) * _STAMPS_A_PART - 1, self._file.tell()))
+            pickle.dump(block.keep(groups == group), self._file, pickle.HIGHEST_PROTOCOL)
 
     def blocks(self, wanted: Bools) -> Iterator[Block]:
-        """In the file's order, those that may have one of the wanted stamps."""
+        """The rows that have one of the wanted stamps. Those of one stamp come in the file's order."""
         for place in self._places:
             if wanted[place.first_stamp : place.last_stamp + 1].any():
-                yield place.block if isinstance(place.block, Block) else self._load(place.block)
+                block = place.block if isinstance(place.block, Block) else self._load(place.block)
+                yield block.keep(wanted[block.stamps])
 
     def _load(self, position: int) -> Block:
         assert self._file is not None

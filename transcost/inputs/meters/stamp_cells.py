@@ -11,6 +11,7 @@ from transcost.inputs.files.sheet import Sheet, distinct_rows
 from transcost.inputs.meters.layout import Layout
 
 _MOST_IN_ORDER = 500_000
+_MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
 
 
 class StampCells(NamedTuple):
@@ -39,8 +40,8 @@ def stamp_cells(sheet: Sheet, layout: Layout) -> tuple[list[StampCells], Ints]:
 def _date(year: str, month: str, day: str) -> str:
     """A short year goes last, after the month's name, so that no order is in doubt."""
     number = month_number(month)
-    if len(year) == 2 and number in range(1, 13):
-        return f"{day} {['jan', 'feb', 'mar', 'apr', 'may', 'jun', 'jul', 'aug', 'sep', 'oct', 'nov', 'dec'][number - 1]} {year}"
+    if len(year) == 2 and number and number <= 12:
+        return f"{day} {_MONTHS[number - 1]} {year}"
     return f"{year}-{number or month}-{day}".strip("-")
 
 
@@ -53,7 +54,7 @@ class StampTally:
         self.rows = np.zeros(0, np.int64)  # how many have it
         # Whether it has a reading of a known meter: over an interval, other than 0, or of a counter.
         self.has_reading, self.has_nonzero, self.has_counter = (np.zeros(0, bool) for _ in range(3))
-        self.order = np.zeros(0, np.int32)  # as the first rows go from one to the next
+        self.order: Ints = np.zeros(0, np.int64)  # as the first rows go from one to the next
 
     def number(self, cells: Sequence[StampCells], codes: Ints, rows: Ints) -> Ints:
         """Each row's stamp, of which `codes` gives the index in `cells`."""
@@ -61,7 +62,7 @@ class StampTally:
         first[codes[::-1]] = np.arange(len(codes))[::-1]
         used = np.flatnonzero(first < len(codes))
         used, before = used[np.argsort(first[used])], len(self.numbers)
-        numbers = np.zeros(len(cells), np.int32)
+        numbers = np.zeros(len(cells), np.int64)
         numbers[used] = [self.numbers.setdefault(cells[index], len(self.numbers)) for index in used.tolist()]
         for name in ("first_rows", "rows", "has_reading", "has_nonzero", "has_counter"):
             setattr(self, name, np.pad(getattr(self, name), (0, len(self.numbers) - before)))

@@ -16,7 +16,8 @@ STAMPS_FROM_FILE = IssueKind("stamps_from_file", "A heading says which end of th
 STAMPS_DOUBTFUL = IssueKind("stamps_doubtful", "A file's title, or its first and last stamps, suggest the other end")
 
 _SIDE_IN_TITLE = re.compile(
-    r"(?i)(?:hour|interval|period)[- ](?:end|start|beginn)ing|(?:end|start|beginning) of (?:the |each )?(?:hour|interval)"
+    r"(?i)(?:hour|interval|period)[- ](?:end|start|beginn)ing"
+    r"|(?:end|start|beginning) of (?:the |each )?(?:hour|interval)"
 )
 
 

@@ -9,6 +9,7 @@ import numpy as np
 from transcost.common.arrays import Bools, Ints
 from transcost.common.problems import InputError, Problem
 from transcost.inputs.files.dates import Moment, UnclearDates, read_moments
+from transcost.inputs.files.zones import zone_named_in
 from transcost.inputs.meters.clock_texts import with_colons
 from transcost.inputs.meters.hour_numbers import Numbered, UnclearNumbers, interval_starts, period_number
 from transcost.inputs.meters.lengths import duration_minutes, is_time_of_day, minutes_between, split_ranges
@@ -31,6 +32,9 @@ class Stamps:
     padding: Bools  # an interval that its day does not have, and without a reading other than 0
     minutes: int | None = None  # of numbered intervals
 
+    def at_end(self, source: Source) -> bool:
+        return (self.side or source.option("stamps")[0]) == "end"
+
 
 def read_stamps(scan: Scan, zone: tzinfo, source: Source) -> Stamps:
     return _Reader(scan, zone, source).stamps()
@@ -40,6 +44,10 @@ class _Reader:
     def __init__(self, scan: Scan, zone: tzinfo, source: Source) -> None:
         self._scan, self._zone, self._files = scan, zone, source.study.settings.files
         self._cells, self._order = list(scan.stamps.numbers), scan.stamps.order
+        # A column that names one zone in every row, such as Europe/Berlin, holds no offsets.
+        names = {stamp.offset for stamp in self._cells}
+        if len(names) == 1 and "/" in (name := names.pop()) and (named := zone_named_in(name, zone)) and named.zone:
+            self._zone, self._cells = named.zone, [stamp._replace(offset="") for stamp in self._cells]
         side, self._setting = source.option("stamps")
         self._side = scan.layout.side or side
 

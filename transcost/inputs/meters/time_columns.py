@@ -24,7 +24,7 @@ def take_times(columns: Columns, clock: int | None) -> dict[str, int]:
                 [p for p in columns.named(headings.CLOCKS + headings.NUMBERS) if _is_clock(columns, p)]
             )
         found = {} if clock is None else _clock_parts(columns, clock)
-    found |= _end(columns, times["date"] if "date" in times else None, found.get("clock"))
+    found |= _end(columns, times["date"], found.get("clock"))
     for role, names in (("offset", headings.OFFSETS), ("repeat", headings.REPEATS), ("length", headings.LENGTHS)):
         found[role] = columns.take(columns.named(names))
     return times | {role: place for role, place in found.items() if place is not None}
@@ -87,7 +87,7 @@ def _counts_within_hour(columns: Columns, place: int) -> bool:
     return any(numbers == set(map(str, range(1, count + 1))) for count in (2, 4, 6, 12))
 
 
-def _end(columns: Columns, date: int | None, clock: int | None) -> dict[str, int | None]:
+def _end(columns: Columns, date: int, clock: int | None) -> dict[str, int | None]:
     """The interval's end, beside its start."""
     header = columns.sheet.header
     if not any(place is not None and side_of(header[place]) == "start" for place in (date, clock)):
@@ -97,5 +97,5 @@ def _end(columns: Columns, date: int | None, clock: int | None) -> dict[str, int
     ]
     if clock is not None:
         return {"end": columns.take([place for place in ends if not columns.holds_dates(place)])}
-    same_zone = [place for place in ends if date is not None and columns.in_utc(place) == columns.in_utc(date)]
+    same_zone = [place for place in ends if columns.in_utc(place) == columns.in_utc(date)]
     return {"end": columns.take([place for place in same_zone if columns.holds_dates(place)])}

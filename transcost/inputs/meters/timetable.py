@@ -67,7 +67,7 @@ def build_timetable(archive: Archive, month: Month) -> Timetable:
     check_channels(channels, source, found)
     slots = Slots(hours, slot, listed, source)
     slots.place(spans, channels, found)
-    fill_idle_channels(slots.mw, slots.minutes, listed, source)
+    fill_idle_channels(slots.mw, slots.minutes, slots.column_of, source)
     linked = InForce(slots, links, source, found)
     return Timetable(
         month,

@@ -18,7 +18,8 @@ _UNUSABLE = re.compile(
 )
 _IN_TITLE = re.compile(r"(?<![A-Za-z\d/])(?<!\d )[万萬千만천]?[kKMG][Ww][Hh]?(?![A-Za-z\d/])")
 _LABELLED = re.compile(
-    rf"(?i)(?:units?(?: of measure(?:ment)?)?|uom|einheit|unité|unidad|単位|单位|단위|หน่วย|واحد)[\s\"]*[:=,;\t| ][\s\"(\[]*({_UNIT})(?![a-z/])"
+    rf"(?i)(?:units?(?: of measure(?:ment)?)?|uom|einheit|unité|unidad|単位|单位|단위|หน่วย|واحد)"
+    rf"[:=,;\t| \"(\[]+({_UNIT})(?![a-z/])"
 )
 
 

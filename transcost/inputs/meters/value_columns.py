@@ -50,7 +50,7 @@ def wide_columns(columns: Columns) -> list[ValueColumn]:
     spare = columns.named(headings.TIMES + headings.YEARS + headings.MONTHS + headings.DAYS)
     named = {place: series_of(heading, columns.source) for place, heading in columns.free.items() if place not in spare}
     plain = {series[0] for series in named.values() if series and not series[1]}
-    status_of = {}
+    status_of: dict[str, int] = {}
     for place, heading in columns.free.items():
         if place in named and not named[place]:
             status_of |= {
@@ -113,12 +113,15 @@ def own_file_columns(columns: Columns, mapped: int | None) -> list[ValueColumn] 
         return None
     if mapped is None and len(numeric) == 1 and not source.register.names_channel(sheet.header[numeric[0]]):
         mapped = columns.take(numeric)
-    elif not (generic or any(unit_of(sheet.header[p]) or direction_of(sheet.header[p]) for p in numeric)):
-        if not any(source.register.names_channel(sheet.header[place]) for place in numeric):
-            return None
+    elif not (generic or any(_says_what_it_holds(sheet.header[place], source) for place in numeric)):
+        return None
     meter, channel = named or (stem_of(sheet.file), "")
     values = long_columns(columns, mapped, has_id=True)
     return [replace(value, meter=meter, channel=value.channel or channel) for value in values]
+
+
+def _says_what_it_holds(heading: str, source: Source) -> bool:
+    return bool(unit_of(heading) or direction_of(heading) or source.register.names_channel(heading))
 
 
 def _fits(heading: str, source: Source) -> bool:

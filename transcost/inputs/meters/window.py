@@ -1,6 +1,6 @@
 """A file's readings within a stretch of time, one after another."""
 
-from dataclasses import dataclass, fields
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -10,7 +10,6 @@ from transcost.inputs.files.names import quoted
 from transcost.inputs.meters.faults import MOST_OF_A_KIND, counted
 from transcost.inputs.meters.meter_file import MeterFile
 from transcost.inputs.meters.readings import Marks
-from transcost.inputs.meters.spool import Block
 
 _MARGIN_SECONDS = 6 * 3600  # the rows around a clock change tell its two passes apart
 
@@ -27,9 +26,6 @@ class Window:
     marks: Marks
     rows: Ints
 
-    def keep(self, wanted: Bools) -> "Window":
-        return self if wanted.all() else Window(*(getattr(self, field.name)[wanted] for field in fields(self)))
-
     def mega(self, file: MeterFile) -> Floats:
         """In MW or MWh."""
         per_mega = np.array([unit.per_mega for unit in file.streams.units])
@@ -39,19 +35,19 @@ class Window:
 def window_of(file: MeterFile, start: int, end: int, wanted: Bools) -> tuple[Window, list[Problem]]:
     """The readings of the `wanted` meters whose intervals lie between two instants, in seconds."""
     near = (file.clock.first > start - _MARGIN_SECONDS) & (file.clock.first < end + _MARGIN_SECONDS)
-    blocks = [_rows_of(block, near[block.stamps]) for block in file.spool.blocks(near)]
+    blocks = list(file.spool.blocks(near))
     if not blocks:
         none = np.zeros(0, np.int64)
         return Window(none, none, none, none, np.zeros(0), np.zeros(0, np.uint8), none), []
-    stamps = np.concatenate([block.stamps for block in blocks])
+    stamps, rows = np.concatenate([block.stamps for block in blocks]), np.concatenate([block.rows for block in blocks])
     series = np.concatenate([np.broadcast_to(block.streams[:, :1], (len(block.rows), 1))[:, 0] for block in blocks])
     has_rows_by_series = file.layout.id is not None or file.layout.channel is not None
-    times, unordered = file.clock.place(stamps, series if has_rows_by_series else None)
+    times, unordered = file.clock.place(stamps, rows, series if has_rows_by_series else None)
     inside = file.sound[stamps] & (times - file.at_end >= start) & (times - file.at_end < end)
     meter_of = np.array(file.streams.meters, np.int64)
     is_wanted = (meter_of >= 0) & wanted[np.maximum(meter_of, 0)]
 
-    parts, unplaced, first = [], [], 0
+    parts, unplaced, first = [], list[tuple[int, int]](), 0
     for block in blocks:
         own = slice(first, first := first + len(block.rows))
         present = ~np.isnan(block.values) & is_wanted[block.streams] & inside[own, np.newaxis]
@@ -59,18 +55,11 @@ def window_of(file: MeterFile, start: int, end: int, wanted: Bools) -> tuple[Win
             unplaced += zip(block.rows[lost].tolist(), block.stamps[lost].tolist(), strict=True)
             present[lost] = False
         by_row = (array[:, np.newaxis] for array in (times[own], file.lengths[block.stamps], block.rows))
-        parts.append(
-            [np.broadcast_to(a, present.shape)[present] for a in (*by_row, block.streams, block.values, block.marks)]
-        )
+        arrays: list[np.ndarray] = [*by_row, block.streams, block.values, block.marks]
+        parts.append([np.broadcast_to(array, present.shape)[present] for array in arrays])
     times, lengths, rows, streams, values, marks = (np.concatenate(arrays) for arrays in zip(*parts, strict=True))
     problems = counted([_unordered(file, *place) for place in unplaced[:MOST_OF_A_KIND]], len(unplaced))
     return Window(times, lengths, meter_of[streams], streams, values, marks, rows), problems
-
-
-def _rows_of(block: Block, wanted: Bools) -> Block:
-    if wanted.all():
-        return block
-    return Block(*(array[wanted] if len(array) == len(wanted) else array for array in vars(block).values()))
 
 
 def _unordered(file: MeterFile, row: int, stamp: int) -> Problem:

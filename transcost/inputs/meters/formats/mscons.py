@@ -1,6 +1,6 @@
 """MSCONS, the EDIFACT message of metered consumption. Messages count its segments as rows.
 
-LOC names a metering point and PIA or LIN its channel. Each QTY is a reading, and the DTM segments after it give its time.
+LOC names a metering point and PIA or LIN its channel. Each QTY is a reading, and the DTMs after it give its time.
 """
 
 import re
@@ -13,7 +13,7 @@ from transcost.common.problems import InputError, Problem
 from transcost.inputs.files.names import quoted
 from transcost.inputs.meters.formats.readings import Reading, split_text
 
-_START = re.compile(r"(?im)^\W*(?:UNA(?P<marks>.{5}\S)\s*UN[BH]|UN[BH]\+)")
+_START = re.compile(r"(?im)^[\" ]*(?:UNA(?P<marks>.{5}\S)\s*UN[BH]|UN[BH]\+)")
 _USUAL_MARKS = ":+.? '"  # between components, between elements, decimal, release, reserved, after a segment
 _UNITS = {
     "KWT": "kW",
@@ -135,7 +135,7 @@ def readings(pieces: Iterator[bytes], head: str, file: str) -> Iterator[Reading]
 
 
 def _segments(pieces: Iterator[bytes], marks: str) -> Iterator[tuple[str, Segment]]:
-    component, element, _, release, _, terminator = marks
+    component, element, _, release, _, terminator = list(marks)
     # A released mark is hidden as a private character until the segment is split.
     hidden = {release + mark: chr(0xE000 + index) for index, mark in enumerate((release, component, element))}
     shown = {ord(private): released[1] for released, private in hidden.items()}

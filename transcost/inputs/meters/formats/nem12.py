@@ -16,8 +16,8 @@ from transcost.inputs.meters.formats.readings import Reading, split_text
 
 MARKET_TIME = timezone(timedelta(hours=10))
 
-_HEADER = re.compile(r'(?im)^\W*100[" ]*([,;\t|])[" ]*NEM1([23])')
-_HEADLESS = re.compile(r'(?m)^\W*200[" ]*([,;\t|]).*\n\W*300[" ]*\1[" ]*\d{8}\b')
+_HEADER = re.compile(r'(?im)^[" ]*100[" ]*([,;\t|])[" ]*NEM1([23])')
+_HEADLESS = re.compile(r'(?m)^[" ]*200[" ]*([,;\t|]).*\n[" ]*300[" ]*\1[" ]*\d{8}\b')
 _QUALITY = re.compile(r"(?i)[AVNESF](?:\d\d)?")
 _STATUSES = {"A": "actual", "E": "estimated", "S": "substituted", "F": "substituted", "N": "missing"}
 
