@@ -36,7 +36,7 @@ class Clock:
     def offsets(self) -> Ints:
         return self.walls - self.first
 
-    def place(self, codes: np.ndarray, rows: np.ndarray, series: Ints | None) -> tuple[Ints, Bools]:
+    def place(self, codes: np.ndarray, rows: np.ndarray, series: np.ndarray | None) -> tuple[Ints, Bools]:
         """Each row's instant, and whether the rows' order fails to say which pass of a repeated hour it is.
 
         The file's row rows[i] has the stamp codes[i]. A long file gives each row's `series`.

@@ -81,7 +81,7 @@ def _parsed(stream: IO[bytes], name: str, source: Source) -> MeterFile:
     faults, sound = check_rows(scan, stamps, clock, anchors, source)
     dated = np.array([moment is not None for moment in stamps.moments], bool)
     usual_minutes = stamps.minutes or _usual_minutes(clock.first[dated])
-    issues += side_issues(scan, stamps, usual_minutes, source)
+    issues += side_issues(scan, stamps, clock.first[dated], usual_minutes, source)
 
     # A counter's readings cover the time between them.
     read_at = np.unique(

@@ -56,9 +56,9 @@ def _winter_names_in_summer(stamps: Stamps, file: str, source: Source) -> list[D
     if source.study.settings.meters.timezone:
         return []
     by_name_and_day = {
-        (name[1], moment.wall.date()): (text, moment)
+        (found[1], moment.wall.date()): (text, moment)
         for text, moment in zip(stamps.texts, stamps.moments, strict=True)
-        if moment and moment.offset is not None and moment.wall.hour == 12 and (name := _ZONE_AT_END.search(text))
+        if moment and moment.offset is not None and moment.wall.hour == 12 and (found := _ZONE_AT_END.search(text))
     }
     for (name, _), (text, moment) in by_name_and_day.items():
         named = zone_named_in(name, source.zone)

@@ -3,6 +3,9 @@
 import re
 from datetime import time, timedelta
 
+import numpy as np
+
+from transcost.common.arrays import Ints
 from transcost.common.data_issues import DataIssue, IssueKind
 from transcost.common.problems import InputError, Problem
 from transcost.inputs.files.names import quoted
@@ -21,7 +24,7 @@ _SIDE_IN_TITLE = re.compile(
 )
 
 
-def side_issues(scan: Scan, stamps: Stamps, minutes: int, source: Source) -> list[DataIssue]:
+def side_issues(scan: Scan, stamps: Stamps, instants: Ints, minutes: int, source: Source) -> list[DataIssue]:
     """Stamps taken for the wrong end would shift every reading, and leave no gap between files."""
     (side, setting), file = source.option("stamps"), scan.head.file
     if scan.stamps.has_counter.any() and not scan.stamps.has_reading.any():  # a counter is read at an instant
@@ -34,7 +37,9 @@ def side_issues(scan: Scan, stamps: Stamps, minutes: int, source: Source) -> lis
     if len(walls) >= 23:
         first, last, step = min(walls), max(walls), timedelta(minutes=minutes)
         span = f"run from {first:%Y-%m-%d %H:%M} to {last:%Y-%m-%d %H:%M}"
-        if side == "start" and (first - step).time() == last.time() == time():
+        # The study's own days run from 01:00 in a zone one hour further east.
+        opens_a_day = source.study.calendar.local(np.datetime64(int(instants.min()), "s")).time() == time()
+        if side == "start" and (first - step).time() == last.time() == time() and not opens_a_day:
             cause = f"the stamps {span}, as those of interval ends do"
             remedy = f'Set {setting} = "end"; if they do mark starts, add a blank first row for 00:00'
             raise InputError(Problem(cause, remedy, file, column=scan.head.header[scan.layout.stamp]))

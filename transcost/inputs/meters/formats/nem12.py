@@ -58,7 +58,9 @@ def readings(pieces: Iterator[bytes], head: str, file: str) -> Iterator[Reading]
             day = _day(cells, channel, file, row)
         elif cells[0] == "400" and day:
             _set_quality(cells, day, file, row)
-        elif cells[0] in ("300", "400") or (channel and last != "900" and cells[0] not in ("", "100", "500", "900")):
+        elif cells[0] in ("300", "400") or (
+            channel and cells[0] not in ("100", "500", "900") and sum(map(bool, cells)) > 4
+        ):
             raise _fault(f"a {quoted(cells[0])} record cannot stand here", file, row)
         last = cells[0] if cells[0] in ("100", "200", "300", "400", "500", "900") else last
     if header and last != "900":
