@@ -157,6 +157,7 @@ def test_green_button_directions_names_and_quality(tmp_path):
     [
         ("nem12", "\n900\n", "\n", "may be cut short"),
         ("nem12", "300,20210102,", "300,20210102,1,", "row 4: the 300 record has 49 readings"),
+        ("nem12", "300,20210102,", ",20210102,", "row 4: a '' record cannot stand here"),
         ("nem12", ",A,", ",V,", "row 3: the day's quality varies"),
         ("nem12", "KWH,30", "KWH,7", "row 2: the 200 record lacks an interval length"),
         ("nem12", "NEM12", "NEM13", "NEM13"),

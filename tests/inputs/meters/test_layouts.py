@@ -35,6 +35,7 @@ HEADINGS = {
     "1시": [f"{hour}시" for hour in range(1, 25)],
     "0": [str(hour) for hour in range(24)],
     "Hour 1 (MW)": [f"Hour {hour} (MW)" for hour in range(1, 25)],
+    "MWh_1": [f"MWh_{hour}" for hour in range(1, 25)],
     "0-1": [f"{hour}-{hour + 1}" for hour in range(24)],
     "P1": [f"P{period}" for period in range(1, 49)],
     "00:00": times(30, 0),
@@ -51,7 +52,7 @@ def test_a_row_for_each_day(tmp_path, first):
     headings = HEADINGS[first]
     rows = [["L2", day, *values, 1] for day, values in days(JANUARY, len(headings) // 24).items()]
     content = "Daily report\n" + table(rows, ",".join(["Meter", "Date", *headings, "Total"]))
-    assert_l2(tmp_path, content, zone=BERLIN)
+    assert_l2(tmp_path, content, zone=BERLIN, issues=["unit_from_file"] * (first == "MWh_1"))
 
 
 @pytest.mark.parametrize("month", [MARCH, OCTOBER], ids=str)
@@ -88,6 +89,7 @@ def test_series_that_are_numbered_like_hours(tmp_path, stamp):
     ("header", "spelling"),
     [
         ("Year,Month,Day,Period", "%Y,%m,%d,%H"),
+        ("Year,Month,Day,Hour", "%Y.0,%m.0,%d.0,%H.0"),
         ("DAY,MONTH,YEAR,Hour,Minute", "%d,%b,%y,%H,0"),
         ("Jahr,Monat,Tag,Zeit", "%Y,%m,%d,%H:%M"),
     ],

@@ -27,6 +27,7 @@ UNITS = {
     "before a heading": long(halves(500), header="timestamp,id,kWh Delivered"),
     "in camel case": long(halves(500), header="timestamp,id,netKWh"),
     "spelled out": long(halves(500), header="timestamp,id,Energy (kilowatt-hours)"),
+    "in words": long(halves(500), header="timestamp,id,K Wh"),
     "in thousands": long(halves(0.5), header="timestamp,id,value (1000 kWh)"),
     "per hour": long(halves(1000), header="timestamp,id,value (kWh/h)"),
     "a column": long(halves(0.5, "MWh"), header="timestamp,id,Unit of Measure,value"),

@@ -146,6 +146,19 @@ def test_a_heading_that_names_standard_time(tmp_path):
     assert_l2(tmp_path, content("Time (standard time)", [JULY]), month=JULY, zone=TORONTO)
 
 
+@pytest.mark.parametrize("name", ["W. Europe Standard Time", "Central European Time"])
+def test_a_zones_everyday_name_keeps_the_local_clock(tmp_path, name):
+    content = f"Time zone: {name}\n" + table([[local(s, BERLIN), v] for s, v in hourly(JULY)], "timestamp,L2")
+    assert_l2(tmp_path, content, month=JULY, zone=BERLIN, issues=["clock_doubtful"])
+    assert_l2(tmp_path, content, f"meters.timezone={BERLIN}", month=JULY, zone=BERLIN)
+
+
+def test_hours_as_bare_ranges_under_any_heading(tmp_path):
+    for header, spelling in (("Date,Hour", "{:02} - {:02}"), ("Datum,Uhrzeit von,Uhrzeit bis", "{:02}:00,{:02}:00")):
+        rows = [[f"{s:%Y-%m-%d}", spelling.format(s.hour, (s.hour + 1) % 24), v] for s, v in hourly(JULY, "UTC")]
+        assert_l2(tmp_path, table(rows, f"{header},L2"), month=JULY)
+
+
 @pytest.mark.parametrize(
     "spelling", ["{},{:02}.{:02}", "{},{:02}{:02}", "{},{}{:02}", "{} {:02}.{:02}", "{} {:02}{:02}"]
 )

@@ -46,6 +46,12 @@ _SHORT = "|".join(re.escape(name) if name not in _WORDS else f"(?-i:{name})" for
 _ABBREVIATION = rf"(?<![a-z])({_SHORT})(?![a-z])(?: ?/ ?({_SHORT})(?![a-z]))?"
 _IANA = r"(?:africa|america|asia|atlantic|australia|europe|indian|pacific|etc|us|canada)/[a-z_/]+(?:[-+]\d+)?"
 _STANDARD = r"standard time|winter ?time|normalzeit|winterzeit"
+# Windows calls each zone's local clock its Standard Time, as in W. Europe Standard Time.
+_PLACE_BEFORE = re.compile(r"\b(?!Local|In\b)[A-Z][a-z]+ (?=Standard Time)")
+_SPELLED = re.compile(
+    r"(?i)(australian eastern|(?:central|eastern|western) european|eastern|central|mountain|pacific)"
+    r" (?:(standard|daylight|summer|prevailing) )?time"
+)
 ZONE = re.compile(rf"(?i){_IANA}|{_UTC}|{_ABBREVIATION}|{_STANDARD}")
 
 
@@ -53,6 +59,7 @@ class NamedZone(NamedTuple):
     text: str
     zone: tzinfo | None  # None if the name could mean several
     season: str = "both"  # standard or summer, if the name is that of one season only
+    is_literal: bool = False  # it says in words that the clock keeps standard time
 
 
 def zone_named_in(text: str, home: tzinfo) -> NamedZone | None:
@@ -61,6 +68,7 @@ def zone_named_in(text: str, home: tzinfo) -> NamedZone | None:
         return NamedZone(iana[0], ZoneInfo(key))
     if british := re.search(r"(?i)gmt ?/ ?bst|bst ?/ ?gmt", text):
         return NamedZone(british[0], ZoneInfo("Europe/London"))
+    text = _SPELLED.sub(_abbreviated, text)
     named, utc = re.search(f"(?i){_ABBREVIATION}", text), re.search(f"(?i){_UTC}", text)
     if utc and not (named and named[2]):
         offset = timedelta(hours=int(utc[2] or 0), minutes=int(utc[3] or 0))
@@ -73,7 +81,14 @@ def zone_named_in(text: str, home: tzinfo) -> NamedZone | None:
             return NamedZone(named[0], home, season)
         return NamedZone(named[0], None if name in _SEVERAL_MEANINGS and not named[2] else zone, season)
     standard = re.search(f"(?i){_STANDARD}", text)
-    return NamedZone(standard[0], home, "standard") if standard else None
+    return NamedZone(standard[0], home, "standard", not _PLACE_BEFORE.search(text)) if standard else None
+
+
+def _abbreviated(spelled: re.Match[str]) -> str:
+    place, season = "".join(word[0] for word in spelled[1].upper().split()), (spelled[2] or "").lower()
+    if "european" in spelled[1].lower():
+        return place + ("ST" if season in ("summer", "daylight") else "T")
+    return place + {"standard": "ST", "daylight": "DT", "summer": "DT"}.get(season, "ST" if place == "AE" else "PT")
 
 
 def abbreviation_offset(name: str, wall: datetime, home: tzinfo) -> timedelta | None:

@@ -8,6 +8,7 @@ from transcost.inputs.files.names import OTHER_DIGITS
 _DIGITS = str.maketrans(OTHER_DIGITS)
 _MARK = r"(?i:( ?(?:\*|[abx]|dst))?)"
 _DOTTED = re.compile(rf"(\d\d?)(?:[.,h]([0-5]\d?)(?:\.00)?)?(?: ?น\.)?{_MARK}")
+_RANGE = re.compile(r"(\d\d?)(?:\.(\d\d))? ?[-–~] ?(\d\d?)(?:\.(\d\d))?")
 _PACKED = re.compile(rf"(\d??\d??)([0-5]?\d){_MARK}")
 
 
@@ -27,5 +28,7 @@ def with_colons(clocks: Sequence[str], at_end: bool) -> list[str]:
         spelled = {clock: f"{match[1] or 0}:{match[2]:0>2}{match[3] or ''}" for clock, match in packed.items()}
     elif sum(int(match[2] or 0) > 0 for match in dotted.values()) > len(distinct) / 3 or (at_end and "00.00" in dotted):
         spelled = {clock: f"{match[1]}:{match[2] or '':0<2}{match[3] or ''}" for clock, match in dotted.items()}
-    dotted_range = re.compile(r"(\d\d?)\.(\d\d ?[-–] ?\d\d?)\.(\d\d)")
-    return [spelled.get(clock) or dotted_range.sub(r"\1:\2:\3", clock.replace("~", "-")) for clock in clocks]
+    for clock in distinct:
+        if hours := _RANGE.fullmatch(clock):
+            spelled[clock] = f"{hours[1]}:{hours[2] or '00'}-{hours[3]}:{hours[4] or '00'}"
+    return [spelled.get(clock, clock) for clock in clocks]

@@ -12,7 +12,7 @@ from transcost.inputs.files.dates import has_time, looks_like_date
 from transcost.inputs.files.sheet import Sheet, as_text
 from transcost.inputs.meters import headings
 from transcost.inputs.meters.clock_texts import bare_time
-from transcost.inputs.meters.units import split_unit
+from transcost.inputs.meters.units import split_unit, unit_of
 
 _INTERVAL = re.compile(
     r"(?i)(?P<word>[^\W\d_]{1,10}(?:[ _][^\W\d_]{1,10})?)?[ _.#-]*"
@@ -104,7 +104,9 @@ def find_day_rows(sheet: Sheet, mapped_hour: str | None) -> DayRows | None:
     side = headings.side_of(matches[0]["word"] or "") or ("start" if first_is_midnight else "end" if is_time else None)
     if side == "end" and is_time and re.fullmatch(r"(?i)(?:0?0[:.]?00|23:59)(?::\d\d)?|12:00 ?am", clocks[-1]):
         clocks[-1] = "2400" if clocks[0].isdigit() else "24.00" if "." in clocks[0] else "24:00"
-    return DayRows(list(found), clocks, side, split_unit(sheet.header[next(iter(found))])[1])
+    return DayRows(
+        list(found), clocks, side, unit_of(sheet.header[next(iter(found))]) or unit_of(matches[0]["word"] or "")
+    )
 
 
 def _holds_times(sheet: Sheet, place: int, mapped_hour: str | None) -> bool:

@@ -9,7 +9,7 @@ from transcost.inputs.meters import headings
 from transcost.inputs.meters.columns import Columns
 from transcost.inputs.meters.source import Source
 from transcost.inputs.meters.time_columns import take_times
-from transcost.inputs.meters.units import Unit
+from transcost.inputs.meters.units import Unit, unit_of
 from transcost.inputs.meters.value_columns import ValueColumn, is_wide, long_columns, own_file_columns, wide_columns
 
 WIDE, LONG, OWN_FILE = "wide", "long", "a file for one meter"
@@ -59,10 +59,15 @@ def find_layout(sheet: Sheet, source: Source) -> Layout:
     else:
         kind, values = LONG, long_columns(columns, value, id_ is not None)
     sides = (headings.side_of(sheet.header[times[role]]) for role in ("clock", "date") if role in times)
-    unused = tuple(place for place, heading in columns.free.items() if not headings.is_harmless(heading))
+    unused = tuple(place for place, heading in columns.free.items() if _might_matter(heading, source))
     return Layout(
         kind, times, tuple(values), next(filter(None, sides), None), id_, channel, unit, status, multiplier, unused
     )
+
+
+def _might_matter(heading: str, source: Source) -> bool:
+    unit = Unit.parse(unit_of(heading))
+    return unit.is_reactive == source.is_reactive if unit else not headings.is_harmless(heading)
 
 
 def _unit_columns(columns: Columns) -> list[int]:

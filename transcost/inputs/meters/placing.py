@@ -26,7 +26,7 @@ def placed_stamps(scan: Scan, source: Source) -> tuple[Stamps, Clock, str, list[
         moments = [moment or Moment(datetime(2000, 1, 1)) for moment in stamps.moments]
         return stamps, clock_of(moments, scan.stamps.rows, stamps.zone, stamps.at_end(source))
 
-    zone, standard_name = stated_zone(scan.head, scan.layout, source)
+    zone, standard_name, is_literal = stated_zone(scan.head, scan.layout, source)
     (stamps, clock), file = read(zone), scan.head.file
     local = np.array([moment is not None and moment.offset is None for moment in stamps.moments], bool)
     sign = standard_time_sign(clock, scan.stamps, local)
@@ -34,7 +34,7 @@ def placed_stamps(scan: Scan, source: Source) -> tuple[Stamps, Clock, str, list[
         return stamps, clock, sign, _winter_names_in_summer(stamps, file, source)
     year = next(filter(None, stamps.moments)).wall.year
     standard = season_offsets(zone, year)[0]
-    if not standard_name.isupper() and len(standard_name) > 4:  # spelled out, it is meant
+    if is_literal:
         return *read(timezone(standard)), "", []
     if sign:
         detail = (

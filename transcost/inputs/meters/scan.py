@@ -153,4 +153,6 @@ class Scan:
                 heading, text = (
                     (None, "") if position is None else (sheet.header[position], sheet.column(position)[row])
                 )
+                if self.layout.by_day and kind == "number":  # its column has become a row
+                    heading = sheet.column(self.layout.times["clock"])[row]
                 fault.cells.append((int(sheet.rows[row]), heading, str(text)))

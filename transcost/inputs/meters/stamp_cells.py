@@ -1,5 +1,6 @@
 """The distinct stamps of a file, as text, and what each one has readings of."""
 
+import re
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -39,6 +40,7 @@ def stamp_cells(sheet: Sheet, layout: Layout) -> tuple[list[StampCells], Ints]:
 
 def _date(year: str, month: str, day: str) -> str:
     """A short year goes last, after the month's name, so that no order is in doubt."""
+    year, month, day = (re.sub(r"[.,]0$", "", part) for part in (year, month, day))  # as data frames write them
     number = month_number(month)
     if len(year) == 2 and number and number <= 12:
         return f"{day} {_MONTHS[number - 1]} {year}"

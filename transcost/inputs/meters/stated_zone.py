@@ -11,7 +11,7 @@ from transcost.inputs.meters.layout import Layout
 from transcost.inputs.meters.source import Source
 
 _IN_TITLE = re.compile(
-    r"(?i)(?:time ?zone|zeitzone|all times|times?(?:tamps)?(?: are)? in|hours? (?:are|ending)|standard time)[^\n]{0,40}"
+    r"(?i)(?:time ?zone|zeitzone|all times|times?(?:tamps)?(?: are)? in|hours? (?:are|ending)|(?:\w+ ){0,2}standard time)[^\n]{0,60}"
 )
 _REMEDY = "Set meters.timezone to the zone of the stamps"
 
@@ -19,6 +19,7 @@ _REMEDY = "Set meters.timezone to the zone of the stamps"
 class StatedZone(NamedTuple):
     zone: tzinfo
     standard_name: str = ""  # such as CET, which people write for the local clock and for standard time all year
+    is_literal: bool = False  # the name leaves no such doubt
 
 
 def stated_zone(sheet: Sheet, layout: Layout, source: Source) -> StatedZone:
@@ -32,13 +33,13 @@ def stated_zone(sheet: Sheet, layout: Layout, source: Source) -> StatedZone:
         if named.zone is None:
             cause = f"{named.text} stands for several time zones, and {home} is none of them"
             raise InputError(Problem(cause, _REMEDY, sheet.file, sheet.header_row, sheet.header[layout.stamp]))
-        return StatedZone(named.zone, named.text if named.season == "standard" else "")
+        return StatedZone(named.zone, named.text if named.season == "standard" else "", named.is_literal)
     for line in [] if is_set else _IN_TITLE.findall(sheet.title):
         if named := zone_named_in(line, home):
             if named.zone is None or not same_clock(named.zone, home):
                 cause = f"the lines above the header say {line.strip(',; ')!r}, but the study is in {home}"
                 raise InputError(Problem(cause, _REMEDY, sheet.file, sheet.header_row, sheet.header[layout.stamp]))
-            return StatedZone(home, named.text if named.season == "standard" else "")
+            return StatedZone(home, named.text if named.season == "standard" else "", named.is_literal)
     return StatedZone(home)
 
 

@@ -4,6 +4,7 @@ from transcost.common.problems import some
 from transcost.inputs.meters import headings
 from transcost.inputs.meters.columns import Columns
 from transcost.inputs.meters.headings import name_of, side_of
+from transcost.inputs.meters.lengths import is_time_of_day
 
 _SAMPLED_ROWS = 5000
 
@@ -23,6 +24,8 @@ def take_times(columns: Columns, clock: int | None) -> dict[str, int]:
             clock = columns.take(
                 [p for p in columns.named(headings.CLOCKS + headings.NUMBERS) if _is_clock(columns, p)]
             )
+        if clock is None:
+            clock = columns.take(_unnamed_clocks(columns))
         found = {} if clock is None else _clock_parts(columns, clock)
     found |= _end(columns, times["date"], found.get("clock"))
     for role, names in (("offset", headings.OFFSETS), ("repeat", headings.REPEATS), ("length", headings.LENGTHS)):
@@ -63,6 +66,14 @@ def _no_time(columns: Columns) -> Exception:
     dated = [columns.free[place] for place in _unnamed_dates(columns)]
     cause = f"no column clearly holds the time (it has {some(dated or filter(None, columns.sheet.header))})"
     return columns.refusal(cause, "Name it timestamp, or set meters.columns.timestamp to its name")
+
+
+def _unnamed_clocks(columns: Columns) -> list[int]:
+    """The one column of times of day, or the one of them that marks starts."""
+    others = (place for place in list(columns.free)[:20] if place not in columns.series)
+    found = [p for p in others if len(set(cells := columns.sample(p))) > 1 and all(map(is_time_of_day, cells))]
+    starts = [place for place in found if side_of(columns.free[place]) == "start"]
+    return next((places for places in (found, starts) if len(places) == 1), [])
 
 
 def _is_clock(columns: Columns, place: int) -> bool:

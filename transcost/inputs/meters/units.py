@@ -7,8 +7,8 @@ from typing import NamedTuple
 _TIMES = r"(?:[x×] ?)?(?:1[ ,.]?000|'000|10\^?3) ?|10 ?(?=[km]w)|[万萬千만천]"
 _PREFIXES = {"": 1e6, "k": 1e3, "m": 1.0, "g": 1e-3}
 _SPELLED = r"(?:kilo|mega|giga)?watt[- ]?(?:hour)?s?"
-_UNIT = rf"(?:{_TIMES})?(?:[kmg]?(?:w|var)(?:[ ·]?h(?:/h)?)?|{_SPELLED})(?: ?[x×] ?1[ ,.]?000)?"
-_PARTS = re.compile(rf"({_TIMES})?([kmg]?)(w|var)[ ·]?(h?)(/h)?( ?[x×] ?1[ ,.]?000)?")
+_UNIT = rf"(?:{_TIMES})?(?:(?:[kmg]|[kmg] (?=wh))?(?:w|var)(?:[ ·]?h(?:/h)?)?|{_SPELLED})(?: ?[x×] ?1[ ,.]?000)?"
+_PARTS = re.compile(rf"({_TIMES})?([kmg]?) ?(w|var)[ ·]?(h?)(/h)?( ?[x×] ?1[ ,.]?000)?")
 _SUFFIX = re.compile(rf"(?i)(.*?)(?:\s*[(\[]\s*({_UNIT})\s*[)\]]|(?:^|[ _]|, | in )({_UNIT}))")
 # Inside other words, a bare W or var is more likely a name; and a unit after a slash belongs to a price.
 _INSIDE = re.compile(rf"(?i)(?<![a-z/])(?!(?:w|var)(?![a-z)\]]))(?:{_UNIT})(?![a-z/])")
@@ -16,7 +16,7 @@ _CAMEL_CASE = re.compile(r"(?<=[a-z])(?:k|K|M|G)(?:W[hH]?|(?:var|VAr|VAR)h?)$")
 _UNUSABLE = re.compile(
     r"(?i)(?<![a-z/])(?:[kmg]vah?|[km]v|[gmt]j|twh?)(?![a-z/])|(?<=[(\[])(?:a|v|va|%|p\.?u\.?)(?=[)\]])"
 )
-_IN_TITLE = re.compile(r"(?<![A-Za-z\d/])(?<!\d )[万萬千만천]?[kKMG][Ww][Hh]?(?![A-Za-z\d/])")
+_IN_TITLE = re.compile(r"(?<![A-Za-z\d/])(?<!\d )[万萬千만천]?[kKM][Ww][Hh]?(?![A-Za-z\d/])")
 _LABELLED = re.compile(
     rf"(?i)(?:units?(?: of measure(?:ment)?)?|uom|einheit|unité|unidad|単位|单位|단위|หน่วย|واحد)"
     rf"[:=,;\t| \"(\[]+({_UNIT})(?![a-z/])"
