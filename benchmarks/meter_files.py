@@ -1,5 +1,6 @@
 """Reading made-up long CSV files of 1,000 hourly series: one of a year, and one of three years."""
 
+import os
 import sys
 import tempfile
 from collections.abc import Iterator
@@ -22,8 +23,8 @@ for month in meters.actual_months():
 """
 
 
-def write_study(folder: Path, years: int) -> int:
-    """Returns the meter file's bytes. Its rows go meter by meter, so each month lies all over it."""
+def write_study(folder: Path, years: int) -> None:
+    """The meter file's rows go meter by meter, so each month lies all over it."""
     ids = [f"LOAD{number:04}" for number in range(SERIES)]
     (folder / "study.toml").write_text('name = "Made up"\nmeters.actual = "readings.csv"\n')
     (folder / "buses.csv").write_text("bus_id\nN\nS\n")
@@ -37,20 +38,22 @@ def write_study(folder: Path, years: int) -> int:
         for id_ in ids:
             rows = stamps.with_columns(meter_id=pl.lit(id_), value=random.uniform(1, 90, len(hours)).round(3))
             rows.write_csv(stream, include_header=id_ == ids[0])
-        return stream.tell()
 
 
 def rows() -> Iterator[Row]:
-    costs = []
-    for years in (1, 3):
-        with tempfile.TemporaryDirectory() as scratch:
-            megabytes = write_study(Path(scratch), years) / 1e6
-            costs.append(cost := run(sys.executable, "-c", READ, scratch))
-        case = f"a long CSV of {SERIES:,} series, {years * 12} months, {megabytes:,.0f} MB: reading every month"
-        if years == 1:
-            yield Row(case, str(cost), "1 GB", cost.gigabytes < 1)
-        else:
-            yield Row(case, str(cost), "memory flat", cost.gigabytes < 1.15 * costs[0].gigabytes)
+    (cpu_seconds, one_gb), (_, three_gb) = _cost(years=1), _cost(years=3)
+    case = f"a year's long CSV of {SERIES:,} series: reading every month"
+    yield Row(case, f"{cpu_seconds:.1f} s of CPU, {one_gb:.2f} GB", "1 GB", one_gb < 1)
+    yield Row("the same with three years in the file", f"{three_gb:.2f} GB", "memory flat", three_gb < 1.15 * one_gb)
+
+
+def _cost(years: int) -> tuple[float, float]:
+    """Seconds of CPU, and GB."""
+    with tempfile.TemporaryDirectory() as scratch:
+        write_study(Path(scratch), years)
+        before = sum(os.times()[2:4])  # of child processes
+        gigabytes = run(sys.executable, "-c", READ, scratch).gigabytes
+        return sum(os.times()[2:4]) - before, gigabytes
 
 
 if __name__ == "__main__":

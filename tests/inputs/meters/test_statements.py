@@ -98,6 +98,11 @@ def test_a_doubtful_reading_stands_and_is_named(tmp_path, status, value, quality
     assert remedy in detail(result, kind)
 
 
+@pytest.mark.parametrize(("heading", "issues"), [("Status", []), ("Kennung", ["column_not_used"])])
+def test_the_german_status_w_is_not_watts(tmp_path, heading, issues):
+    assert_l2(tmp_path, with_status("W", L2[10], heading, usual="W"), issues=issues)
+
+
 def test_999_among_readings_of_its_size_is_a_reading(tmp_path):
     assert not read(tmp_path, long(series([999, *L2[1:] * 10]))).issues
 

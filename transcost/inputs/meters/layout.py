@@ -47,8 +47,8 @@ def find_layout(sheet: Sheet, source: Source) -> Layout:
         for name in (names.user_id, names.value, names.hour, names.channel, names.unit, names.status, names.multiplier)
     )
     times = take_times(columns, clock)
-    unit = columns.take(_unit_columns(columns)) if unit is None else unit
     status = columns.take(columns.named(headings.STATUSES)) if status is None else status
+    unit = columns.take(_unit_columns(columns)) if unit is None else unit
     channel = columns.take(_channel_columns(columns)) if channel is None else channel
     id_ = columns.take(_id_columns(columns)) if id_ is None else id_
 
@@ -71,10 +71,11 @@ def _might_matter(heading: str, source: Source) -> bool:
 
 
 def _unit_columns(columns: Columns) -> list[int]:
-    """By their heading, or else by their cells. A power station's 'unit' holds ids."""
+    """By their heading, or else by their cells. A power station's 'unit' holds ids, and a W alone may be any code."""
     named = [place for place in columns.named(headings.UNITS) if not columns.ids_in(place)]
     others = (place for place in list(columns.free)[:20] if not (place in columns.series or columns.ids_in(place)))
-    return named or [p for p in others if len(cells := columns.sample(p)) > 1 and all(map(Unit.parse, cells))]
+    samples = {place: columns.sample(place) for place in others}
+    return named or [p for p, cells in samples.items() if cells[1:] and all(c[1:] and Unit.parse(c) for c in cells)]
 
 
 def _channel_columns(columns: Columns) -> list[int]:

@@ -11,7 +11,8 @@ from transcost.inputs.meters.layout import Layout
 from transcost.inputs.meters.source import Source
 
 _IN_TITLE = re.compile(
-    r"(?i)(?:time ?zone|zeitzone|all times|times?(?:tamps)?(?: are)? in|hours? (?:are|ending)|(?:\w+ ){0,2}standard time)[^\n]{0,60}"
+    r"(?i)(?:time ?zone|zeitzone|all times|times?(?:tamps)?(?: are)? in|hours? (?:are|ending)"
+    r"|(?:\w+ ){0,2}standard time)[^\n]{0,60}"
 )
 _REMEDY = "Set meters.timezone to the zone of the stamps"
 
