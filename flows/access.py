@@ -5,6 +5,7 @@ import re
 import secrets
 import tempfile
 from collections.abc import Collection
+from contextlib import suppress
 from pathlib import Path
 from urllib.parse import urlsplit
 
@@ -24,21 +25,28 @@ def prefect_home() -> Path:
 
 
 def secret_file() -> Path:
-    return prefect_home() / "transcost-secret"
+    """In a home that several users share, each has a file of their own."""
+    file = prefect_home() / "transcost-secret"
+    if os.name == "posix":
+        mine = file.with_name(f"{file.name}-{os.geteuid()}")
+        with suppress(FileNotFoundError):
+            if mine.exists() or file.lstat().st_uid != os.geteuid():
+                return mine
+    return file
 
 
 def own_secret() -> str:
     """As `user:password`. It lasts, so that a browser stays signed in when the service restarts."""
     if chosen := os.environ.get(SERVER_SECRET):
         return chosen
-    file = secret_file()
-    file.parent.mkdir(mode=0o700, parents=True, exist_ok=True)
-    with FileLock(file.with_suffix(".lock")):
+    prefect_home().mkdir(mode=0o700, parents=True, exist_ok=True)
+    with _secret_lock():
+        file = secret_file()
         if file.exists():
             if os.name == "posix" and file.stat().st_mode & _GROUP_AND_OTHERS:
-                note(f"{file} was open to other users, so a new secret replaces it.")
-            elif re.fullmatch(rb"[!-~]+", kept := file.read_bytes().strip()):
-                return kept.decode()
+                note(f"{file} was open to other users, so a new secret replaces it. Restart any `serve` that runs.")
+            elif kept := _stored_secret():
+                return kept
         secret = f"transcost:{secrets.token_urlsafe(32)}"
         descriptor, draft = tempfile.mkstemp(dir=file.parent)  # its owner's alone from the start
         with os.fdopen(descriptor, "w") as written:
@@ -47,23 +55,41 @@ def own_secret() -> str:
         return secret
 
 
+def _stored_secret() -> str | None:
+    kept = secret_file().read_bytes().strip()
+    return kept.decode() if re.fullmatch(rb"[!-~]+", kept) else None
+
+
+def _own_lock(name: str) -> FileLock:
+    """One for each user, who may be unable to open another's."""
+    user = f"-{os.geteuid()}" if os.name == "posix" else ""
+    return FileLock(prefect_home() / f"transcost-{name}{user}.lock")
+
+
+def _secret_lock() -> FileLock:
+    return _own_lock("secret")
+
+
 def port_lock(port: int) -> FileLock:
     """Held by our full server for as long as it listens on `port`."""
-    return FileLock(prefect_home() / f"transcost-port-{port}.lock")
+    return _own_lock(f"port-{port}")
 
 
 def secret_for(url: str) -> str | None:
-    """Our secret, if `url` is a server that `serve` started. No other server is shown it."""
+    """Our secret, if `url` is a server that this user's `serve` started. No other server is shown it."""
     address = urlsplit(url)
     if address.hostname not in ("127.0.0.1", "localhost") or not address.port:
         return None
     lock = port_lock(address.port)
-    try:
+    with suppress(OSError):  # a home that cannot be used holds no secret of ours
         if Path(lock.lock_file).exists():
-            lock.acquire(blocking=False)
-            lock.release()
-    except Timeout:
-        return own_secret()
+            with _secret_lock():  # or another command's look at the port's lock would pass for a server
+                try:
+                    lock.acquire(blocking=False)
+                    lock.release()
+                except Timeout:
+                    # Never a new one, which the running server would not know.
+                    return os.environ.get(SERVER_SECRET) or _stored_secret()
     return None
 
 

@@ -10,6 +10,7 @@ from typing import Any
 from prefect.settings import get_current_settings
 from prefect.task_runners import TaskRunner
 
+from flows.server import without_password
 from transcost.common.problems import InputError, Problem, TranscostError, some
 
 CONNECT_SECONDS = 15
@@ -79,6 +80,7 @@ def _local_cluster(workers: int) -> Iterator[Any]:
 def _check_workers(client: Any) -> None:
     """Another version would compute another bill, and a worker that cannot report to Prefect would hang."""
     own_version, api_url = version("transcost"), get_current_settings().api.url
+    shown_url = without_password(str(api_url))
 
     # Nested, so that it travels as code to a worker that lacks transcost.
     def fault() -> str | None:
@@ -101,7 +103,7 @@ def _check_workers(client: Any) -> None:
         try:
             httpx.get(f"{api_url}/health", timeout=10)
         except httpx.TransportError:
-            return f"cannot reach Prefect at {api_url}; set PREFECT_API_URL to a server that it can"
+            return f"cannot reach Prefect at {shown_url}; set PREFECT_API_URL to a server that it can"
         return None
 
     if faults := [f"{worker} {found}" for worker, found in client.run(fault).items() if found]:

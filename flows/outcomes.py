@@ -10,7 +10,6 @@ from prefect.client.schemas.objects import TERMINAL_STATES, FlowRun, State
 from prefect.client.schemas.sorting import FlowRunSort
 
 from flows.request import Request
-from transcost.common.problems import TranscostError
 from transcost.results.loading import load_study
 from warehouse.record.store import Warehouse
 from warehouse.reports.status import outdated_sheet
@@ -70,7 +69,7 @@ def outdated_lines(request: Request, warehouse: Warehouse) -> list[str]:
         workspace = Workspace(warehouse, study, request.settings, request.frozen_rates)
         rows = outdated_sheet(standings(workspace)).rows
         workspace.save_caches()
-    except (TranscostError, OSError) as error:
+    except Exception as error:  # a mere warning must never end the service
         return [_one_line(f"Whether a month is outdated is not known: {error}")]
     return [_one_line(f"Warning: {months} is outdated, and stands as it was billed ({why}).") for months, why in rows]
 

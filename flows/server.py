@@ -5,6 +5,7 @@ outliving us if we are killed. This one starts while the inputs load, and ends w
 """
 
 import os
+import re
 import socket
 import subprocess
 import sys
@@ -54,11 +55,11 @@ class Server:
             except OSError as error:  # it matters only if no profile names a server
                 self._unstarted = error
 
-    def _start(self) -> None:
+    def _start(self, secret: str | None = None) -> None:
         from flows.access import SERVER_SECRET, own_secret
         from flows.proxies import loopback_exempted
 
-        self._secret = own_secret()
+        self._secret = secret or own_secret()
         self._log = tempfile.TemporaryFile("w+", errors="replace")  # noqa: SIM115 - closed on exit
         port = [] if self._port is None else [str(self._port)]
         # -P keeps a `flows` folder in the working directory from shadowing ours.
@@ -75,6 +76,9 @@ class Server:
         return self
 
     def __exit__(self, *_: object) -> None:
+        self._stop()
+
+    def _stop(self) -> None:
         if self._process:
             try:
                 self._process.communicate(timeout=STOP_SECONDS)
@@ -101,10 +105,13 @@ class Server:
         from flows.access import secret_for
         from flows.proxies import direct_if_loopback
 
-        api = get_current_settings().api
-        url, self.is_own = api.url or self._own_url(), not api.url
+        api, chosen = get_current_settings().api, get_current_settings().server.api.auth_string
+        url = api.url or self._own_url(chosen.get_secret_value() if chosen else None)
+        self.is_own, shown = not api.url, without_password(url)
         _check_reachable(url)
         secret = self._secret if self.is_own else None if api.auth_string else secret_for(url)
+        if secret:  # ours listens there alone, and `localhost` may also be another's at ::1
+            url = url.replace("//localhost:", "//127.0.0.1:", 1)
         settings: dict[Any, str] = {PREFECT_API_URL: url, **({PREFECT_API_AUTH_STRING: secret} if secret else {})}
         with direct_if_loopback(url), temporary_settings(settings):
             try:
@@ -112,19 +119,23 @@ class Server:
             except httpx.HTTPError as error:
                 if isinstance(error, httpx.HTTPStatusError) and error.response.status_code == httpx.codes.UNAUTHORIZED:
                     raise TranscostError(
-                        f"The Prefect server at {url} asks for credentials. "
+                        f"The Prefect server at {shown} asks for credentials. "
                         "Set PREFECT_API_AUTH_STRING to its secret, or PREFECT_API_KEY for Prefect Cloud."
                     ) from None
-                reason = str(error).partition("\n")[0] or type(error).__name__
+                reason = without_password(str(error).partition("\n")[0]) or type(error).__name__
                 raise TranscostError(
-                    f"The Prefect server at {url} failed: {reason}. Finished months are stored; run again."
+                    f"The Prefect server at {shown} failed: {reason}. Finished months are stored; run again."
                 ) from None
             finally:
                 for worker in (EventsWorker, APILogWorker):
                     worker.drain_all(timeout=0 if self.death() else STOP_SECONDS)
 
-    def _own_url(self) -> str:
-        if self._unstarted:
+    def _own_url(self, chosen_secret: str | None) -> str:
+        # A secret from a Prefect profile or `.env` is known only now that Prefect is imported.
+        if chosen_secret and (self._unstarted or chosen_secret != self._secret):
+            self._stop()
+            self._start(chosen_secret)
+        elif self._unstarted:
             raise self._unstarted
         assert self._process and self._process.stdout
         state, _, detail = self._process.stdout.readline().strip().partition(" ")
@@ -141,6 +152,11 @@ class Server:
         return detail
 
 
+def without_password(text: str) -> str:
+    """An address may carry one, which must not reach a log."""
+    return re.sub(r"(?<=://)[^/\s]*@", "", text)
+
+
 def _check_reachable(url: str) -> None:
     """Prefect's client would retry for a minute, and then show a traceback."""
     from urllib.parse import urlsplit
@@ -155,5 +171,6 @@ def _check_reachable(url: str) -> None:
             ).close()
     except (OSError, ValueError) as error:
         raise TranscostError(
-            f"No Prefect server answers at {url}: {error}. Start it, or unset PREFECT_API_URL to use the embedded one."
+            f"No Prefect server answers at {without_password(url)}: {error}. "
+            "Start it, or unset PREFECT_API_URL to use the embedded one."
         ) from None

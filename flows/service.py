@@ -3,6 +3,7 @@
 import asyncio
 import multiprocessing
 import os
+import sys
 from collections.abc import Callable
 from contextlib import suppress
 from datetime import UTC, datetime
@@ -15,6 +16,7 @@ from prefect.client.orchestration import get_client
 from prefect.deployments.runner import EntrypointType
 from prefect.runner import Runner
 from prefect.schedules import Schedule
+from prefect.settings import get_current_settings
 from prefect.states import Completed, Failed, State
 
 from flows.access import prefect_home
@@ -28,7 +30,6 @@ from transcost.inputs.study.settings import Settings
 from warehouse.record.store import Warehouse
 
 POLL_SECONDS = 5
-WATCH_SECONDS = 2
 PULSE_SECONDS = 0.5
 FAREWELL_SECONDS = 5
 
@@ -68,6 +69,8 @@ class Service:
         self._name = deployment_name(settings, self._warehouse)
         # Not the user's folder, where a run's process would import a `flows` of theirs, nor one that is cleaned away.
         self._folder = prefect_home() / "transcost-service"
+        polling = get_current_settings().runner
+        self._poll_seconds = polling.poll_frequency if "poll_frequency" in polling.model_fields_set else POLL_SECONDS
 
     def run(self, schedule: Schedule) -> None:
         if "PREFECT_HOME" in os.environ:  # a relative one would move with us
@@ -77,7 +80,9 @@ class Service:
 
     async def _serve(self, schedule: Schedule) -> None:
         # Prefect's own pausing would call a dead server for a minute.
-        runner = Runner(self._name, limit=1, query_seconds=POLL_SECONDS, prefetch_seconds=0, pause_on_shutdown=False)
+        runner = Runner(
+            self._name, limit=1, query_seconds=self._poll_seconds, prefetch_seconds=0, pause_on_shutdown=False
+        )
         deployment = await runner.aadd_flow(
             served_flow(self._request),
             self._name,
@@ -125,7 +130,7 @@ class Service:
     async def _watch_runs(self, outcomes: Outcomes) -> None:
         """Raises once Prefect's client has given up on the server, which takes it about a minute."""
         while True:
-            await asyncio.sleep(WATCH_SECONDS)
+            await asyncio.sleep(self._poll_seconds / 2)
             try:
                 if await self._tell(outcomes):
                     await self._tell_outdated()
@@ -158,5 +163,8 @@ def _unwrapped(error: BaseException) -> BaseException:
 
 def _enter(folder: Path) -> None:
     """Made again if it was removed, since no process starts from a folder that is gone."""
-    folder.mkdir(mode=0o700, parents=True, exist_ok=True)
-    os.chdir(folder)
+    try:
+        folder.mkdir(mode=0o700, parents=True, exist_ok=True)
+        os.chdir(folder)
+    except OSError:  # the home is read-only or another user's. Nothing is written here, and Python's folder lasts too
+        os.chdir(sys.prefix)

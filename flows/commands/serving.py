@@ -1,6 +1,5 @@
 """The command that stays running, and bills on a schedule."""
 
-import os
 from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
@@ -11,7 +10,7 @@ from cyclopts import Parameter, validators
 from flows.commands.options import DEFAULTS, Computing, StudyPath
 from flows.commands.running import request_of
 from flows.commands.terminal import note
-from flows.server import Server
+from flows.server import Server, without_password
 
 Port = Annotated[
     int,
@@ -32,6 +31,8 @@ def serve(
     """Bill the previous month on a set day, until stopped. Starts a Prefect server if none is configured."""
     study, options = _direct(study), replace(options, warehouse=options.warehouse and _direct(options.warehouse))
     with Server(port) as server:
+        from prefect.settings import get_current_settings
+
         from flows.access import SERVER_SECRET, secret_file
         from flows.schedule import schedule_of
         from flows.service import Service
@@ -41,9 +42,10 @@ def serve(
         schedule = schedule_of(settings, cron)
         with server.connected() as url, suppress(KeyboardInterrupt):
             note(f"Billing on the schedule {schedule.cron!r} in {settings.timezone}. Ctrl-C stops.")
-            note(f"Runs are shown at {url.removesuffix('/api')}")
+            note(f"Runs are shown at {without_password(url).removesuffix('/api')}")
             if server.is_own:
-                note(f"Sign in with the text of {SERVER_SECRET if os.environ.get(SERVER_SECRET) else secret_file()}")
+                is_chosen = get_current_settings().server.api.auth_string
+                note(f"Sign in with the text of {SERVER_SECRET if is_chosen else secret_file()}")
             Service(request_of(study, options), settings, server, note).run(schedule)
 
 

@@ -1,113 +1,98 @@
-"""One `serve` with a server of its own, behind a proxy, takes these tests in turn."""
+"""`serve` with a server of its own, behind a proxy."""
 
 import json
 import shutil
-import signal
 import stat
-from contextlib import contextmanager, suppress
-from datetime import UTC, datetime
+from contextlib import ExitStack, contextmanager
+from datetime import datetime
 from pathlib import Path
 from types import SimpleNamespace
 
 import httpx
-import psutil
 import pytest
 import yaml
 from prefect.blocks.notifications import CustomWebhookNotificationBlock
 from prefect.client.orchestration import get_client
 from prefect.events.schemas.automations import AutomationCore
 from prefect.settings import PREFECT_API_AUTH_STRING, PREFECT_API_URL, temporary_settings
-from prefect.states import Cancelled, Scheduled
+from prefect.states import Scheduled
 from websockets.exceptions import ConnectionClosed, InvalidStatus
 from websockets.sync.client import connect
 
-from flows.schedule import deployment_name, last_due, month_before, monthly_bill
-from tests.commands.processes import COMMAND, documented, eventually, without_server
+from flows.schedule import month_before
+from tests.commands.processes import documented, eventually, without_server
+from tests.commands.served import BRISK, billed, logged, serving
 from tests.grids import replace_in
 from tests.helpers import DATA, query
-from transcost import load_study
-from transcost.tariffs.registry import FullSettings
-from warehouse.record.store import Warehouse
 
-pytestmark = [pytest.mark.prefect, pytest.mark.xdist_group("prefect")]
+# On one worker, only so that they start one service between them.
+pytestmark = [pytest.mark.prefect, pytest.mark.xdist_group("serve")]
 ZONE = "Pacific/Auckland"
 FOREIGN = "https://elsewhere.example"
 
 
-def billed(folder):
-    return [str(month) for month in Warehouse(folder).months()]
-
-
 @contextmanager
-def serving(log, *arguments, **options):
-    with (
-        log.open("w") as file,
-        psutil.Popen([COMMAND, "serve", *map(str, arguments)], stdout=file, stderr=file, **options) as process,
-    ):
-        try:
-            yield process
-        finally:
-            if process.poll() is None:
-                process.kill()
-
-
-def logged(process, log, text):
-    """The one line with `text`, once it is there."""
-    eventually(lambda: process.poll() is not None or text in log.read_text(), 90)
-    lines = [line for line in log.read_text().splitlines() if text in line]
-    assert len(lines) == 1, log.read_text()
-    return lines[0]
-
-
-@pytest.fixture(scope="module")
-def service(tmp_path_factory, free_port, web):
+def own_service(root, port, web):
     """Once its schedule has fired, and has then been switched off."""
-    root, port = tmp_path_factory.mktemp("serve"), free_port()
     study = shutil.copytree(DATA / "four-bus", root / "study", ignore=shutil.ignore_patterns("warehouse"))
     for folder in ("project/flows", "tmp"):
         (root / folder).mkdir(parents=True)
     (root / "project/flows/__init__.py").write_text("raise RuntimeError('not ours')")
-    env = {**without_server(), **web.as_proxy, "PREFECT_HOME": str(root / "prefect"), "TMPDIR": str(root / "tmp")}
-    arguments = ["--set", f"timezone='{ZONE}'", "--port", port]
-    log, url = root / "log", f"http://127.0.0.1:{port}/api"
+    env = without_server() | web.as_proxy | BRISK | {"PREFECT_HOME": str(root / "prefect"), "TMPDIR": str(root / "tmp")}
     # The sixth field is seconds.
-    with serving(log, "../study", *arguments, "--cron", "* * * * * */10", cwd=root / "project", env=env) as process:
-        secret_file = Path(logged(process, log, "Sign in with the text of ").split(" of ")[1])
+    arguments = ["../study", "--set", f"timezone='{ZONE}'", "--port", port, "--cron", "* * * * * */2"]
+    log, url = root / "log", f"http://127.0.0.1:{port}/api"
+    with serving(log, *arguments, cwd=root / "project", env=env) as process:
+        secret_file = Path(logged(process, log, "Sign in with the text of ").split(" of ", 1)[1])
         secret = secret_file.read_text().strip()
         with temporary_settings({PREFECT_API_URL: url, PREFECT_API_AUTH_STRING: secret}):
             client = get_client(sync_client=True)
         with client:
-            eventually(
-                lambda: (
-                    process.poll() is not None
-                    or any(run.state.is_pending() or run.start_time for run in client.read_flow_runs())
-                )
-            )
+            eventually(lambda: any(run.state.is_pending() or run.start_time for run in client.read_flow_runs()))
             (deployment,) = client.read_deployments()
             client.update_deployment_schedule(deployment.id, deployment.schedules[0].id, active=False)
-            logged(process, log, "billed as revision 1")
+            first_line = logged(process, log, "billed as revision 1")
+            eventually(lambda: all(run.state.is_final() for run in client.read_flow_runs()))
+            (first_month,) = billed(study / "warehouse")
 
             def run(due, **parameters):
                 state = Scheduled(scheduled_time=datetime.fromisoformat(f"{due}Z"))
                 return client.create_flow_run_from_deployment(deployment.id, state=state, parameters=parameters)
 
             yield SimpleNamespace(
-                root=root, study=study, warehouse=study / "warehouse", arguments=arguments, env=env, port=port, url=url,
-                secret_file=secret_file, secret=secret, process=process, client=client, deployment=deployment, run=run,
-                log=log, logged=lambda text: logged(process, log, text),
+                root=root, study=study, warehouse=study / "warehouse", port=port, url=url, secret_file=secret_file,
+                secret=secret, process=process, client=client, deployment=deployment, run=run, log=log,
+                first_line=first_line, first_month=first_month, logged=lambda text: logged(process, log, text),
             )  # fmt: skip
 
 
+@pytest.fixture(scope="module")
+def started():
+    with ExitStack() as cleanup:
+        yield SimpleNamespace(cleanup=cleanup, service=None)
+
+
+@pytest.fixture
+def service(started, tmp_path_factory, free_port, web):
+    """The one that is running, or a new one if a test has ended it, so that any order will do."""
+    if started.service is None or started.service.process.poll() is not None:
+        started.service = started.cleanup.enter_context(own_service(tmp_path_factory.mktemp("serve"), free_port(), web))
+    return started.service
+
+
 def test_the_schedule_fires_and_bills_the_month_before(service):
-    ((month, run_id),) = query(service.warehouse, "select period, flow_run_id from runs")
-    due = service.client.read_flow_run(run_id).expected_start_time
-    assert month == str(month_before(due, ZONE))
-    assert service.logged("billed as revision 1").endswith(f" UTC completed. {month}: billed as revision 1.")
+    month = service.first_month
+    ((run_id,),) = query(service.warehouse, f"select flow_run_id from runs where period = '{month}'")
+    assert month == str(month_before(service.client.read_flow_run(run_id).expected_start_time, ZONE))
+    assert service.first_line.endswith(f" UTC completed. {month}: billed as revision 1.")
 
 
 def test_the_server_asks_for_a_secret_that_only_its_owner_can_read(service):
     assert stat.S_IMODE(service.secret_file.stat().st_mode) == 0o600
-    assert service.secret not in service.log.read_text()
+    password = service.secret.partition(":")[2]
+    assert password not in " ".join(word for each in service.process.children() for word in each.cmdline())
+    files = (file for file in service.root.rglob("*") if file.is_file())
+    assert [file for file in files if password.encode() in file.read_bytes()] == [service.secret_file]
     with httpx.Client(base_url=service.url, trust_env=False) as http:
         for path in ("artifacts/filter", f"deployments/{service.deployment.id}/create_flow_run"):
             assert http.post(path, json={}).status_code == 401
@@ -145,12 +130,12 @@ def test_it_bills_across_a_years_end_after_its_folders_are_cleaned_away_and_name
         assert Path(folder).is_relative_to(service.root)
         shutil.rmtree(folder)
     eventually(lambda: Path(service.process.cwd()).exists())
-    (first,) = billed(service.warehouse)
     replace_in(service.study / "study.toml", "generator_share = 0.5", "generator_share = 0.4")
     run = service.run("2023-12-31 17:00")  # it is already January in Auckland
     assert service.logged("The run of 2023-12-31 17:00 UTC").endswith("completed. 2023-12: billed as revision 1.")
     assert service.client.read_flow_run(run.id).name == "Monthly bill, 2023-12-31 17:00 UTC"
-    eventually(lambda: f"Warning: {first} is outdated" in service.log.read_text().partition("2023-12: billed")[2], 60)
+    warning = f"Warning: {service.first_month} is outdated"
+    eventually(lambda: warning in service.log.read_text().partition("2023-12: billed")[2])
 
 
 def test_a_failed_run_is_one_line_with_its_cause_and_sends_the_documented_notice(service, web):
@@ -166,7 +151,7 @@ def test_a_failed_run_is_one_line_with_its_cause_and_sends_the_documented_notice
     finally:
         (service.root / "away.csv").rename(branches)
     assert "UTC failed. " in line and "branches" in line
-    ((_, body),) = eventually(lambda: web.posted, 60)
+    (body,) = eventually(lambda: [body for _, body in web.posted if "2022-07-05" in body])
     assert json.loads(body)["text"].startswith("Monthly bill, 2022-07-05 06:00 UTC: ") and "branches" in body
     assert web.proxied == []
 
@@ -175,7 +160,9 @@ def run_process(service, due):
     """Starts a run, and gives its process."""
     older = service.process.children()
     service.run(due)
-    return eventually(lambda: [child for child in service.process.children() if child not in older])[0]
+    process = eventually(lambda: [child for child in service.process.children() if child not in older])[0]
+    eventually(lambda: process.cpu_times().user > 0.3)  # by then it has been handed its run
+    return process
 
 
 def test_a_run_whose_process_is_killed_is_logged_too(service):
@@ -191,39 +178,3 @@ def test_it_exits_with_1_when_its_server_dies_during_a_run(service):
     log = service.log.read_text()
     assert "Traceback" not in log and log.splitlines()[-1].startswith("Prefect's server was ended by signal 9"), log
     assert not under_way.is_running()
-
-
-def test_a_restart_keeps_the_secret_repeats_no_line_names_outdated_months_and_stops_on_ctrl_c(service, tmp_path):
-    with suppress(psutil.NoSuchProcess):
-        service.process.terminate()
-    service.process.wait(60)
-    log, restarted = tmp_path / "log", datetime.now(UTC)
-    settings = ["--set", "schedule.first_month='2099-01'", "--set", "tariff.generator_share=0.1"]
-    with serving(log, service.study, *service.arguments, *settings, env=service.env) as process:
-        assert "generator_share" in logged(process, log, "2023-12")
-        eventually(lambda: service.client.read_deployment(service.deployment.id).last_polled > restarted)
-        service.client.create_flow_run_from_deployment(service.deployment.id, state=Cancelled(message="By hand."))
-        process.send_signal(signal.SIGINT)
-        assert process.wait(60) == 0
-    assert logged(process, log, "The run of").endswith("UTC cancelled. By hand.")
-    assert "Traceback" not in log.read_text()
-
-
-def test_it_bills_at_once_what_fell_due_while_it_was_down(prefect_url, tmp_path):
-    due, log = last_due(datetime.now(UTC), FullSettings()), tmp_path / "log"
-    options = ["--warehouse", "w", "--set", f"schedule.first_month='{due + -1}'"]
-    # As the first release left it, with a request among its parameters.
-    name = deployment_name(
-        load_study(DATA / "four-bus").settings, Warehouse.of_study(DATA / "four-bus", tmp_path / "w")
-    )
-    deployment = monthly_bill.to_deployment(name, parameters={"request": {"study": "elsewhere"}}).apply()
-    with serving(log, DATA / "four-bus", *options, cwd=tmp_path) as process:
-        assert logged(process, log, "The run of").endswith(
-            f"{due + -1}: billed as revision 1. {due}: billed as revision 1."
-        )
-        process.terminate()
-        assert process.wait(60) == 0
-    assert billed(tmp_path / "w") == [str(due + -1), str(due)]
-    with get_client(sync_client=True) as client:
-        assert client.read_deployment(deployment).paused
-    assert "Traceback" not in log.read_text()
