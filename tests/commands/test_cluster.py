@@ -1,3 +1,4 @@
+import asyncio
 import os
 import shutil
 import subprocess
@@ -6,6 +7,7 @@ from contextlib import ExitStack
 
 import httpx
 import pytest
+import yaml
 from distributed import Client, Security
 from distributed.comm.core import FatalCommClosedError
 from prefect.client.orchestration import get_client
@@ -80,20 +82,24 @@ def test_a_local_cluster_admits_no_client_without_its_key_and_shows_no_pages(pre
 
 
 def deploy_as_documented(project, study, scheduler):
-    """From a project with a `flows` and a `tasks` of its own."""
-    for folder in ("flows", "billing"):
-        (project / folder).mkdir(parents=True)
-    for unrelated in ("flows/__init__.py", "tasks.py"):
-        (project / unrelated).write_text("raise RuntimeError('not ours')")
+    """From a project with a `flows` and a `tasks` of its own, between two of its own deployments."""
+    (project / "flows").mkdir(parents=True)
+    (project / "flows/__init__.py").touch()
+    (project / "tasks.py").write_text("def theirs(): ...")
     example = documented("entrypoint").replace("/srv/my-grid", str(study)).replace("tcp://HOST:8786", scheduler)
-    (project / "billing" / "prefect.yaml").write_text(example)
+    (ours,), theirs = yaml.safe_load(example)["deployments"], []
+    for name in ("before", "after"):
+        (project / f"flows/{name}.py").write_text("import prefect\nfrom tasks import theirs\nit = prefect.flow(theirs)")
+        theirs.append({"name": name, "entrypoint": f"flows.{name}.it", "work_pool": ours["work_pool"]})
+    (project / "prefect.yaml").write_text(yaml.safe_dump({"deployments": [theirs[0], ours, theirs[1]]}))
     with get_client(sync_client=True) as client:
         client.create_work_pool(
             WorkPoolCreate(
                 name="my-pool", type="process", base_job_template=ProcessWorker.get_default_base_job_template()
             )
         )
-        prefect("deploy", "--all", cwd=project / "billing")
+        prefect("deploy", "--all", cwd=project)
+        assert all(client.read_deployment_by_name(f"theirs/{each['name']}") for each in theirs)
         return client.read_deployment_by_name("bill-month/my-grid")
 
 
@@ -104,8 +110,8 @@ def test_a_deployed_flow_runs_its_chunks_on_the_requests_scheduler(cluster, tmp_
     before = executed(dask)
     with get_client(sync_client=True) as client:
         run = client.create_flow_run_from_deployment(deployment.id, parameters={"month": "2026-01"})
-        log = prefect("worker", "start", "--pool", "my-pool", "--run-once", cwd=tmp_path / "project")
-        assert client.read_flow_run(run.id).state.is_completed(), log
+        asyncio.run(ProcessWorker("my-pool").start(run_once=True, printer=lambda _: None))
+        assert client.read_flow_run(run.id).state.is_completed()
     assert sum(executed(dask)) > sum(before)
     assert query(study / "warehouse", "select round(sum(amount)), any_value(flow_run_id) from charges, runs") == [
         (833_333, str(run.id))
