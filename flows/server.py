@@ -12,6 +12,7 @@ import sys
 import tempfile
 from collections.abc import Iterator
 from contextlib import contextmanager
+from functools import cached_property
 from typing import Any
 
 from transcost.common.problems import TranscostError
@@ -106,8 +107,10 @@ class Server:
         from flows.proxies import direct_if_loopback
 
         api, chosen = get_current_settings().api, get_current_settings().server.api.auth_string
-        url = api.url or self._own_url(chosen.get_secret_value() if chosen else None)
-        self.is_own, shown = not api.url, without_password(url)
+        if chosen and not api.url:
+            self._use_secret(chosen.get_secret_value())
+        url, self.is_own = api.url or self._own_url, not api.url
+        shown = without_password(url)
         _check_reachable(url)
         secret = self._secret if self.is_own else None if api.auth_string else secret_for(url)
         if secret:  # ours listens there alone, and `localhost` may also be another's at ::1
@@ -130,12 +133,16 @@ class Server:
                 for worker in (EventsWorker, APILogWorker):
                     worker.drain_all(timeout=0 if self.death() else STOP_SECONDS)
 
-    def _own_url(self, chosen_secret: str | None) -> str:
-        # A secret from a Prefect profile or `.env` is known only now that Prefect is imported.
-        if chosen_secret and (self._unstarted or chosen_secret != self._secret):
+    def _use_secret(self, chosen: str) -> None:
+        """One from a Prefect profile or `.env`, which is known only once Prefect is imported."""
+        if self._unstarted or chosen != self._secret:
             self._stop()
-            self._start(chosen_secret)
-        elif self._unstarted:
+            self._start(chosen)
+            self._unstarted = None
+
+    @cached_property
+    def _own_url(self) -> str:
+        if self._unstarted:
             raise self._unstarted
         assert self._process and self._process.stdout
         state, _, detail = self._process.stdout.readline().strip().partition(" ")
