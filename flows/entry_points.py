@@ -1,4 +1,4 @@
-"""The flows' entry points for Prefect deployments, under a name that a project's own code does not hide.
+"""The flows' entry points for Prefect deployments. It is installed as `transcost_flows`, a name that nothing hides.
 
 Prefect imports from the project's folder first, and many projects have a `flows` or a `tasks` there.
 """
@@ -11,10 +11,12 @@ from importlib.machinery import PathFinder
 from pathlib import Path
 from types import ModuleType
 
+import transcost
+
 __all__ = ["backfill_year", "bill_month", "monthly_bill", "set_rates"]
 
 _PACKAGES = ("flows", "tasks", "warehouse")
-_ROOT = Path(__file__).resolve().parents[1]
+_ROOT = Path(transcost.__file__).resolve().parents[1]
 
 
 def _hides_ours(folder: str) -> bool:
