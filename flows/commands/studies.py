@@ -10,6 +10,10 @@ from flows.commands.terminal import print_sheets
 
 Folder = Annotated[Path, Parameter(help="The folder of the new study.")]
 NetworkFile = Annotated[Path, Parameter(metavar="FILE", help="pandapower, MATPOWER, PSS/E, CGMES or UCTE.")]
+ShowMeters = Annotated[bool, Parameter(negative="", help="Print how each meter file was understood.")]
+DraftFile = Annotated[
+    Path | None, Parameter(metavar="FILE", help="Write the rows that the meter register lacks to this new CSV file.")
+]
 
 
 def init(folder: Folder, /, *, network: NetworkFile) -> None:
@@ -30,18 +34,27 @@ def check(
     year: SomeYear = None,
     overrides: Overrides = None,
     scenario: Scenario = None,
+    show_meters: ShowMeters = False,
+    draft_register: DraftFile = None,
 ) -> None:
     """Report every input problem at once, without billing. By default it checks all months that have readings."""
+    from flows.commands import meter_files
     from transcost.common.periods import named_month
     from transcost.common.problems import refuse
     from transcost.results.checks import check_study
     from transcost.results.frames import issue_frame
-    from warehouse.reports.summary import issues_sheet
+    from warehouse.reports.summary import issues_sheet, warning_sheets
 
     found = check_study(study, overrides or [], named_month(month or None, year), year, scenario)
+    if found.study and show_meters:
+        meter_files.show_meters(found.study, named_month(month or None, year), year)
     if found.issues:
-        print_sheets([issues_sheet(issue_frame(found.issues), "Data issues, which would not stop a bill")])
+        issues = issue_frame(found.issues)
+        print_sheets([issues_sheet(issues, "Data issues, which would not stop a bill"), *warning_sheets(issues)])
+    if found.study and draft_register:
+        meter_files.draft_register(found.study, draft_register)
     for gap in found.to_fill_in:
         print(f"Still to fill in: {gap}.")
     refuse(found.problems)
-    print(f"No problems in {found.scope}.")
+    warned = ", but see the WARNING above" if warning_sheets(issue_frame(found.issues)) else ""
+    print(f"No problems in {found.scope}{warned}.")

@@ -72,8 +72,9 @@ assert not {"prefect", "pandapower"} & set(sys.modules)
     for name in ("one", "other"):
         command = [sys.executable, "-W", "error", "-c", script, books.root, tmp_path / name]
         done = subprocess.run(command, cwd=ROOT, capture_output=True, text=True)
-        assert (done.returncode, done.stderr) == (0, "")
-    assert len(contents(tmp_path / "one")) == 2 * (1 + len(set(CUSTOMERS.values())))
+        schedules = "".join(f"Also wrote {tmp_path / name}/tariff-schedule-2026.{end}\n" for end in ("html", "xlsx"))
+        assert (done.returncode, done.stderr) == (0, schedules)
+    assert len(contents(tmp_path / "one")) == 2 * (2 + len(set(CUSTOMERS.values())))
     assert contents(tmp_path / "one") == contents(tmp_path / "other")
 
 

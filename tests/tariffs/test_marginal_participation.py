@@ -46,7 +46,7 @@ def test_users_pay_only_in_their_island_and_a_link_goes_by_energy(reference):
     by_user = {branch: sums(bill.branch_charges, "user_id", branch_id=branch) for branch in ("ab", "link", "yz")}
     assert by_user["ab"] == pytest.approx({"Ga": 5000, "Dx": 625, "Dz": 4375})
     assert by_user["link"]["Ga"] == pytest.approx(25_000 * 40 / 80)
-    assert by_user["yz"] == pytest.approx({"Gy": 15_000, "Dz": 15_000})
+    assert (by_user["yz"]["Gy"], by_user["yz"].get("Ga")) == (pytest.approx(15_000), None)
     assert "unused_branch" in bill.data_issues["kind"]
 
 

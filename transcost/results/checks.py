@@ -26,6 +26,7 @@ class Checked:
     issues: list[DataIssue] = field(default_factory=list)
     to_fill_in: list[str] = field(default_factory=list)
     scope: str = ""
+    study: Study | None = None  # as much of it as could be read
 
 
 def checked_study(path: str | Path, overrides: Sequence[str] = (), scenario: str | None = None) -> Study:
@@ -44,7 +45,7 @@ def check_study(
     scenario: str | None = None,
 ) -> Checked:
     study, problems = read_study(path, overrides, scenario)
-    found = Checked(list(problems))
+    found = Checked(list(problems), study=study)
     if study is None:
         return found
     found.problems += method_problems(study)

@@ -15,7 +15,7 @@ from transcost.physics.hours.job import Summaries
 from transcost.physics.tracing.trace import Side
 from transcost.results.charges import charge_tables, check_sums
 from transcost.results.frames import conformed, issue_frame
-from transcost.results.readings import readings_table
+from transcost.results.readings import parts_table, readings_table
 from transcost.tariffs.base import Horizon, Method, Rating, SolvedMonth, Span
 from transcost.tariffs.costs import has_costs
 from transcost.tariffs.registry import is_invoiced
@@ -92,3 +92,4 @@ def physical_tables(
     parts, departures = readings_table(readings, grid, ts, p_mw)
     issues.extend(departures)
     yield from (("meter_readings", part) for part in parts)
+    yield from (("meter_parts", part) for part in parts_table(readings, ts))

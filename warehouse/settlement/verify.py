@@ -13,6 +13,7 @@ from transcost.results.billing import Pricer
 from warehouse.record.revision import MANIFEST, Revision
 from warehouse.record.store import Warehouse
 from warehouse.settlement.basis import Basis, readings_of
+from warehouse.settlement.meter_sums import meter_faults
 from warehouse.settlement.true_up import balance
 
 # Another processor rounds differently. Within these, in money, MW or MWh, two results are the same.
@@ -31,6 +32,8 @@ def faults(warehouse: Warehouse, revision: Revision, runner: Runner | None = Non
         return altered
     if (noted := revision.manifest.get("balance")) and not _agree(noted, balance(revision.read("revenue"))):
         return [f"the balance in {revision.path / MANIFEST} is not that of the month's revenue"]
+    if unsummed := list(meter_faults(revision)):
+        return unsummed
     bill = _recomputed(Basis.stored(warehouse, revision), readings_of(revision), runner)
     names = [*COMPARED, *(name for name in IF_STORED if name in revision.tables)]
     return [fault for name in names for fault in _differences(name, revision.read(name), bill[name])]

@@ -100,6 +100,6 @@ def _over(below: Readings | None, above: Readings | None) -> Readings | None:
     column = {id_: index for index, id_ in enumerate((*below.ids, *above.ids))}
     ids = tuple(sorted(column))
     chosen = [column[id_] for id_ in ids]
-    return Readings(
-        ids, np.hstack([below.values, above.values])[:, chosen], np.hstack([below.quality, above.quality])[:, chosen]
-    )
+    values, quality = np.hstack([below.values, above.values]), np.hstack([below.quality, above.quality])
+    parts = (*(part for part in below.parts if part.owner_id not in above.ids), *above.parts)
+    return Readings(ids, values[:, chosen], quality[:, chosen], parts)

@@ -18,7 +18,7 @@ from transcost.common.limits import SETTINGS_BYTES
 from transcost.common.problems import InputError, Problem, some
 from transcost.common.section import Section
 from transcost.inputs.files.names import nearest, quoted
-from transcost.inputs.files.text import read_bytes, to_utf8
+from transcost.inputs.files.text import read_bytes, settings_text
 from transcost.inputs.study.settings import Settings
 
 SETTINGS_FILE = "study.toml"
@@ -34,7 +34,7 @@ class SettingsFile:
 
     @classmethod
     def read(cls, path: Path, name: str) -> "SettingsFile":
-        text = to_utf8(read_bytes(path, name, SETTINGS_BYTES), name)[0].decode()
+        text = settings_text(read_bytes(path, name, SETTINGS_BYTES), name)
         return cls(name, text, _parse(text, name))
 
     def get(self, key: Key) -> Any:

@@ -14,6 +14,7 @@ from warehouse.record.store import Warehouse
 from warehouse.settlement.basis import Basis, readings_of
 from warehouse.settlement.differences import changed_readings, differences
 from warehouse.settlement.explaining.lines import KEY, SHARE, Payer
+from warehouse.settlement.explaining.meters import meter_change_sheet
 from warehouse.settlement.explaining.walk import label, largest
 from warehouse.sheets import Sheet
 
@@ -69,6 +70,7 @@ def explain_change(new: Revision, old: Revision, payer: Payer, method: str | Non
             lines.rows(),
         ),
         Sheet("Inputs that differ", ("input", "how"), list(_changed_inputs(new, old, top))),
+        meter_change_sheet(new, old, [*payer.users(new), *payer.users(old)]),
     ]
     return [sheet for sheet in sheets if sheet.rows]
 

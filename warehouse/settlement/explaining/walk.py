@@ -5,6 +5,7 @@ import polars as pl
 from warehouse.record.revision import Revision
 from warehouse.record.store import Warehouse
 from warehouse.settlement.explaining.lines import Payer
+from warehouse.settlement.explaining.meters import meter_sheet
 from warehouse.sheets import Sheet
 
 
@@ -56,7 +57,7 @@ def explain(revision: Revision, payer: Payer, method: str | None, top: int) -> l
     if not method:
         others = lines.filter(~pl.col("invoiced")).group_by("method", maintain_order=True).agg(pl.sum("amount"))
         sheets.append(Sheet("Compared, not invoiced (--method explains one)", ("method", "amount"), others.rows()))
-    return [sheet for sheet in (*sheets, _estimates(revision, users, top)) if sheet.rows]
+    return [sheet for sheet in (*sheets, meter_sheet(revision, users), _estimates(revision, users, top)) if sheet.rows]
 
 
 def _estimates(revision: Revision, users: list[str], top: int) -> Sheet:

@@ -1,0 +1,47 @@
+"""What `check` can show of a study's meter files, and draft from them."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from pathlib import Path
+
+from transcost.common.periods import Month
+from transcost.common.problems import InputError, Problem
+from transcost.inputs.meters.archive import Archive
+from transcost.inputs.meters.draft import DraftRow, as_csv, draft_rows
+from transcost.inputs.meters.reader import MeterReader
+from transcost.inputs.meters.survey import FileSurvey, survey
+from transcost.inputs.study.model import Study
+
+
+def survey_meters(study: Study, months: Sequence[Month]) -> Iterator[FileSurvey]:
+    """Of the files with readings in these months, or of all. Each is read by the rules of its month."""
+    for stage in study.stages:
+
+        def wanted(month: Month | None, stage: Study = stage) -> bool:
+            if month is None:
+                return stage is study.stages[-1]
+            return study.at(month) is stage and (not months or month in months)
+
+        for archive in _archives(stage):
+            yield from survey(archive, wanted)
+
+
+def write_draft_register(study: Study, path: Path) -> list[DraftRow]:
+    """The rows that the register lacks, as the study stands after its last change. No file is replaced."""
+    archives = [archive for archive in _archives(study.stages[-1]) if not archive.source.is_forecast]
+    by_series: dict[tuple[str, str], DraftRow] = {}
+    for row in (row for archive in archives for row in draft_rows(archive)):
+        by_series.setdefault(row[:2], row)
+    if by_series:
+        try:
+            with path.open("x", encoding="utf-8-sig") as stream:  # with the mark that Excel needs
+                stream.write(as_csv(by_series.values()))
+        except OSError as error:
+            cause = f"the draft cannot be written ({error.strerror})"
+            raise InputError(Problem(cause, "Name a new file, in a folder that exists", str(path))) from None
+    return list(by_series.values())
+
+
+def _archives(stage: Study) -> list[Archive]:
+    own = [replace(stage, settings=stage.scenario.reading)] if stage.scenario and stage.scenario.reading else []
+    return [archive for study in (stage, *own) for archive in MeterReader(study).archives]
