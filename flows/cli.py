@@ -8,7 +8,19 @@ from collections.abc import Callable, Sequence
 
 from cyclopts import App, CycloptsError, Parameter
 
-from flows.commands import demo, invoicing, periods, pricing, reading, reports, running, serving, settlement, studies
+from flows.commands import (
+    demo,
+    invoicing,
+    periods,
+    pricing,
+    reading,
+    reports,
+    running,
+    serving,
+    settlement,
+    studies,
+    verifying,
+)
 from transcost.common.problems import InputError, TranscostError
 
 BAD_INPUT, FAILED, INTERRUPTED = 2, 1, 130
@@ -44,7 +56,7 @@ COMMANDS: tuple[Callable[..., None], ...] = (
     invoicing.invoice,
     periods.close,
     settlement.explain,
-    settlement.verify,
+    verifying.verify,
     reports.report,
 )
 for position, command in enumerate(COMMANDS):

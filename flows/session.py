@@ -102,6 +102,6 @@ def session(request: Request, study: Study | None = None, watcher: Watcher | Non
         study = study or load_study(request.study, request.settings, scenario=request.scenario)
         opened = Session(request, study, watcher or Watcher(), cleanup)
         cleanup.callback(opened.workspace.save_caches)
-        cleanup.callback(refresh_catalog, opened.workspace.warehouse)
+        cleanup.callback(refresh_catalog, opened.workspace.warehouse, opened.watcher.say)
         cleanup.callback(_current.reset, _current.set(opened))
         yield opened

@@ -8,11 +8,15 @@ from tests.helpers import query
 from transcost import load_study
 from transcost.common.periods import Month
 from transcost.results.billing import Pricer, Rates
+from transcost.results.loading import read_staged_settings
+from warehouse.record.chain import read_chain
+from warehouse.record.integrity import record_faults
 from warehouse.record.store import Warehouse
 from warehouse.settlement.closing import close_through
 from warehouse.settlement.invoicing.issue import issue
+from warehouse.settlement.invoicing.terms import Today
 from warehouse.settlement.standing import standings
-from warehouse.settlement.verify import faults
+from warehouse.settlement.verify import faults, rate_faults
 from warehouse.settlement.workspace import Workspace
 
 BRANCHES = """\
@@ -100,8 +104,9 @@ class ThreeBus:
     def backfill(self, year, **options):
         return self.run(*Month(year, 1).through(Month(year, 12)), **options)
 
-    def invoice(self):
-        return issue(self.warehouse(), list(self.warehouse().months()))
+    def invoice(self, reason=None):
+        today = Today.of(read_staged_settings(self.folder), reason)
+        return issue(self.warehouse(), list(self.warehouse().months()), today)
 
     def close(self, through):
         return close_through(self.warehouse(), Month.parse(str(through)))
@@ -120,4 +125,11 @@ class ThreeBus:
     def faults(self, scenario=None):
         warehouse = self.warehouse(scenario)
         stored = (revision for history in warehouse.histories("months/*") for revision in history)
-        return [fault for revision in stored for fault in faults(warehouse, revision)]
+        rates = (
+            each for history in warehouse.histories("rates/*/*") for each in history if each.manifest.get("inputs")
+        )
+        return [
+            *record_faults(read_chain(warehouse)),
+            *(fault for revision in stored for fault in faults(warehouse, revision)),
+            *(fault for _, found in rate_faults(warehouse, rates) for fault in found),
+        ]

@@ -1,9 +1,12 @@
-"""A small titled table, for a terminal or for Prefect's UI."""
+"""A small titled table, for a terminal, for CSV or for Prefect's UI."""
 
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 from decimal import Decimal
+
+# Spreadsheets skip leading blanks, and East Asian ones take the full-width signs too.
+_FORMULA = re.compile(r"[\s\x00-\x1f\ufeff]*[=+\-@#＝＋－＠]")
 
 
 @dataclass(frozen=True)
@@ -25,6 +28,13 @@ class Sheet:
 
 def markdown(sheets: Sequence[Sheet]) -> str:
     return "\n\n".join(sheet.markdown() for sheet in sheets)
+
+
+def csv_cell(value: object, raw: bool) -> object:
+    """Unless `raw`, text that a spreadsheet would run is marked as text."""
+    if isinstance(value, str):
+        return f"'{value}" if not raw and _FORMULA.match(value) else value
+    return str(value).lower() if isinstance(value, bool) else value
 
 
 def shown(value: object) -> str:

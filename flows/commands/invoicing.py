@@ -1,15 +1,22 @@
 """The command that issues invoices. It starts no Prefect."""
 
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated
 
 from cyclopts import Parameter
 
 from flows.commands.options import Format, Raw, SomeMonth, SomeYear, StudyPath, WarehousePath
 from flows.commands.periods import checked_standings, warn_of
 from flows.commands.terminal import note, print_rows
+from warehouse.sheets import shown
+
+if TYPE_CHECKING:
+    from warehouse.settlement.invoicing.batch import Batch
 
 Preview = Annotated[bool, Parameter(help="Show what would be issued, and issue nothing.")]
-_DOCUMENT = ("invoice_number", "kind", "period", "customer", "amount", "currency")
+Reason = Annotated[
+    str | None, Parameter(metavar="TEXT", help="The reason that the notes show; by default what changed.")
+]
+_DOCUMENT = ("invoice_number", "kind", "period", "customer", "amount", "currency", "tax", "total", "due_on")
 
 
 def invoice(
@@ -19,33 +26,54 @@ def invoice(
     month: SomeMonth = None,
     year: SomeYear = None,
     preview: Preview = False,
+    reason: Reason = None,
     format: Format = "table",
     raw: Raw = False,
     scenario: Annotated[str | None, Parameter(show=False)] = None,  # only to say why not
     warehouse: WarehousePath = None,
 ) -> None:
     """Issue invoices and owners' statements for billed months; after a revision, only the difference."""
-    from transcost.common.periods import Month
     from transcost.results.loading import read_staged_settings
+    from warehouse.record.chain import read_chain
+    from warehouse.record.integrity import record_faults, refuse_faults
     from warehouse.record.store import Warehouse
+    from warehouse.record.writer import refresh_catalog
     from warehouse.reports.status import in_runs
     from warehouse.settlement.invoicing import issue as issuing
+    from warehouse.settlement.invoicing.terms import Today
 
     store = Warehouse.of_study(study, warehouse, scenario).for_settlement()
+    # First, since a lost month would otherwise show as one that was never billed.
+    refuse_faults(record_faults(read_chain(store), hashed=lambda _: False), "nothing is issued")
     months, staged = store.months_of(month, year), read_staged_settings(study)
-
-    def today(period: Month) -> dict[str, Any] | None:
-        settings = staged.at(period)
-        return settings.invoice.model_dump() if "invoice" in settings.model_fields_set else None
-
+    today = Today.of(staged, reason and reason.strip())
     standings, closes = checked_standings(study, store), staged.stages[0].settings.settlement.close_on_invoice
-    batches = list(issuing.preview(store, months, today)) if preview else issuing.issue(store, months, today, closes)
-    documents = [row for batch in batches for row in batch.documents().iter_rows(named=True)]
-    header = (*_DOCUMENT, *(["reason"] if any(document["reason"] for document in documents) else []))
+    batches = issuing.preview(store, months, today) if preview else []
+    try:
+        if not preview:
+            issuing.issue(store, months, today, closes, batches.append)
+    except BaseException:
+        if batches:
+            _show(batches, preview, format, raw)
+        raise
+    _show(batches, preview, format, raw)
+    for notice in dict.fromkeys([*today.customers.issues, *(each for batch in batches for each in batch.notices)]):
+        note(shown(f"Warning: {notice.detail.rstrip('.')}."))
+    warn_of(standings, [batch.month for batch in batches])
+    if closes and (closed := [each.month for each in standings if each.month in months and not each.closed]):
+        note(f"{'It would close' if preview else 'Closed'} {in_runs(closed)}.")
+    if not preview:
+        refresh_catalog(store, note)
+        if batches:
+            note(f"The chain's head, to keep elsewhere: {read_chain(store).head}")
+
+
+def _show(batches: list["Batch"], preview: bool, format: str, raw: bool) -> None:
+    documents = [row for batch in batches for row in batch.documents()]
+    header = (*_DOCUMENT, *(name for name in ("corrects", "reason") if any(row[name] for row in documents)))
     unnumbered = {"invoice_number": None} if preview else {}
     if documents or format != "table":
         print_rows(header, ([(document | unnumbered)[name] for name in header] for document in documents), format, raw)
-    warn_of(standings, [batch.month for batch in batches])
     statements = sum(batch.facts["counts"]["statements"] for batch in batches)
     counts = f"{len(documents):,} invoices or notes and {statements:,} owners' statements"
     if not (documents or statements):
@@ -54,5 +82,3 @@ def invoice(
         note(
             f"This would issue {counts}. Nothing was issued." if preview else f"Issued {counts} (see owner_statements)."
         )
-    if closes and (closed := [each.month for each in standings if each.month in months and not each.closed]):
-        note(f"{'It would close' if preview else 'Closed'} {in_runs(closed)}.")

@@ -51,6 +51,7 @@ def close(study: StudyPath, /, *, through: Through, warehouse: WarehousePath = N
     """Pin the billed months up to one to the tables and settings that they were billed with."""
     from transcost.common.periods import Month
     from warehouse.record.store import Warehouse
+    from warehouse.record.writer import refresh_catalog
     from warehouse.reports.status import in_runs
     from warehouse.settlement.closing import close_through
 
@@ -58,6 +59,7 @@ def close(study: StudyPath, /, *, through: Through, warehouse: WarehousePath = N
     before = checked_standings(study, store)
     closed = close_through(store, last)
     print(f"Closed {in_runs(closed)}." if closed else f"The billed months through {last} are already closed.")
+    refresh_catalog(store, note)
     warn_of([standing for standing in before if standing.month in closed], closed)
     billed = store.months()
     if gaps := [month for month in min(billed).through(last) if month not in billed]:

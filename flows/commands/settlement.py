@@ -1,4 +1,4 @@
-"""The commands that explain and verify what is stored. They work on the warehouse, without Prefect."""
+"""The command that explains what is stored. It works on the warehouse, without Prefect."""
 
 from typing import Annotated
 
@@ -7,14 +7,11 @@ from cyclopts import Parameter, validators
 from flows.commands.options import (
     MonthText,
     Scenario,
-    SomeMonth,
-    SomeYear,
     StudyPath,
     WarehousePath,
-    Workers,
 )
 from flows.commands.terminal import print_sheets
-from transcost.common.problems import InputError, Problem, TranscostError
+from transcost.common.problems import InputError, Problem
 
 RevisionNumber = Annotated[int | None, Parameter(help="A revision of the month; by default the current one.")]
 
@@ -63,31 +60,3 @@ def explain(
         raise InputError(Problem(f"{number!r} is not a revision number", "Write --against as in 2020-01@1"))
     other = store.billed(Month.parse(other_month or month), int(number) if number else None)
     print_sheets(explain_change(billed, other, payer, method, top))
-
-
-def verify(
-    study: StudyPath,
-    /,
-    *,
-    month: SomeMonth = None,
-    year: SomeYear = None,
-    revision: Annotated[int | None, Parameter(help="One revision of the month; by default all.")] = None,
-    workers: Workers = None,
-    scenario: Scenario = None,
-    warehouse: WarehousePath = None,
-) -> None:
-    """Compute stored revisions again from the inputs that they keep, and compare."""
-    from transcost.physics.hours.job import on_threads
-    from warehouse.record.store import Warehouse, revisions
-    from warehouse.settlement.explaining.walk import label
-    from warehouse.settlement.verify import faults
-
-    store, failed = Warehouse.of_study(study, warehouse, scenario), 0
-    for period in store.months_of(month, year):
-        history = revisions(store.month_folder(period)) if revision is None else [store.billed(period, revision)]
-        for stored in history:
-            found = faults(store, stored, on_threads(workers))
-            print(f"{label(stored)}: {'DIFFERS' if found else 'the same'}", *found, sep="\n  ", flush=True)
-            failed += bool(found)
-    if failed:
-        raise TranscostError(f"{failed} of the stored revisions could not be reproduced.")

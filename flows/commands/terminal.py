@@ -3,16 +3,12 @@
 import csv
 import json
 import math
-import re
 import sys
 from collections.abc import Iterable, Sequence
 from decimal import Decimal
 from itertools import chain
 
-from warehouse.sheets import Sheet, shown
-
-# Spreadsheets skip leading blanks, and East Asian ones take the full-width signs too.
-_FORMULA = re.compile(r"[\s\x00-\x1f\ufeff]*[=+\-@#＝＋－＠]")
+from warehouse.sheets import Sheet, csv_cell, shown
 
 
 def note(message: str) -> None:
@@ -27,7 +23,7 @@ def print_sheets(sheets: Iterable[Sheet]) -> None:
 def print_rows(header: Sequence[str], rows: Iterable[Sequence[object]], format: str, raw: bool = False) -> None:
     """With every digit, except that a table rounds floats. Unless `raw`, no CSV text can run as a formula."""
     if format == "csv":
-        csv.writer(_Lines()).writerows([_csv(cell, raw) for cell in row] for row in chain([header], rows))
+        csv.writer(_Lines()).writerows([csv_cell(cell, raw) for cell in row] for row in chain([header], rows))
     elif format == "json":
         print("[", end="")
         for number, row in enumerate(rows):
@@ -44,12 +40,6 @@ class _Lines:
 
     def write(self, row: str) -> None:
         sys.stdout.write(row.removesuffix("\r\n") + "\n")
-
-
-def _csv(value: object, raw: bool) -> object:
-    if isinstance(value, str):
-        return f"'{value}" if not raw and _FORMULA.match(value) else value
-    return str(value).lower() if isinstance(value, bool) else value
 
 
 def _json(value: object) -> str:

@@ -178,5 +178,20 @@ METER_REGISTER = Table(
     ),
 )
 
+# It bears on documents and on no bill, so it is not among the TABLES.
+CUSTOMERS = Table(
+    "customers",
+    "customer",
+    (
+        Column("customer", TEXT, "The id that users gives, which stays when the name changes", required=True),
+        Column("name", TEXT, "Its name on documents; by default the id"),
+        Column("address", TEXT, "Its address, on one line or several"),
+        Column("tax_id", TEXT, "Its tax number"),
+        Column("tax_rate", NUMBER, "As in 0.07; by default invoice.tax_rate", at_least=0),
+        Column("payment_days", INTEGER, "Days from issue to due date; by default invoice.payment_days", at_least=0),
+        Column("account", TEXT, "Its account in the journal; by default invoice.receivables_account"),
+    ),
+)
+
 GRID_TABLES = (BUSES, BRANCHES, USERS)
 TABLES = (BUSES, BRANCHES, USERS, TRANSACTIONS, OUTAGES, OWNERS, METER_REGISTER)

@@ -9,13 +9,15 @@ from transcost.common.data_issues import DataIssue
 from transcost.common.periods import Month
 from transcost.common.problems import InputError, Problem, refuse, some
 from transcost.inputs.meters.study_meters import StudyMeters
+from transcost.inputs.study.customers import Customers, misspelt, read_customers, unlisted
+from transcost.inputs.study.layer_settings import StagedSettings
 from transcost.inputs.study.model import Study
 from transcost.physics.grid.checks import IS_AC, load_flow_problems
 from transcost.physics.grid.model import Grid, build_grid
 from transcost.results.billing import solvable_inputs
 from transcost.results.loading import read_study
 from transcost.tariffs.costs import has_costs
-from transcost.tariffs.registry import method_problems
+from transcost.tariffs.registry import FullSettings, method_problems
 
 _ANY_MONTH = Month(2001, 1)  # also stands for all earlier ones, which nobody will bill
 
@@ -51,6 +53,7 @@ def check_study(
     found.issues += [issue for stage in study.stages for issue in stage.issues]
     found.to_fill_in += _to_fill_in(study.stages[-1])
     found.scope = f"{study.buses.height:,} buses, {study.branches.height:,} branches and {study.users.height:,} users"
+    _check_customers(study, read_customers(StagedSettings(path, overrides, FullSettings)), found)
     if study.changes:
         found.scope += f", changed in {some((str(stage.since) for stage in study.changes), 12)}"
     if study.buses.height and study.branches.height and study.users.height:
@@ -61,6 +64,15 @@ def check_study(
             found.problems += error.problems
     found.problems = _distinct(found.problems)
     return found
+
+
+def _check_customers(study: Study, customers: Customers, found: Checked) -> None:
+    found.problems += customers.problems
+    found.issues += customers.issues
+    for month in sorted({_ANY_MONTH, *filter(None, [*dict(customers.steps), *(s.since for s in study.changes)])}):
+        billed = [*study.at(month).users["customer"], *study.at(month).transactions["customer"]]
+        found.problems += misspelt(customers.at(month), billed)
+        found.issues += unlisted(customers.at(month), billed)
 
 
 def _check_hours(study: Study, asked: list[Month], found: Checked) -> None:

@@ -45,9 +45,8 @@ class Snapshot:
             for revision in history:
                 self._add(revision, is_current=revision is history[-1])
         # An invoice stays issued, whatever follows it.
-        for history in warehouse.histories("invoices/*"):
-            for revision in history:
-                self._add(revision, is_current=True)
+        for batch in warehouse.batches():
+            self._add(batch, is_current=True)
 
     def _add(self, revision: Revision, is_current: bool) -> None:
         folder = revision.path.relative_to(self.root).as_posix()
@@ -133,8 +132,15 @@ def write_catalog(warehouse: Warehouse, draft: Path) -> bool:
             connection.execute(f"attach {literal(draft)} as transcost (storage_version 'v1.0.0'); use transcost")
             connection.execute(f"begin; {script}; create macro catalog_stamp() as '{stamp}'; commit; checkpoint")
     except duckdb.Error as error:
-        raise WarehouseError(f"{CATALOG_FILE} could not be renewed; what is stored is safe. {error}") from None
+        raise not_renewed(str(error)) from None
     return True
+
+
+def not_renewed(cause: str) -> WarehouseError:
+    return WarehouseError(
+        f"{CATALOG_FILE} could not be renewed ({cause}). What is stored is safe, and `transcost sql` shows it. "
+        "The next command that bills, invoices or closes renews the file."
+    )
 
 
 def _stamp_of(catalog: Path) -> str | None:

@@ -30,7 +30,8 @@ class Revision:
     def manifest(self) -> dict[str, Any]:
         try:
             manifest: dict[str, Any] = json.loads((self.path / MANIFEST).read_bytes())
-        except (FileNotFoundError, ValueError):
+            manifest["sha256"], manifest["published_at"]
+        except (FileNotFoundError, ValueError, KeyError, TypeError):
             raise WarehouseError(f"{self.path / MANIFEST} is missing or damaged. Restore it from a backup.") from None
         return manifest
 

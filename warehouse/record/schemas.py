@@ -46,11 +46,14 @@ TRUE_UPS = Schema(
 )
 
 MONEY = "DECIMAL(28, 2)"  # stored with as many decimals as the currency has
+# Where no document has any, this widens no amount that it is added to.
+TAX_MONEY = "DECIMAL(28, 0)"
+DAY = "DATE"
 _ISSUED = {
     "period": PERIOD,
     "issued_at": (INSTANT, "When it was issued"),
     "currency": (TEXT, "Of the amount"),
-    "amount": (MONEY, "Exact; after a revision, only the difference"),
+    "amount": (MONEY, "Exact, and net of tax; after a revision, only the difference"),
 }
 _INVOICE = {
     "invoice_number": (TEXT, "Unique, and without gaps"),
@@ -93,8 +96,25 @@ RECORDS = {
     ),
     "true_ups": TRUE_UPS,
     "invoice_details": Schema(
-        "What a document says besides its amounts; the view invoices includes it",
-        {"invoice_number": _INVOICE["invoice_number"], "reason": _REASON},
+        "What a document says besides its net amounts, as it was issued. Documents of format 1 have no row",
+        {
+            "invoice_number": _INVOICE["invoice_number"],
+            "issued_on": (DAY, "The day of issue, in the study's time zone"),
+            "due_on": (DAY, "The last day to pay"),
+            "tax_name": (TEXT, "What the tax is called"),
+            "tax_rate": (NUMBER, "As in 0.07; for a note, that of the document that it corrects"),
+            "tax": (TAX_MONEY, "Exact, with as many decimals as the amount"),
+            "corrects": (TEXT, "For a note, the customer's first document of the month"),
+            "reason": (TEXT, "Why the month was revised"),
+            "customer_name": (TEXT, "The customer's name"),
+            "customer_address": (TEXT, "Its address"),
+            "customer_tax_id": (TEXT, "Its tax number"),
+            "account": (TEXT, "Its account in the journal"),
+            "issuer_name": (TEXT, "The issuer's name"),
+            "issuer_address": (TEXT, "Its address"),
+            "issuer_tax_id": (TEXT, "Its tax number"),
+            "bank_details": (TEXT, "Where to pay"),
+        },
     ),
     "invoices": Schema("Every invoice and note that has been issued", {**_INVOICE, **_ISSUED}),
     "invoice_lines": Schema(

@@ -8,10 +8,13 @@ from transcost.common.periods import Month, named_month
 from transcost.common.problems import InputError, Problem
 from warehouse.record.revision import Revision
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
+FIRST_CHAINED_FORMAT = 2
 FORMAT_FILE = "format.json"
+CHAIN_FILE = "chain.jsonl"
 CATALOG_FILE = "transcost.duckdb"
 SCENARIOS = "scenarios"
+_RECORDS = ("rate_inputs/*/*", "rates/*/*", "months/*", "invoices/*", "closings/*")
 
 
 class Warehouse:
@@ -21,8 +24,7 @@ class Warehouse:
         self.root, self.scenario = root.resolve(), scenario
         if self.root.is_file():
             raise InputError(Problem("this is a file", "Give the warehouse's folder", str(root)))
-        if self.exists:
-            self._check_format()
+        self.format_version()
 
     @classmethod
     def of_study(cls, study: str | Path, folder: str | Path | None = None, scenario: str | None = None) -> "Warehouse":
@@ -67,7 +69,10 @@ class Warehouse:
             raise InputError(Problem(cause, "To make it real, move its files into a dated change", str(self.root)))
         return self.required()
 
-    def _check_format(self) -> None:
+    def format_version(self) -> int:
+        """0 if there is no warehouse yet. A later format than this release knows is refused."""
+        if not self.exists:
+            return 0
         file = self.root / FORMAT_FILE
         try:
             marks = json.loads(file.read_bytes())
@@ -77,12 +82,16 @@ class Warehouse:
         if version > FORMAT_VERSION:
             cause = f"the warehouse has format version {version}, and this transcost knows only {FORMAT_VERSION}"
             raise InputError(Problem(cause, "Upgrade transcost", str(file)))
+        return version
 
     def month_folder(self, month: Month) -> Path:
         return self.root / "months" / f"period={month}"
 
     def rates_folder(self, fiscal_year: int, method: str) -> Path:
         return self.root / "rates" / f"fiscal_year={fiscal_year}" / f"method={method}"
+
+    def rate_inputs_folder(self, fiscal_year: int, part: str) -> Path:
+        return self.root / "rate_inputs" / f"fiscal_year={fiscal_year}" / f"part={part}"
 
     def invoice_folder(self, month: Month) -> Path:
         return self.root / "invoices" / f"period={month}"
@@ -106,6 +115,13 @@ class Warehouse:
     def histories(self, pattern: str) -> list[list[Revision]]:
         """The revisions of each folder that matches, such as `months/*`."""
         return [history for folder in sorted(self.root.glob(pattern)) if (history := revisions(folder))]
+
+    def every_revision(self) -> list[Revision]:
+        return [revision for pattern in _RECORDS for history in self.histories(pattern) for revision in history]
+
+    def batches(self) -> list[Revision]:
+        """Every batch of invoices, notes and owners' statements, by month."""
+        return [batch for history in self.histories("invoices/*") for batch in history]
 
     def months(self) -> dict[Month, Revision]:
         """Each billed month's current revision, in order."""

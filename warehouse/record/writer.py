@@ -1,4 +1,4 @@
-"""Adding revisions. Each is written aside, flushed, and moved into place by one rename."""
+"""Adding revisions. Each is written aside, flushed, and moved into place by one rename, and then chained."""
 
 import hashlib
 import io
@@ -7,8 +7,8 @@ import math
 import os
 import shutil
 import time
-from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from contextlib import contextmanager, suppress
 from datetime import UTC, datetime
 from importlib.metadata import version
 from pathlib import Path
@@ -17,9 +17,11 @@ from typing import Any
 import polars as pl
 from filelock import FileLock
 
-from warehouse.record.catalog import write_catalog
-from warehouse.record.revision import MANIFEST, Revision
-from warehouse.record.store import CATALOG_FILE, FORMAT_FILE, FORMAT_VERSION, Warehouse, current
+from warehouse.record.catalog import not_renewed, write_catalog
+from warehouse.record.chain import FOLLOWS, read_chain
+from warehouse.record.integrity import record_faults, refuse_faults
+from warehouse.record.revision import MANIFEST, Revision, WarehouseError
+from warehouse.record.store import CATALOG_FILE, CHAIN_FILE, FORMAT_FILE, FORMAT_VERSION, Warehouse, current
 
 
 class Writer:
@@ -27,21 +29,27 @@ class Writer:
 
     def __init__(self, warehouse: Warehouse, staging: Path) -> None:
         self.warehouse, self._staging = warehouse, staging
+        self.chain = read_chain(warehouse)
+        self._is_chained = warehouse.format_version() == FORMAT_VERSION or self._start_chain()
+        self._catch_up()
 
     def publish(
         self,
         folder: Path,
-        tables: Mapping[str, pl.DataFrame],
+        tables: Mapping[str, pl.DataFrame] | Iterable[tuple[str, pl.DataFrame]],
         facts: Mapping[str, Any],
         number: int | None = None,
     ) -> Revision:
         """A revision in `folder`, by default its next. `facts` go into its manifest."""
+        # What is lost would be made anew under its old number, and then could not be restored.
+        refuse_faults(self.chain.gaps(), "nothing more is stored in it")
+        self._catch_up()
         latest = current(folder)
         number = number or (latest.number + 1 if latest else 1)
         draft = Revision(self._staging / f"revision={number}")
         draft.path.mkdir()
         hashes = {}
-        for name, table in tables.items():
+        for name, table in tables.items() if isinstance(tables, Mapping) else tables:
             if table.height:
                 content = io.BytesIO()
                 table.with_columns(revision=pl.lit(number, pl.Int64)).write_parquet(content, compression_level=1)
@@ -53,30 +61,55 @@ class Writer:
             "published_at": datetime.now(UTC).isoformat(),
             "code_version": version("transcost"),
             "sha256": hashes,
+            **({FOLLOWS: self.chain.head} if self._is_chained else {}),
         }
         _write(draft.path / MANIFEST, json.dumps(manifest, indent=1).encode())
         _flush(draft.path)
         folder.mkdir(parents=True, exist_ok=True)
         self._move(draft.path, folder / draft.path.name)
-        return Revision(folder / draft.path.name)
+        published = Revision(folder / draft.path.name)
+        self.chain.add(published)
+        with suppress(OSError):  # it is published all the same, and its link is saved before the next is
+            self._catch_up()
+        return published
 
     def refresh_catalog(self) -> None:
         """A new file takes the old one's name, so an open connection keeps what it had and blocks nothing."""
         draft = self._staging / CATALOG_FILE
         if write_catalog(self.warehouse, draft):
-            # A log left by an analyst's connection belongs to the old file.
-            (self.warehouse.root / f"{CATALOG_FILE}.wal").unlink(missing_ok=True)
-            self._move(draft, self.warehouse.root / CATALOG_FILE)
+            try:
+                # A log left by an analyst's connection belongs to the old file.
+                (self.warehouse.root / f"{CATALOG_FILE}.wal").unlink(missing_ok=True)
+                self._move(draft, self.warehouse.root / CATALOG_FILE)
+            except OSError as error:  # Windows replaces no file that is open
+                draft.unlink(missing_ok=True)
+                raise not_renewed(f"{error.strerror or error}; close any program that has it open") from None
 
     def catalog_age_seconds(self) -> float:
         catalog = self.warehouse.root / CATALOG_FILE
         return time.time() - catalog.stat().st_mtime if catalog.exists() else math.inf
 
-    def mark_format(self) -> None:
-        if not self.warehouse.exists:
-            scenario = {"scenario": self.warehouse.scenario} if self.warehouse.scenario else {}
-            _write(self._staging / FORMAT_FILE, json.dumps({"format_version": FORMAT_VERSION, **scenario}).encode())
-            self._move(self._staging / FORMAT_FILE, self.warehouse.root / FORMAT_FILE)
+    def _start_chain(self) -> bool:
+        """Make a new warehouse, or migrate one of format 1. One with a fault waits, so that it can be restored."""
+        if self.warehouse.exists and record_faults(self.chain, hashed=lambda _: False):
+            return False
+        refuse_faults(self.chain.gaps(), "nothing more is stored in it")
+        self._save_chain()
+        scenario = {"scenario": self.warehouse.scenario} if self.warehouse.scenario else {}
+        self._replace(FORMAT_FILE, json.dumps({"format_version": FORMAT_VERSION, **scenario}).encode())
+        return True
+
+    def _catch_up(self) -> None:
+        if self._is_chained and not self.chain.damage and self.chain.written < len(self.chain.links):
+            self._save_chain()
+
+    def _save_chain(self) -> None:
+        self._replace(CHAIN_FILE, self.chain.content())
+        self.chain.written = len(self.chain.links)
+
+    def _replace(self, name: str, content: bytes) -> None:
+        _write(self._staging / name, content)
+        self._move(self._staging / name, self.warehouse.root / name)
 
     def _move(self, draft: Path, target: Path) -> None:
         draft.replace(target)
@@ -93,17 +126,21 @@ def writing(warehouse: Warehouse) -> Iterator[Writer]:
         shutil.rmtree(staging, ignore_errors=True)  # what a killed run left
         staging.mkdir()
         try:
-            writer = Writer(warehouse, staging)
-            writer.mark_format()
-            yield writer
+            yield Writer(warehouse, staging)
         finally:
             shutil.rmtree(staging, ignore_errors=True)
 
 
-def refresh_catalog(warehouse: Warehouse) -> None:
+def refresh_catalog(warehouse: Warehouse, warn: Callable[[str], None] | None = None) -> None:
+    """With `warn`, a catalog that cannot be renewed is no failure: nothing but outside clients reads it."""
     if warehouse.exists:
-        with writing(warehouse) as writer:
-            writer.refresh_catalog()
+        try:
+            with writing(warehouse) as writer:
+                writer.refresh_catalog()
+        except WarehouseError as error:
+            if warn is None:
+                raise
+            warn(f"Warning: {error}")
 
 
 def _write(file: Path, content: bytes | memoryview) -> None:

@@ -30,7 +30,7 @@ def write_report(
     file, format = _file_and_format(output, format)
     with scoped(warehouse, month, fiscal_year) as scope:
         path = file or (output or warehouse.root / "reports") / f"report-{scope.name}.{format}"
-        return _save(path, report_page(scope) if format == "html" else report_workbook(scope))
+        return save(path, report_page(scope) if format == "html" else report_workbook(scope))
 
 
 def write_statements(
@@ -49,25 +49,33 @@ def write_statements(
     with scoped(warehouse, month, fiscal_year) as scope:
         folder = output or warehouse.root / "reports" / f"statements-{scope.name}"
         return [
-            _save(file or folder / f"{scope.name}-{safe_name(own.customer)}.{format}", content(scope, own))
+            save(file or folder / f"{scope.name}-{safe_name(own.customer)}.{format}", content(scope, own))
             for own in statements(scope, customer, every_line=format == "xlsx")
         ]
 
 
 def safe_name(text: str) -> str:
     """Its letters and digits, then a digest that tells apart texts that differ only in case or in signs."""
-    kept = "".join(c if unicodedata.category(c)[0] in "LMN" else " " for c in unicodedata.normalize("NFC", text))
-    words = re.sub(" +", "-", kept.lower().strip())[:40].rstrip("-")
+    words = letters_and_digits(text).lower()[:40].rstrip("-")
     return "-".join(filter(None, [words, hashlib.sha256(text.encode()).hexdigest()[:10]]))
+
+
+def letters_and_digits(text: str) -> str:
+    """With a hyphen for whatever lay between them."""
+    kept = "".join(c if unicodedata.category(c)[0] in "LMN" else " " for c in unicodedata.normalize("NFC", text))
+    return re.sub(" +", "-", kept.strip())
+
+
+def is_folder(output: Path) -> bool:
+    try:
+        return output.is_dir() or not (output.suffix or output.exists())
+    except OSError as error:
+        raise _unwritable(output, error) from None
 
 
 def _file_and_format(output: Path | None, format: FileFormat | None) -> tuple[Path | None, FileFormat]:
     """The file is None where `output` is a folder. No other kind of file is ever written over."""
-    try:
-        is_folder = output is None or output.is_dir() or not (output.suffix or output.exists())
-    except OSError as error:
-        raise _unwritable(output, error) from None
-    if output is None or is_folder:
+    if output is None or is_folder(output):
         return None, format or "html"
     named = _FORMATS.get(output.suffix.lower())
     if named is None or format not in (None, named):
@@ -77,7 +85,7 @@ def _file_and_format(output: Path | None, format: FileFormat | None) -> tuple[Pa
     return output, named
 
 
-def _save(path: Path, content: bytes) -> Path:
+def save(path: Path, content: bytes) -> Path:
     """By a rename, so that a reader never sees half a file."""
     draft = path.with_name(f".report-{os.getpid()}.tmp")
     try:

@@ -21,9 +21,7 @@ def close_through(warehouse: Warehouse, last: Month) -> list[Month]:
         if not billed or billed[0] > last:
             remedy = f"The first billed month is {billed[0]}" if billed else "Bill a month first"
             raise InputError(Problem(f"no month up to {last} has been billed", remedy, str(warehouse.root)))
-        closed = close(writer, (month for month in billed if month <= last))
-        writer.refresh_catalog()
-    return closed
+        return close(writer, (month for month in billed if month <= last))
 
 
 def close(writer: Writer, months: Iterable[Month]) -> list[Month]:

@@ -1,9 +1,10 @@
-"""A fiscal year's forecast, read once for its hash and for the rates."""
+"""A fiscal year's forecast, read once for its hash, for the rates and to be stored."""
 
 from collections.abc import Callable, Sequence
 
 from transcost.common.limits import MEGABYTE
 from transcost.common.periods import Month
+from transcost.common.problems import InputError, Problem
 from transcost.inputs.meters.readings import MonthReadings
 from warehouse.settlement.fingerprints import digest, in_service_only, readings_digest
 
@@ -23,10 +24,16 @@ class YearForecast:
             size += sum(series.values.nbytes for series in (readings.power, readings.flows) if series)
             if size <= KEPT_BYTES:
                 self._kept[readings.month] = readings
+        self.digests = dict(zip(months, of_all, strict=True))
         self.digest, self.digest_of_all_series = digest(digests), digest(of_all)
 
     def take(self, month: Month) -> MonthReadings:
-        return self._kept.pop(month, None) or self._read(month)
+        if month in self._kept:
+            return self._kept[month]
+        readings = self._read(month)
+        if readings_digest(readings) != self.digests[month]:
+            raise InputError(Problem(f"the forecast of {month} changed while it was in use", "Run the command again"))
+        return readings
 
     def release(self) -> None:
         self._kept.clear()

@@ -20,6 +20,7 @@ from warehouse.record.writer import writing
 from warehouse.settlement import true_up as true_ups
 from warehouse.settlement.fingerprints import digest
 from warehouse.settlement.forecast import YearForecast
+from warehouse.settlement.kept_inputs import keep_inputs
 from warehouse.settlement.rate_inputs import Hashes, rate_hashes
 
 STALE_RATES = IssueKind("stale_rates", "The frozen rates were set from other inputs than today's, and still apply")
@@ -142,7 +143,9 @@ class RateBook:
             issues = conformed("data_issues", [issue_frame(rates.issues)], period=None)
             tables = {**rates.tables, **YearRates(self._borrowed, self.true_up).tables()}
             # Another run may have set them meanwhile.
-            for method in (method for method in self._due() if method in tables):
+            due = [method for method in self._due() if method in tables]
+            kept = keep_inputs(writer, self._study, self.year, self.forecast) if due and self.forecast else None
+            for method in due:
                 table, first = RATINGS[method].table, self._rated[method][0]
                 facts = {
                     "fiscal_year": self.year,
@@ -150,12 +153,15 @@ class RateBook:
                     "table": table,
                     "from_period": str(first),
                     "input_hashes": self._hashes[method],
+                    "inputs": kept,
                     "true_up": asdict(self.true_up),
                     "settings": self._study.at(first).settings.model_dump(mode="json"),
                 }
                 stored = {table: tables[method], "data_issues": issues}
                 writer.publish(self._warehouse.rates_folder(self.year, method), stored, facts)
                 issues = issues.clear()  # once is enough for methods that share a forecast
+        if self.forecast:
+            self.forecast.release()
 
     @property
     def has_news(self) -> bool:

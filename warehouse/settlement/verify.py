@@ -1,7 +1,8 @@
 """Checking a revision: its files against their hashes, and its results against a fresh computation."""
 
-import hashlib
-from collections.abc import Iterator
+import json
+from collections import defaultdict
+from collections.abc import Iterable, Iterator
 
 import polars as pl
 
@@ -10,13 +11,18 @@ from transcost.inputs.meters.readings import MonthReadings
 from transcost.physics.hours.job import Runner
 from transcost.results.bill import Bill
 from transcost.results.billing import Pricer
+from transcost.tariffs.costs import TrueUp
+from warehouse.record.chain import altered_files
 from warehouse.record.revision import MANIFEST, Revision
 from warehouse.record.store import Warehouse
 from warehouse.settlement.basis import Basis, readings_of
+from warehouse.settlement.kept_inputs import KeptInputs
 from warehouse.settlement.true_up import balance
 
 # Another processor rounds differently. Within these, in money, MW or MWh, two results are the same.
 ABSOLUTE_TOLERANCE, RELATIVE_TOLERANCE = 0.001, 1e-7
+# Rates have any scale, so theirs is a part of the rate, and of the median in its column.
+RATE_TOLERANCE = 1e-6
 COMPARED = ("charges", "revenue", "branch_charges", "branch_usage", "branch_flows", "user_energy")
 
 
@@ -25,12 +31,32 @@ def faults(warehouse: Warehouse, revision: Revision, runner: Runner | None = Non
     rates = warehouse.rates_of(revision)
     invoices = Revision(warehouse.invoice_folder(Month.parse(revision.manifest["period"])) / revision.path.name)
     behind = [revision, *rates.values(), *([invoices] if invoices.path.exists() else [])]
-    if altered := [fault for stored in behind for fault in _altered_files(stored)]:
+    if altered := [fault for stored in behind for fault in altered_files(stored)]:
         return altered
     if (noted := revision.manifest.get("balance")) and not _agree(noted, balance(revision.read("revenue"))):
         return [f"the balance in {revision.path / MANIFEST} is not that of the month's revenue"]
     bill = _recomputed(Basis.stored(warehouse, revision), readings_of(revision), runner)
     return [fault for name in COMPARED for fault in _differences(name, revision.read(name), bill[name])]
+
+
+def rate_faults(
+    warehouse: Warehouse, frozen: Iterable[Revision], runner: Runner | None = None
+) -> Iterator[tuple[Revision, list[str]]]:
+    """What is wrong with each of the rates, which must have kept their inputs. Those set together share one solve."""
+    together = defaultdict(list)
+    for rates in frozen:
+        together[json.dumps([rates.manifest[name] for name in ("fiscal_year", "inputs", "true_up")])].append(rates)
+    for key, group in together.items():
+        year, numbers, true_up = json.loads(key)
+        kept = KeptInputs(warehouse, year, numbers)
+        if altered := [fault for stored in [*kept.revisions.values(), *group] for fault in altered_files(stored)]:
+            yield from ((rates, altered) for rates in group)
+            continue
+        methods = [rates.manifest["method"] for rates in group]
+        fresh = Pricer(kept.study(), runner).set_rates(year, methods, kept.forecast, TrueUp(**true_up)).tables
+        for rates, method in zip(group, methods, strict=True):
+            table = rates.manifest["table"]
+            yield rates, list(_differences(table, rates.read(table), fresh[method], are_rates=True))
 
 
 def _agree(one: dict[str, dict[str, float]], other: dict[str, dict[str, float]]) -> bool:
@@ -39,31 +65,25 @@ def _agree(one: dict[str, dict[str, float]], other: dict[str, dict[str, float]])
     )
 
 
-def _altered_files(revision: Revision) -> Iterator[str]:
-    for table, expected in revision.manifest["sha256"].items():
-        file = revision.file(table)
-        if not file.is_file():
-            yield f"{file} is missing"
-        elif hashlib.sha256(file.read_bytes()).hexdigest() != expected:
-            yield f"{file} is not the file that was published"
-
-
 def _recomputed(basis: Basis, readings: MonthReadings, runner: Runner | None) -> Bill:
     return Pricer(basis.study, runner).price(readings, basis.rate_tables(), basis.true_up, terms=basis.terms)
 
 
-def _differences(name: str, stored: pl.DataFrame, fresh: pl.DataFrame) -> Iterator[str]:
+def _differences(name: str, stored: pl.DataFrame, fresh: pl.DataFrame, are_rates: bool = False) -> Iterator[str]:
     values = [column for column, dtype in stored.schema.items() if dtype == pl.Float64]
     keys = [column for column in stored.columns if column not in values]
     if stored.equals(fresh):
         return
-    both = stored.join(fresh, on=keys, how="full", coalesce=True, suffix="_now").fill_null(0.0)
+    both = stored.join(fresh, on=keys, how="full", coalesce=True, suffix="_now", nulls_equal=True).fill_null(0.0)
     for column in values:
         then, now = pl.col(column), pl.col(f"{column}_now")
-        off = both.filter((then - now).abs() > ABSOLUTE_TOLERANCE + RELATIVE_TOLERANCE * then.abs())
+        allowed = ABSOLUTE_TOLERANCE + RELATIVE_TOLERANCE * then.abs()
+        if are_rates:
+            allowed = RATE_TOLERANCE * (then.abs() + then.filter(then != 0).abs().median().fill_null(0)) + 1e-12
+        off = both.filter((then - now).abs() > allowed)
         if off.height:
             *place, was, is_now = off.sort((then - now).abs()).select(*keys, then, now).row(-1)
             yield (
                 f"{name}.{column} differs in {off.height:,} rows, most at {', '.join(map(str, place))}: "
-                f"stored {was:,.4f}, computed {is_now:,.4f}"
+                f"stored {was:,.10g}, computed {is_now:,.10g}"
             )

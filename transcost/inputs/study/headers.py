@@ -33,6 +33,8 @@ _OTHER_NAMES = {
     "end": ("to", "until", "enddate", "endtime"),
     "in_service": ("status", "active"),
     "om_cost": ("om", "opex"),
+    "tax_rate": ("tax", "vat", "vatrate", "gst", "gstrate", "rate"),
+    "payment_days": ("days", "terms", "paymentterms", "duedays"),
 }
 # Units that mean a column is on another scale than its name says.
 _OTHER_UNITS = re.compile(

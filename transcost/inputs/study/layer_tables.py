@@ -9,12 +9,12 @@ import polars as pl
 
 from transcost.common.data_issues import DataIssue, IssueKind
 from transcost.common.problems import InputError, Problem, some
-from transcost.inputs.columns import GRID_TABLES, TABLES, TRANSACTIONS, Table
+from transcost.inputs.columns import CUSTOMERS, GRID_TABLES, TABLES, TRANSACTIONS, Table
 from transcost.inputs.study.findings import Findings
 from transcost.inputs.study.layer_folders import meant_for, visible
 from transcost.inputs.study.layer_settings import Stage
 from transcost.inputs.study.settings_file import SETTINGS_FILE
-from transcost.inputs.study.table_files import find_table, in_any_case, read_grid, read_table
+from transcost.inputs.study.table_files import SUFFIXES, find_table, in_any_case, read_grid, read_table
 
 NO_WHEELING = IssueKind("no_wheeling", "There is a transactions table, but no wheeling settings")
 UNREAD_FILE = IssueKind("unread_file", "A change or a scenario holds a file that nothing reads")
@@ -38,6 +38,12 @@ class Layer:
     issues: tuple[DataIssue, ...]
 
 
+def customers_files(folder: Path, inside: str) -> list[str]:
+    """A layer's customers table, which customers.py reads."""
+    names = [CUSTOMERS.name + suffix for suffix in SUFFIXES]
+    return [f"{inside}/{path.name}" for path in visible(folder / inside) if path.name.lower() in names]
+
+
 class LayerReader:
     """Each file is read once, however many stages it lies in."""
 
@@ -57,6 +63,7 @@ class LayerReader:
                     tables |= {} if rows is None else {table.name: rows}
                     issues += found
                 looked_for += 1
+        files.update(customers_files(self._folder, stage.layer.path))
         network = self._network(stage) if stage.settings.network.file else None
         if stage.layer.path and looked_for == len(TABLES):  # a misnamed table has been reported
             issues += self._unread(stage, files | ({network.file} if network else set()))

@@ -15,7 +15,7 @@ from transcost.inputs.study.defaults import completed
 from transcost.inputs.study.findings import Findings
 from transcost.inputs.study.known_ids import Known
 from transcost.inputs.study.layer_settings import StagedSettings
-from transcost.inputs.study.layer_tables import LayerReader
+from transcost.inputs.study.layer_tables import Layer, LayerReader, customers_files
 from transcost.inputs.study.model import Origin, Scenario, Study
 from transcost.inputs.study.settings import Settings
 from transcost.inputs.study.stack import Stack
@@ -44,6 +44,8 @@ def read_folder(
 
     stack, stages, problems = Stack(), list[Study](), [*staged.problems, *findings.problems]
     for number, layer in enumerate(layers):
+        if _is_for_documents(staged.folder, layer):
+            continue
         own = Findings()
         stack = stack.under(layer, known, own)
         study = built(stack, layer.stage.settings, own)
@@ -52,10 +54,18 @@ def read_folder(
             base, study = study, built(stack.under(top, known, own), top.stage.settings, own)
             study = study and replace(study, scenario=Scenario(str(scenario), base, top.stage.reading))
         if study is None:
-            break
+            return None, list(dict.fromkeys(problems))
         stages.append(study)
-    whole = replace(stages[0], changes=tuple(stages[1:])) if len(stages) == len(layers) else None
-    return whole, list(dict.fromkeys(problems))
+    return replace(stages[0], changes=tuple(stages[1:])), list(dict.fromkeys(problems))
+
+
+def _is_for_documents(folder: Path, layer: Layer) -> bool:
+    """A change of nothing but customers or [invoice] starts no stage, so that it cannot move a bill's last digit."""
+    now, before = layer.stage.settings, layer.stage.before
+    if before is None or layer.tables or layer.issues:
+        return False
+    has_news = now.invoice != before.invoice or bool(customers_files(folder, layer.stage.layer.path))
+    return has_news and now.model_dump(exclude={"invoice"}) == before.model_dump(exclude={"invoice"})
 
 
 def make_study(

@@ -1,14 +1,15 @@
 """What study.toml may hold."""
 
-from typing import Literal
+from typing import Annotated, Literal
 
-from pydantic import Field
+from pydantic import AfterValidator, Field
 
 from transcost.common.section import NonNegative, Positive, Section, Share, TimeZone
 from transcost.inputs.files.settings import FileSettings
 from transcost.inputs.study.meter_settings import MeterSettings
 
 LoadFlow = Literal["ac", "dc"]
+MOST_PAYMENT_DAYS = 3650
 
 
 class NetworkSettings(Section):
@@ -37,9 +38,25 @@ class TariffSettings(Section):
     true_up: bool = True
 
 
+def _fraction(rate: float) -> float:
+    if rate >= 1:
+        raise ValueError("should be below 1, as 0.07 is for 7 %")
+    return rate
+
+
 class InvoiceSettings(Section):
     prefix: str = "INV"
     decimals: int | None = Field(default=None, ge=0, le=4)  # by default, the currency's minor unit
+    issuer_name: str | None = None  # by default, the study's
+    issuer_address: str | None = None
+    issuer_tax_id: str | None = None
+    bank_details: str | None = None
+    tax_rate: Annotated[float, Field(ge=0), AfterValidator(_fraction)] = 0.0
+    tax_name: str = "Tax"
+    payment_days: int = Field(default=30, ge=0, le=MOST_PAYMENT_DAYS)
+    receivables_account: str = "Receivables"
+    tax_account: str = "Tax payable"
+    owners_account: str = "Owed to owners"
 
 
 class SettlementSettings(Section):

@@ -1,0 +1,106 @@
+"""The command that verifies what is stored. It works on the warehouse, without Prefect, and changes nothing."""
+
+import re
+from collections.abc import Iterator
+from typing import TYPE_CHECKING, Annotated
+
+from cyclopts import Parameter
+
+from flows.commands.options import Scenario, SomeMonth, SomeYear, StudyPath, WarehousePath, Workers
+from flows.commands.terminal import note
+from transcost.common.problems import InputError, Problem, TranscostError
+
+if TYPE_CHECKING:
+    from transcost.physics.hours.job import Runner
+    from warehouse.record.chain import Chain
+    from warehouse.record.revision import Revision
+    from warehouse.record.store import Warehouse
+
+Head = Annotated[str | None, Parameter(metavar="HASH", help="A head printed earlier, which the chain must still hold.")]
+TrustRates = Annotated[bool, Parameter(help="Check frozen rates by their hashes, without solving the year's forecast.")]
+
+
+def verify(
+    study: StudyPath,
+    /,
+    *,
+    month: SomeMonth = None,
+    year: SomeYear = None,
+    revision: Annotated[int | None, Parameter(help="One revision of the month; by default all.")] = None,
+    head: Head = None,
+    trust_rates: TrustRates = False,
+    workers: Workers = None,
+    scenario: Scenario = None,
+    warehouse: WarehousePath = None,
+) -> None:
+    """Check that nothing stored is missing or altered, and compute months and rates again from their kept inputs."""
+    from transcost.physics.hours.job import on_threads
+    from warehouse.record.chain import read_chain
+    from warehouse.record.integrity import record_faults
+    from warehouse.record.revision import WarehouseError
+    from warehouse.record.store import Warehouse, revisions
+
+    store = Warehouse.of_study(study, warehouse, scenario).required()
+    chain, is_all = read_chain(store), (month, year, revision) == (None, None, None)
+    # A month's own files are hashed when it is computed.
+    broken = [*_lost_head(chain, head), *record_faults(chain, lambda stored: not _is_month(stored))]
+    if broken:
+        print("The record: NOT WHOLE", *broken, sep="\n  ", flush=True)
+    failed = 0
+    try:
+        periods = list(store.months()) if is_all else store.months_of(month, year)
+        months = [stored for period in periods for stored in revisions(store.month_folder(period))]
+        months = months if revision is None else [store.billed(period, revision) for period in periods]
+        used = [rates for stored in months for rates in store.rates_of(stored).values()]
+        every = [rates for history in store.histories("rates/*/*") for rates in history]
+        rates = [] if trust_rates else every if is_all else list(dict.fromkeys(used))
+        for label, found in _recomputed(store, months, rates, on_threads(workers)):
+            print(f"{label}: {'DIFFERS' if found else 'the same'}", *found, sep="\n  ", flush=True)
+            failed += bool(found)
+    except (WarehouseError, InputError) as error:
+        if not broken:
+            raise
+        note(f"Not all could be computed again: {error}")
+    if broken:
+        raise TranscostError("The warehouse is not whole. Restore what is named from a backup.")
+    if failed:
+        raise TranscostError(f"{failed} of the stored revisions could not be reproduced.")
+    print(f"The chain of {len(chain.links):,} revisions is whole. Its head: {chain.head}")
+    if chain.links and not chain.written:
+        note("The chain is not stored yet. The next command that bills, invoices or closes stores it, with this head.")
+
+
+def _is_month(stored: "Revision") -> bool:
+    return stored.path.parents[1].name == "months"
+
+
+def _lost_head(chain: "Chain", head: str | None) -> Iterator[str]:
+    if head is not None:
+        if not re.fullmatch("[0-9a-f]{16,64}", start := head.strip().lower()):
+            remedy = "Give one that verify or invoice printed, or at least its first 16 characters"
+            raise InputError(Problem(f"{head!r} is not a chain's head", remedy, "--head"))
+        if not any(link.head.startswith(start) for link in chain.links):
+            yield f"the chain never had the head {start}: it was cut short or written anew, or is another warehouse's"
+
+
+def _recomputed(
+    store: "Warehouse", months: list["Revision"], rates: list["Revision"], runner: "Runner"
+) -> Iterator[tuple[str, list[str]]]:
+    from warehouse.record.revision import WarehouseError
+    from warehouse.settlement.explaining.walk import label
+    from warehouse.settlement.verify import faults, rate_faults
+
+    def rates_label(frozen: "Revision") -> str:
+        return f"{frozen.manifest['method']} rates of {frozen.manifest['fiscal_year']} revision {frozen.number}"
+
+    for stored in months:
+        try:
+            yield label(stored), faults(store, stored, runner)
+        except WarehouseError as error:
+            yield stored.path.relative_to(store.root).as_posix(), [str(error)]
+    rates = [frozen for frozen in rates if "method" in frozen.manifest]  # not the true-up's record
+    for frozen in (frozen for frozen in rates if not frozen.manifest.get("inputs")):
+        why = "are the study's" if "borrowed" in frozen.manifest["input_hashes"] else "were stored without a forecast"
+        print(f"{rates_label(frozen)}: checked by hash alone, since they {why}")
+    for frozen, found in rate_faults(store, (frozen for frozen in rates if frozen.manifest.get("inputs")), runner):
+        yield rates_label(frozen), found

@@ -1,0 +1,31 @@
+"""A made-up issuer and customers for the three-bus study, and its commands that need no Prefect."""
+
+from flows.cli import run
+
+THAI, PERSIAN, KOREAN = "บริษัท ไฟฟ้าน้ำใสผู้ผลิต จำกัด", "شرکت برق منطقه‌ای نمونه (سهامی خاص)", "한빛 제지 주식회사"
+ISSUER = """\
+[invoice]
+issuer_name = "Made-up Grid Ltd"
+issuer_address = "1 Pylon Way\\n12345 Exampleton"
+issuer_tax_id = "XX 123 456 789"
+bank_details = "Example Bank\\nIBAN XX00 1234 5678 9012 3456"
+tax_name = "VAT"
+tax_rate = 0.2
+"""
+CUSTOMERS = f"""\
+customer,name,address,tax_id,tax_rate,payment_days,account
+Gen,{THAI},"๙๙ ถนนตัวอย่าง
+กรุงเทพมหานคร 10110",0105500000001,0.07,14,1101
+City,{PERSIAN},"تهران، خیابان نمونه، پلاک ۱۲، واحد 3",,0.09,,
+Paper,{KOREAN},서울특별시 예시구 보기로 7,123-45-67890,,,
+"""
+
+
+def commands(folder, capsys):
+    def call(verb, *words, status=0):
+        capsys.readouterr()
+        got, said = run([verb, str(folder), *map(str, words)]), capsys.readouterr()
+        assert got == status, said
+        return said
+
+    return call

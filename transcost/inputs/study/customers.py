@@ -1,0 +1,127 @@
+"""The customers table through a study's changes. Only documents use it, so it is read apart from the billed tables."""
+
+from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import dataclass, replace
+from typing import Any
+
+import polars as pl
+
+from transcost.common import limits
+from transcost.common.data_issues import DataIssue, IssueKind
+from transcost.common.periods import Month
+from transcost.common.problems import InputError, Problem, some
+from transcost.inputs.columns import CUSTOMERS
+from transcost.inputs.files.formats import read_sheet
+from transcost.inputs.files.names import RETYPE_ID, ROUNDED_ID, quoted, squash
+from transcost.inputs.files.sheet import Sheet
+from transcost.inputs.files.text import read_bytes
+from transcost.inputs.study.cells import FILE, ROW, typed_rows
+from transcost.inputs.study.findings import Findings
+from transcost.inputs.study.headers import match_columns, wanted
+from transcost.inputs.study.layer_settings import Stage, StagedSettings
+from transcost.inputs.study.overlay import overlaid
+from transcost.inputs.study.settings import MOST_PAYMENT_DAYS
+from transcost.inputs.study.table_files import find_table
+from transcost.inputs.study.validation import report, with_unique_ids
+
+OTHER_CUSTOMERS = IssueKind("other_customers", "A file named customers is not the customers table, and was not read")
+UNLISTED_CUSTOMER = IssueKind("unlisted_customer", "The customers table has no row for a customer")
+
+Rows = Mapping[str, Mapping[str, Any]]  # by customer
+
+# What is wrong, the column to point at, the cause and the remedy.
+_RULES = (
+    (pl.col("tax_rate") >= 1, "tax_rate", "tax_rate should be below 1", "Write 7 % as 0.07"),
+    (pl.col("payment_days") > MOST_PAYMENT_DAYS, "payment_days", "this is more than ten years", "Correct it"),
+    *(
+        (pl.col(name).str.contains(ROUNDED_ID), name, "this looks like an id that a spreadsheet rounded", RETYPE_ID)
+        for name in ("tax_id", "account")
+    ),
+)
+
+
+@dataclass(frozen=True)
+class Customers:
+    steps: tuple[tuple[Month | None, Rows], ...] = ()  # the table from each month on; None for the base
+    problems: tuple[Problem, ...] = ()
+    issues: tuple[DataIssue, ...] = ()
+
+    def at(self, month: Month) -> Rows:
+        return next((rows for since, rows in reversed(self.steps) if (since or month) <= month), {})
+
+
+def read_customers(staged: StagedSettings) -> Customers:
+    findings, table, steps = Findings(), None, []
+    for stage in staged.stages:
+        with findings.catching():
+            if (rows := _layer_rows(staged, stage, findings)) is not None:
+                table = overlaid(CUSTOMERS, table, rows)
+                steps.append((stage.layer.month, {row["customer"]: row for row in table.iter_rows(named=True)}))
+    return Customers(tuple(steps), tuple(findings.problems), tuple(findings.issues))
+
+
+def misspelt(rows: Rows, billed: Iterable[str]) -> Iterator[Problem]:
+    """Rows that were meant for a customer, and would leave it with the default tax."""
+    billed = set(billed)
+    lacking = {_plain(id_): id_ for id_ in billed if id_ not in rows}
+    for id_, row in rows.items():
+        if id_ not in billed and (meant := lacking.get(_plain(id_))):
+            cause = f"{quoted(id_)} and {quoted(meant)} look like one customer, spelled in two ways"
+            remedy = f"Write {quoted(meant)}, or give that customer a row of its own"
+            yield Problem(cause, remedy, row[FILE], row[ROW], "customer")
+
+
+def unlisted(rows: Rows, billed: Iterable[str]) -> Iterator[DataIssue]:
+    """The customers that a study with the table has left out of it."""
+    if rows and (lacking := sorted(set(billed) - set(rows))):
+        detail = f"the customers table has no row for {some(lacking)}: no address, and the default tax rate and days"
+        yield DataIssue(UNLISTED_CUSTOMER, detail)
+
+
+def _plain(id_: str) -> str:
+    """Spreadsheets drop leading zeros, and data frames add a decimal point."""
+    return squash(id_.removesuffix(".0")).lstrip("0") or id_
+
+
+def _layer_rows(staged: StagedSettings, stage: Stage, findings: Findings) -> pl.DataFrame | None:
+    sheet = None
+    try:
+        if not (file := find_table(staged.folder, CUSTOMERS, stage.layer.path)):
+            return None
+        content = read_bytes(staged.folder / file, file, limits.TABLE_BYTES)
+        sheet = read_sheet(content, file, wanted(CUSTOMERS), stage.settings.files)
+        if "customer" not in map(squash, sheet.header):
+            remedy = "Add it, with the ids that the users table gives"
+            raise InputError(Problem("there is no customer column", remedy, file, sheet.header_row))
+    except InputError as error:
+        # A study from before this table may have a file of its own by that name.
+        if not _knows_the_table(stage, sheet):
+            findings.issues.append(DataIssue(OTHER_CUSTOMERS, f"not read as the customers table: {error.problems[0]}"))
+            return None
+        raise
+    return _typed(sheet, stage, findings)
+
+
+def _knows_the_table(stage: Stage, sheet: Sheet | None) -> bool:
+    has_new_settings = stage.settings.invoice.model_fields_set - {"prefix", "decimals"}
+    has_its_columns = sheet and {"taxrate", "paymentdays"}.intersection(map(squash, sheet.header))
+    return bool(stage.layer.path or has_new_settings or has_its_columns)
+
+
+def _typed(sheet: Sheet, stage: Stage, findings: Findings) -> pl.DataFrame:
+    """No row is taken for one of totals, since there is nothing to add up and a customer may be called Total."""
+    findings.issues += sheet.issues
+    limits.check_limit(sheet.cells.height, limits.ROWS["users"], "customers", "Check the file", sheet.file)
+    positions = match_columns(sheet, CUSTOMERS, findings)
+    filled = pl.DataFrame({name: sheet.text(position).is_not_null() for name, position in positions.items()})
+    sheet = sheet.keep(filled.select(pl.any_horizontal(pl.all())).to_series().to_numpy())
+    in_percent: pl.Series | bool = False
+    if "tax_rate" in positions and (cells := sheet.column(positions["tax_rate"])).dtype == pl.String:
+        in_percent = cells.str.contains(r"%\s*$")  # as a spreadsheet saves a cell that it shows so
+        sheet = replace(sheet, cells=sheet.cells.with_columns(cells.str.replace(r"\s*%\s*$", "")))
+    rows = typed_rows(sheet, CUSTOMERS, positions, stage.settings, findings, from_file=True)
+    rate = pl.col("tax_rate")
+    rows = rows.with_columns(pl.when(pl.lit(in_percent)).then((rate / 100).round(12)).otherwise(rate).alias("tax_rate"))
+    for wrong, column, cause, remedy in _RULES:
+        report(findings, CUSTOMERS, rows.filter(wrong), column, cause, remedy)
+    return with_unique_ids(rows, CUSTOMERS, findings)

@@ -1,0 +1,65 @@
+"""What a document says besides its net amounts: the parties, the tax and the due date."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from datetime import date, timedelta
+from fractions import Fraction
+from typing import Any
+
+from transcost.common.periods import Month
+from transcost.inputs.study.customers import Customers, Rows, read_customers
+from transcost.inputs.study.layer_settings import StagedSettings
+from transcost.inputs.study.settings import InvoiceSettings
+from warehouse.settlement.invoicing.rounding import nearest
+
+
+@dataclass(frozen=True)
+class Today:
+    """What the study's files say now. Without an [invoice] table, a month has the one that it was billed with."""
+
+    settings: Callable[[Month], InvoiceSettings | None] = lambda _: None
+    customers: Customers = field(default_factory=Customers)
+    reason: str | None = None  # for the notes
+
+    @classmethod
+    def of(cls, staged: StagedSettings, reason: str | None = None) -> "Today":
+        def settings(month: Month) -> InvoiceSettings | None:
+            return staged.at(month).invoice if "invoice" in staged.at(month).model_fields_set else None
+
+        return cls(settings, read_customers(staged), reason)
+
+    def terms(self, month: Month, billed: Mapping[str, Any]) -> "Terms":
+        """Those in force in a month. `billed` are the settings of the revision that is being invoiced."""
+        settings = self.settings(month) or InvoiceSettings.model_validate(billed["invoice"])
+        return Terms(settings, self.customers.at(month), billed["name"])
+
+
+@dataclass(frozen=True)
+class Terms:
+    settings: InvoiceSettings
+    customers: Rows
+    study_name: str
+
+    def details(self, customer: str, issued_on: date) -> dict[str, Any]:
+        """Columns of invoice_details."""
+        settings = self.settings
+        own = {name: value for name, value in self.customers.get(customer, {}).items() if value is not None}
+        return {
+            "issued_on": issued_on,
+            "due_on": issued_on + timedelta(days=own.get("payment_days", settings.payment_days)),
+            "tax_rate": own.get("tax_rate", settings.tax_rate),
+            "customer_name": own.get("name", customer),
+            "customer_address": own.get("address"),
+            "customer_tax_id": own.get("tax_id"),
+            "account": own.get("account", settings.receivables_account),
+            "issuer_name": settings.issuer_name or self.study_name,
+            **settings.model_dump(include={"tax_name", "issuer_address", "issuer_tax_id", "bank_details"}),
+        }
+
+    def accounts(self) -> dict[str, str]:
+        return {"tax": self.settings.tax_account, "owners": self.settings.owners_account}
+
+
+def tax_on(net_units: int, rate: float) -> int:
+    """In minor units, with halves away from zero. The rate counts as the decimal that was typed."""
+    return nearest(net_units * Fraction(f"{rate:.12f}"))
