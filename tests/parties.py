@@ -1,5 +1,7 @@
 """A made-up issuer and customers for the three-bus study, and its commands that need no Prefect."""
 
+import pypdfium2
+
 from flows.cli import run
 
 THAI, PERSIAN, KOREAN = "บริษัท ไฟฟ้าน้ำใสผู้ผลิต จำกัด", "شرکت برق منطقه‌ای نمونه (سهامی خاص)", "한빛 제지 주식회사"
@@ -19,6 +21,12 @@ Gen,{THAI},"๙๙ ถนนตัวอย่าง
 City,{PERSIAN},"تهران، خیابان نمونه، پلاک ۱۲، واحد 3",,0.09,,
 Paper,{KOREAN},서울특별시 예시구 보기로 7,123-45-67890,,,
 """
+
+
+def pages(file):
+    """Each page's text, with single spaces."""
+    with pypdfium2.PdfDocument(file) as document:
+        return [" ".join(page.get_textpage().get_text_range().split()) for page in document]
 
 
 def commands(folder, capsys):

@@ -49,6 +49,13 @@ class ThreeBus:
             for year in years if f"{name}/" in settings else ():
                 self.readings(f"{name}/{year}.parquet", year, town=50 * scale, mill=20 * scale)
 
+    @classmethod
+    def at(cls, folder):
+        """A study that is already there."""
+        study = cls.__new__(cls)
+        study.folder = folder
+        return study
+
     def write(self, name, text):
         (self.folder / name).parent.mkdir(parents=True, exist_ok=True)
         (self.folder / name).write_text(text, encoding="utf-8")

@@ -77,7 +77,7 @@ def test_a_correction_revises_one_month_and_its_notes_add_up_to_the_change(trans
 
     explained = transcost("explain", study, "--month", "2024-05", "--customer", "Paper Co", "--against", "1").out
     assert "its own use" in explained and "mill by +600.000 MWh in 24 h" in explained
-    assert transcost("verify", study, "--month", "2024-05").out.count("the same") == 2
+    assert transcost("verify", study, "--month", "2024-05", "--trust-rates").out.count("the same") == 2
 
 
 def test_months_that_fail_do_not_stop_the_others(transcost, study):

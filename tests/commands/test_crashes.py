@@ -6,6 +6,9 @@ import sys
 from tests.commands.processes import all_tables, finish, start
 from tests.grids import change_readings, write_metered_study
 from tests.helpers import query
+from warehouse.record.chain import read_chain
+from warehouse.record.integrity import record_faults
+from warehouse.record.store import Warehouse
 
 # The command line, killed on the given call of a function. A write is cut off halfway.
 KILLED = """
@@ -33,10 +36,11 @@ run(sys.argv[4:])
 """
 # Each with the months that are billed by then.
 KILLS = [
-    ("warehouse.record.writer", "_write", 4, 0),  # one method's rates are stored, the other's half written
+    ("warehouse.record.writer", "_write", 25, 0),  # one method's rates are stored, the other's half written
     ("transcost.physics.hours.job", "Job.__call__", 96 + 12, 1),  # in February's load flows
     ("warehouse.record.writer", "_write", 20, 2),  # halfway through one of March's files
-    ("warehouse.record.writer", "Writer._move", 3, 4),  # May is written, but not moved into place
+    ("warehouse.record.writer", "Writer._move", 5, 4),  # May is written, but not moved into place
+    ("warehouse.record.writer", "Writer._move", 2, 5),  # May is in place, but not in the chain's file
     ("warehouse.record.writer", "write_catalog", 1, 12),
 ]
 
@@ -57,6 +61,7 @@ def test_a_backfill_killed_at_several_points_resumes_and_ends_like_an_unbroken_o
         runs = query(broken, "select period, published_at from runs order by 1")
         assert (len(runs), runs[: len(finished)]) == (months, finished)
         assert query(broken, "select count(distinct period) from branch_flows") == [(months,)]
+        assert record_faults(read_chain(Warehouse(broken))) == []
         finished = runs
     assert transcost(*backfill, broken).err.count("already billed") == 12
     transcost(*backfill, unbroken)

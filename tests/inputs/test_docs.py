@@ -7,7 +7,7 @@ from pathlib import Path
 import pytest
 
 from transcost.common.data_issues import IssueKind
-from transcost.inputs.columns import TABLES
+from transcost.inputs.columns import CUSTOMERS, TABLES
 from transcost.inputs.meters.readings import Quality
 from transcost.inputs.study.settings_file import known_settings
 from transcost.tariffs.registry import FullSettings
@@ -31,7 +31,7 @@ def test_every_setting_is_documented():
     assert [key for key in keys if key not in tables and f"\n| `{'.'.join(key)}` |" not in STUDY] == []
 
 
-@pytest.mark.parametrize("table", TABLES, ids=lambda table: table.name)
+@pytest.mark.parametrize("table", [*TABLES, CUSTOMERS], ids=lambda table: table.name)
 def test_every_column_is_documented(table):
     section = STUDY.split(f"### `{table.name}`\n")[1].split("\n#")[0]
     assert [column.name for column in table.columns if f"\n| `{column.name}` |" not in section] == []

@@ -1,5 +1,6 @@
 """Warehouses written by earlier releases open whole. Never write these folders again: add one for a new format."""
 
+import csv
 import shutil
 from decimal import Decimal
 
@@ -7,9 +8,12 @@ import duckdb
 import pytest
 
 from tests.helpers import ROOT, query
+from tests.parties import ISSUER, commands, pages
+from tests.three_bus import ThreeBus
 from transcost import load_study
 from transcost.common.periods import Month
 from transcost.inputs.meters.study_meters import StudyMeters
+from warehouse.record.chain import read_chain
 from warehouse.record.store import CATALOG_FILE, Warehouse
 from warehouse.record.writer import refresh_catalog
 from warehouse.reports.files import write_report
@@ -44,3 +48,48 @@ def test_format_1_still_counts_as_billed_from_the_same_inputs(study):
     rates = RateBook(warehouse, loaded, meters, 2024, replace=False).in_force()
     assert rates.notices == []
     assert MonthDraft(warehouse, loaded, meters.actual(MONTH), rates).already_billed().number == 1
+
+
+def test_format_1_is_taken_into_the_chain_unchanged(study, capsys):
+    command, warehouse = commands(study, capsys), Warehouse.of_study(study)
+    before = {path: path.read_bytes() for path in warehouse.root.rglob("revision=*/*")}
+    said = command("verify")
+    assert "delivery rates of 2024 revision 1: checked by hash alone" in said.out and "not stored yet" in said.err
+    assert warehouse.format_version() == 1
+    command("invoice")
+    assert warehouse.format_version() == 2 and read_chain(warehouse).written == 5
+    assert read_chain(warehouse).head == said.out.split()[-1]
+    assert {path: path.read_bytes() for path in warehouse.root.rglob("revision=*/*")} == before
+    shutil.rmtree(warehouse.root / "invoices")
+    assert "period=2024-02/revision=1 is missing" in command("invoice", status=1).err
+
+
+def test_a_document_of_format_1_has_no_tax_and_neither_has_its_note(study, capsys):
+    command, files = commands(study, capsys), ThreeBus.at(study)
+    untaxed = "select count(*) from invoices where tax = 0 and total = amount and due_on is null and corrects is null"
+    assert files.rows(untaxed) == [(5,)]
+    files.edit("study.toml", "[losses]\nprice = 50", f"{ISSUER}[losses]\nprice = 40")
+    files.run(MONTH)
+    command("invoice")
+    notes = files.rows("select tax, corrects, customer from invoices where revision = 2")
+    first = dict(files.rows("select customer, invoice_number from invoices where revision = 1"))
+    assert notes and all((tax, corrects) == (0, first[customer]) for tax, corrects, customer in notes)
+    summary = pages(command("report", "--invoices").out.splitlines()[0])[0]
+    assert "INV-000001" in summary and "Made up" in summary
+    assert not any(word in summary for word in ("VAT", "Tax", "Due", "Made-up Grid"))
+    with open(command("report", "--journal").out.strip(), encoding="utf-8", newline="") as file:  # noqa: PTH123
+        rows = [row for row in csv.DictReader(file) if row["entry"] == "2024-02-R1"]
+    assert [sum(Decimal(row[side]) for row in rows) for side in ("debit", "credit")] == [Decimal("801646.99")] * 2
+
+
+def test_format_2_is_verified_and_printed_and_goes_on(tmp_path, capsys):
+    """A made-up study with a dated change, kept rate inputs, a closed month, and taxed invoices and notes."""
+    study = ThreeBus.at(shutil.copytree(ROOT / "tests" / "storage" / "format-2", tmp_path / "study"))
+    command = commands(study.folder, capsys)
+    said = command("verify", "--head", "2a2cecd6de566627fc6cba0783ab31d0").out
+    assert said.count("the same") == 3 and "delivery rates of 2024 revision 1: the same" in said
+    assert study.rows("select sum(amount), sum(tax) from invoices") == [(Decimal("337222.78"), Decimal("23605.59"))]
+    assert study.outdated() == {}
+    assert "Corrects INV-000001" in pages(command("report", "--invoices").out.splitlines()[-1])[0]
+    study.run("2024-02")
+    assert "INV-000003" in command("invoice").out

@@ -69,8 +69,7 @@ def _fonts_for(texts: Iterable[str]) -> str:
             needs.append(f"{_CJK[script]}, such as Noto Sans CJK")
         elif script and unicodedata.category(letter)[0] in "LM":
             needs.append(f"{script.title()} script, such as Noto Sans {script.title()}")
-        elif not unicodedata.category(letter).startswith("Z"):
-            needs.append(f"the character U+{ord(letter):04X}")
+    needs = needs or [f"the character U+{ord(letter):04X}" for letter in letters]
     return "no font was found for " + "; or for ".join(list(dict.fromkeys(needs))[:5])
 
 

@@ -4,9 +4,9 @@
 
 // A user's text runs in the direction of its first letter, so that a Persian address keeps its order.
 #let is-rtl(s) = s.contains(regex("^\\P{L}*[\\p{Arabic}\\p{Hebrew}\\p{Syriac}\\p{Thaana}]"))
-#let own(s) = {
-  // An id without spaces must break somewhere, or it would run over the next column.
-  show regex("[!-~]{24,}"): long => long.text.clusters().join(sym.zws)
+#let own(s, longest: 34) = {
+  // An id without spaces must break somewhere, or it would run over the next column. An IBAN stays whole, to be copied.
+  show regex("[!-~]{" + str(longest + 1) + ",}"): long => long.text.clusters().join(sym.zws)
   if is-rtl(s) { "\u{2067}" + s + "\u{2069}" } else { s }
 }
 #let lines(texts) = texts.map(own).join(linebreak())
@@ -70,7 +70,7 @@ Net amounts in #own(d.currency).
   align: (left, left, ..amounts.map(_ => right)),
   column-gutter: 3mm,
   heads("User or transaction", "Charge", ..amounts),
-  ..d.lines.map(row => (own(row.first()), ..row.slice(1))).flatten(),
+  ..d.lines.map(row => (own(row.first(), longest: 16), ..row.slice(1))).flatten(),
   table.hline(stroke: 0.8pt + ink),
   table.cell(colspan: 1 + amounts.len(), strong[Net]), strong(d.net),
 )
