@@ -110,7 +110,7 @@ def test_frozen_rates_change_only_on_request_and_a_run_says_when_they_are_stale(
     transcost("rates", study, "--year", 2024, "--replace")
     assert query(warehouse, rate) == [(2, pytest.approx(2 * frozen))]
     assert "stale_rates" not in transcost("run", study, "--month", "2024-01").out
-    assert transcost("verify", study).out.count("the same") == 2
+    assert transcost("verify", study).out.count("the same") == 5  # two of the month, and three of rates
 
     (study / "forecast" / "2024.parquet").unlink()
     assert "the forecast changed" in transcost("run", study, "--month", "2024-02").out

@@ -33,6 +33,12 @@ def test_a_customers_own_terms_come_before_the_defaults(study):
     ]
 
 
+def test_a_tax_rate_that_was_removed_since_billing_does_not_apply(study):
+    study.run("2024-01")
+    study.edit("study.toml", ISSUER, "")
+    assert [row["tax_rate"] for row in study.invoice()[0].documents()] == [0.09, 0.07, 0]
+
+
 def test_the_day_of_issue_is_that_of_the_studys_time_zone(tmp_path):
     for zone, hours in (("Etc/GMT-14", 14), ("Etc/GMT+12", -12)):
         study = ThreeBus(tmp_path / str(hours), STAMP)

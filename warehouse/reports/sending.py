@@ -60,7 +60,7 @@ def write_pdfs(
         except MissingFont as missing:
             unprinted[str(missing)].append(number)
         before.append(document)
-    remedy = "Put such a font into the study's folder `fonts`; the extra transcost[fonts] has Thai, Arabic and CJK"
+    remedy = "Put such a font into the study's folder `fonts`; transcost's extra `fonts` has Thai, Arabic and CJK"
     refuse(Problem(f"{some(numbers)} could not be written: {why}", remedy) for why, numbers in unprinted.items())
 
 

@@ -44,6 +44,8 @@ def keep_inputs(writer: Writer, study: Study, year: int, forecast: YearForecast)
             names[table.name] = name = next(alike, f"{table.name}-{months[0]}")
             tables[name] = rows
         settings = stage.settings.model_dump(mode="json")
+        if stage.has_forecast and not stage.settings.meters.has_forecast:  # a scenario's own, which is kept here too
+            settings["meters"]["forecast"] = FORECAST
         spans.append({"change": stage.since and str(stage.since), "settings": settings, "tables": names})
     hashed = digest([[str(month), each] for month, each in forecast.digests.items()])
     # One month at a time, so that memory does not grow with the grid.

@@ -1,6 +1,6 @@
 """What a document says besides its net amounts: the parties, the tax and the due date."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from datetime import date, timedelta
 from fractions import Fraction
@@ -15,22 +15,23 @@ from warehouse.settlement.invoicing.rounding import nearest
 
 @dataclass(frozen=True)
 class Today:
-    """What the study's files say now. Without an [invoice] table, a month has the one that it was billed with."""
+    """What the study's files say now. Without them, a month has the settings that it was billed with."""
 
-    settings: Callable[[Month], InvoiceSettings | None] = lambda _: None
+    staged: StagedSettings | None = None
     customers: Customers = field(default_factory=Customers)
     reason: str | None = None  # for the notes
 
     @classmethod
     def of(cls, staged: StagedSettings, reason: str | None = None) -> "Today":
-        def settings(month: Month) -> InvoiceSettings | None:
-            return staged.at(month).invoice if "invoice" in staged.at(month).model_fields_set else None
-
-        return cls(settings, read_customers(staged), reason)
+        return cls(staged, read_customers(staged), reason)
 
     def terms(self, month: Month, billed: Mapping[str, Any]) -> "Terms":
         """Those in force in a month. `billed` are the settings of the revision that is being invoiced."""
-        settings = self.settings(month) or InvoiceSettings.model_validate(billed["invoice"])
+        settings = InvoiceSettings.model_validate(billed["invoice"])
+        if self.staged:
+            now = self.staged.at(month)
+            numbering = InvoiceSettings(prefix=settings.prefix, decimals=settings.decimals)  # --set may have given it
+            settings = now.invoice if "invoice" in now.model_fields_set else numbering
         return Terms(settings, self.customers.at(month), billed["name"])
 
 
