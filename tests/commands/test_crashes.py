@@ -6,6 +6,7 @@ import sys
 from tests.commands.processes import all_tables, finish, start
 from tests.grids import change_readings, write_metered_study
 from tests.helpers import query
+from tests.three_bus import STAMP, ThreeBus
 from warehouse.record.chain import read_chain
 from warehouse.record.integrity import record_faults
 from warehouse.record.store import Warehouse
@@ -66,7 +67,15 @@ def test_a_backfill_killed_at_several_points_resumes_and_ends_like_an_unbroken_o
     assert transcost(*backfill, broken).err.count("already billed") == 12
     transcost(*backfill, unbroken)
     assert all_tables(broken) == all_tables(unbroken)
-    assert sorted(path.name for path in broken.iterdir()) == sorted(path.name for path in unbroken.iterdir())
+    left, right = ({path.name for path in folder.iterdir()} - {".readings-index.json"} for folder in (broken, unbroken))
+    assert left == right  # but for a cache, which a killed run does not save
+
+
+def test_a_run_goes_on_if_the_catalog_cannot_be_replaced(transcost, tmp_path):
+    ThreeBus(tmp_path, STAMP)
+    (tmp_path / "warehouse" / "transcost.duckdb").mkdir(parents=True)
+    done = transcost("run", tmp_path, "--month", "2024-01")
+    assert "300,000.00" in done.out and "Warning: transcost.duckdb could not be renewed" in done.err
 
 
 def test_a_write_that_fails_for_want_of_space_loses_nothing(transcost, tmp_path):

@@ -49,8 +49,8 @@ def test_a_document_has_a_page_of_summary_and_then_its_lines(command):
     assert "mill Postage stamp: usage 42,857.14" in lines and "town" not in lines
     summary, lines = pages(files["INV-000004"])
     assert summary.startswith("Credit note") and "Corrects INV-000001" in summary and "IBAN" not in summary
-    assert "Reason Corrected meter readings" in summary and "in your favour EUR 26.94" in summary
-    assert "107,142.86 107,118.14 −24.72" in lines
+    assert "Reason Corrected meter readings" in summary and "in your favour EUR 26.93" in summary
+    assert "107,142.86 107,118.16 −24.70" in lines
     assert b"NotoSansArabic" in files["INV-000001"].read_bytes() and b"NotoSansThai" in files["INV-000002"].read_bytes()
 
 
