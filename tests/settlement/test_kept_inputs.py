@@ -8,7 +8,7 @@ import pytest
 
 from tests.grids import write_metered_study
 from tests.parties import commands
-from tests.three_bus import DEARER, FORECAST, NEW_LINE, ThreeBus
+from tests.three_bus import DEARER, FORECAST, METERED, NEW_LINE, ThreeBus
 from transcost import InputError
 from transcost.common.periods import Month
 from transcost.results.billing import Pricer, Rates
@@ -68,6 +68,17 @@ def test_a_scenarios_own_rates_are_computed_and_borrowed_ones_are_named(tmp_path
     assert (
         "2024 revision 1: the same" in said and "revision 2: checked by hash alone, since they are the study's" in said
     )
+
+
+def test_a_scenarios_own_forecast_counts_where_the_study_has_none_yet(tmp_path):
+    study = ThreeBus(tmp_path, METERED)
+    study.write("changes/2024-07/study.toml", '[meters]\nforecast = "meters/*.parquet"\n')
+    study.write("scenarios/more/study.toml", '[meters]\nforecast = "own.parquet"\n')
+    study.readings("scenarios/more/own.parquet", 2024, town=80, mill=20)
+    study.write("changes/2024-07/branches.csv", DEARER)
+    study.run("2024-01", scenario="more")
+    assert study.warehouse("more").billed(Month(2024, 1)).manifest["rates"] == {"delivery": 1}
+    assert study.faults("more") == []
 
 
 def test_a_forecast_that_changes_between_two_readings_is_not_kept(tmp_path, monkeypatch):
