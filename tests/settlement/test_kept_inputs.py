@@ -37,7 +37,7 @@ def test_each_methods_rates_come_out_the_same_without_the_studys_files(tmp_path,
 def test_rates_that_their_inputs_do_not_give_are_found(tmp_path, capsys):
     study, command = ThreeBus(tmp_path, FORECAST), commands(tmp_path, capsys)
     workspace = study.workspace()
-    book = workspace.open_rates(2024, replace=False)
+    book = workspace.open_rates(2024, False)
     right = Pricer(workspace.study).set_rates(2024, ["delivery"], book.forecast.take, book.true_up).tables["delivery"]
     book.publish(Rates({"delivery": right.with_columns(pl.col("em_rate") * 1.00001)}))
     study.run("2024-01")
