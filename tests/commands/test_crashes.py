@@ -6,6 +6,10 @@ import sys
 from tests.commands.processes import all_tables, finish, start
 from tests.grids import change_readings, write_metered_study
 from tests.helpers import query
+from tests.three_bus import STAMP, ThreeBus
+from warehouse.record.chain import read_chain
+from warehouse.record.integrity import record_faults
+from warehouse.record.store import Warehouse
 
 # The command line, killed on the given call of a function. A write is cut off halfway.
 KILLED = """
@@ -33,10 +37,11 @@ run(sys.argv[4:])
 """
 # Each with the months that are billed by then.
 KILLS = [
-    ("warehouse.record.writer", "_write", 4, 0),  # one method's rates are stored, the other's half written
+    ("warehouse.record.writer", "_write", 25, 0),  # one method's rates are stored, the other's half written
     ("transcost.physics.hours.job", "Job.__call__", 96 + 12, 1),  # in February's load flows
     ("warehouse.record.writer", "_write", 20, 2),  # halfway through one of March's files
-    ("warehouse.record.writer", "Writer._move", 3, 4),  # May is written, but not moved into place
+    ("warehouse.record.writer", "Writer._move", 5, 4),  # May is written, but not moved into place
+    ("warehouse.record.writer", "Writer._move", 2, 5),  # May is in place, but not in the chain's file
     ("warehouse.record.writer", "write_catalog", 1, 12),
 ]
 
@@ -57,11 +62,20 @@ def test_a_backfill_killed_at_several_points_resumes_and_ends_like_an_unbroken_o
         runs = query(broken, "select period, published_at from runs order by 1")
         assert (len(runs), runs[: len(finished)]) == (months, finished)
         assert query(broken, "select count(distinct period) from branch_flows") == [(months,)]
+        assert record_faults(read_chain(Warehouse(broken))) == []
         finished = runs
     assert transcost(*backfill, broken).err.count("already billed") == 12
     transcost(*backfill, unbroken)
     assert all_tables(broken) == all_tables(unbroken)
-    assert sorted(path.name for path in broken.iterdir()) == sorted(path.name for path in unbroken.iterdir())
+    left, right = ({path.name for path in folder.iterdir()} - {".readings-index.json"} for folder in (broken, unbroken))
+    assert left == right  # but for a cache, which a killed run does not save
+
+
+def test_a_run_goes_on_if_the_catalog_cannot_be_replaced(transcost, tmp_path):
+    ThreeBus(tmp_path, STAMP)
+    (tmp_path / "warehouse" / "transcost.duckdb").mkdir(parents=True)
+    done = transcost("run", tmp_path, "--month", "2024-01")
+    assert "300,000.00" in done.out and "Warning: transcost.duckdb could not be renewed" in done.err
 
 
 def test_a_write_that_fails_for_want_of_space_loses_nothing(transcost, tmp_path):

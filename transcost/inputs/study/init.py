@@ -55,6 +55,11 @@ method = "delivery"
 [settlement]
 close_on_invoice = true     # an invoiced month keeps its tables and settings; later ones go in changes/YYYY-MM/
 
+# Who sends the invoices. An optional customers.csv has each customer's name, address and own tax rate.
+# [invoice]
+# issuer_name = "My Grid Ltd"
+# tax_rate = 0.07
+
 # A demand charge on consumers. It needs zone in buses.csv and rating_mw in branches.csv.
 # [demand]
 # annual_revenue = 1000000
