@@ -9,15 +9,20 @@ from flows.commands.options import Overrides, SomeMonth, SomeYear, StudyPath
 from flows.commands.terminal import print_sheets
 
 Folder = Annotated[Path, Parameter(help="The folder of the new study.")]
-NetworkFile = Annotated[Path, Parameter(metavar="FILE", help="pandapower, MATPOWER, PSS/E, CGMES or UCTE.")]
+NetworkFile = Annotated[
+    Path, Parameter(metavar="FILE", help="A file or folder of PSS/E, CGMES, MATPOWER, pandapower, PyPSA and more.")
+]
 
 
 def init(folder: Folder, /, *, network: NetworkFile) -> None:
     """Write a study's tables, filled in from a network file."""
-    from transcost.inputs.study.init import init_study
+    from transcost.results.starting import start_study
 
-    for file in init_study(folder, network):
+    files, remarks = start_study(folder, network)
+    for file in files:
         print(f"Wrote {file}")
+    for remark in remarks:
+        print(f"{remark}.")
     print("The comments in study.toml list whatever the reader simplified.")
     print(f"Next, `transcost check {folder}` says what is still to fill in.")
 
@@ -33,6 +38,8 @@ def check(study: StudyPath, /, *, month: SomeMonth = None, year: SomeYear = None
     found = check_study(study, overrides or [], named_month(month or None, year), year)
     if found.issues:
         print_sheets([issues_sheet(issue_frame(found.issues), "Data issues, which would not stop a bill")])
+    for remark in found.remarks:
+        print(f"{remark}.")
     for gap in found.to_fill_in:
         print(f"Still to fill in: {gap}.")
     refuse(found.problems)

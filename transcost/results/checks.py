@@ -1,4 +1,4 @@
-"""Every problem of a study's inputs, found without solving anything."""
+"""Every problem of a study's inputs, found without solving any hour."""
 
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
@@ -12,6 +12,7 @@ from transcost.inputs.study.model import Study
 from transcost.physics.grid.model import build_grid
 from transcost.results.billing import solvable_inputs
 from transcost.results.loading import read_study
+from transcost.results.snapshot import check_snapshot
 from transcost.tariffs.costs import has_costs
 from transcost.tariffs.registry import method_problems
 
@@ -24,6 +25,7 @@ class Checked:
     issues: list[DataIssue] = field(default_factory=list)
     to_fill_in: list[str] = field(default_factory=list)
     scope: str = ""
+    remarks: list[str] = field(default_factory=list)
 
 
 def checked_study(path: str | Path, overrides: Sequence[str] = ()) -> Study:
@@ -47,6 +49,9 @@ def check_study(path: str | Path, overrides: Sequence[str], month: Month | None,
         asked = [month] if month else study.calendar.months(fiscal_year) if fiscal_year else []
         try:
             _check_hours(study, asked, found)
+            if not found.problems:
+                found.remarks, issues = check_snapshot(study)
+                found.issues += issues
         except InputError as error:
             found.problems += error.problems
     found.problems = _distinct(found.problems)

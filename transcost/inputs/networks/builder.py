@@ -13,7 +13,7 @@ from transcost.common.data_issues import DataIssue, IssueKind
 from transcost.common.problems import InputError, Problem, refuse, some
 from transcost.inputs.columns import BRANCHES, BUSES, USERS, Table
 from transcost.inputs.dtypes import DTYPES
-from transcost.inputs.networks.tables import NetworkTables
+from transcost.inputs.networks.tables import NetworkTables, StoredState
 
 CUT_OFF = IssueKind(
     "network_cut_off",
@@ -25,13 +25,20 @@ SET_POINTS = IssueKind(
 )
 ZERO_IMPEDANCE = IssueKind(
     "network_zero_impedance",
-    "A branch without impedance joins its buses into one node; it stays in the table and has no flow",
+    "A branch without impedance joins its buses into one node and has no flow, unless it has a ratio or a shunt",
 )
+SLACK_CHOSEN = IssueKind(
+    "network_slack_chosen",
+    "The network file names no usable slack for an island, so one was chosen; it bears the losses",
+)
+ODD_LIMITS = IssueKind("network_odd_limits", "A unit's lower limit is above its upper one, so neither is read")
 
 Row = dict[str, Any]
 
 _IMPEDANCES = ("r_pu", "x_pu", "r_to_pu", "x_to_pu")
 _ADMITTANCES = ("g_pu", "b_pu", "g_from_pu", "b_from_pu", "g_to_pu", "b_to_pu")
+_NO_IMPEDANCE_PU = 1e-11  # what rounding leaves of a star leg that cancels out
+_LEAST_REACTANCE_PU = 1e-6
 _NO_LIMIT = 1e8  # tools write 1e9 or more for "no limit"
 
 
@@ -82,6 +89,7 @@ class NetworkBuilder:
         self.buses: dict[str, Row] = {}
         self.branches: dict[str, Row] = {}
         self.users: dict[str, Row] = {}
+        self.state = StoredState()
         self._couplers: list[tuple[str, str]] = []
         self._circuits: Counter[str] = Counter()
         self._notes: dict[tuple[IssueKind, str], dict[str, None]] = defaultdict(dict)
@@ -117,6 +125,15 @@ class NetworkBuilder:
     def join(self, first_bus: str, second_bus: str) -> None:
         self._couplers.append((first_bus, second_bus))
 
+    def store_voltage(self, bus_id: str, v_pu: Any, angle_deg: Any) -> None:
+        """The bus's voltage in the file's own solution, if it has one."""
+        size, angle = positive(v_pu), known(angle_deg)
+        if size is not None and angle is not None:
+            self.state.voltages[bus_id] = size, angle
+
+    def stored_v_pu(self, bus_id: str) -> float | None:
+        return self.state.voltages[bus_id][0] if bus_id in self.state.voltages else None
+
     def numbered(self, stem: str) -> str:
         """`stem_1`, then `stem_2`: ids for elements that the file tells apart only by their order."""
         self._circuits[stem] += 1
@@ -144,6 +161,8 @@ class NetworkBuilder:
         self.stop_if_refused()
         self._join_zero_impedances()
         nodes = self._nodes()
+        self._drop_odd_limits()
+        self._feed_linked_islands()
         self._switch_off_cut_off_users()
         self._settle_set_points(nodes)
         self.stop_if_refused()
@@ -152,9 +171,8 @@ class NetworkBuilder:
             DataIssue(kind, detail.replace("{ids}", some(ids, 20)), next(iter(ids)) if len(ids) == 1 else None)
             for (kind, detail), ids in self._notes.items()
         )
-        return NetworkTables(
-            _frame(BUSES, self.buses), _frame(BRANCHES, self.branches), _frame(USERS, self.users), issues
-        )
+        frames = _frame(BUSES, self.buses), _frame(BRANCHES, self.branches), _frame(USERS, self.users)
+        return NetworkTables(*frames, issues, self.state)
 
     def _check_values(self) -> None:
         for rows in (self.buses, self.branches, self.users):
@@ -168,10 +186,14 @@ class NetworkBuilder:
 
     def _join_zero_impedances(self) -> None:
         for id_, row in self.branches.items():
-            if not row["in_service"] or row["kind"] == "dc_link" or row.get("r_pu") or row.get("x_pu"):
+            size_pu = math.hypot(row.get("r_pu") or 0, row.get("x_pu") or 0)
+            if not row["in_service"] or row["kind"] == "dc_link" or size_pu > _NO_IMPEDANCE_PU:
                 continue
             if row.get("tap", 1) != 1 or row.get("shift_deg") or any(row.get(y) for y in _ADMITTANCES):
-                self.refuse("{ids} has a ratio or a shunt but no impedance", "Give it its reactance", id_)
+                row.update(r_pu=0.0, x_pu=_LEAST_REACTANCE_PU)
+                detail = f"{{ids}} has a ratio or a shunt but no impedance, and gets x = {_LEAST_REACTANCE_PU:f} pu"
+                self.note(ZERO_IMPEDANCE, detail, id_)
+                continue
             self.join(row["from_bus"], row["to_bus"])
             row["in_service"] = False
             self.note(ZERO_IMPEDANCE, "The buses of {ids} are one node, because r and x are 0", id_)
@@ -192,6 +214,32 @@ class NetworkBuilder:
         groups = _groups(self.buses, [*self._couplers, *((row["from_bus"], row["to_bus"]) for row in live)])
         return {bus_id: groups[bus_id] for bus_id in self.buses}
 
+    def _drop_odd_limits(self) -> None:
+        for id_, row in self.users.items():
+            least, most = row.get("q_min_mvar"), row.get("q_max_mvar")
+            if least is not None and most is not None and least > most:
+                row.update(q_min_mvar=None, q_max_mvar=None)
+                self.note(ODD_LIMITS, "The least Mvar of {ids} is above its most", id_)
+
+    def _feed_linked_islands(self) -> None:
+        """An island that a DC link reaches is alive, and needs a slack: its largest unit, or else the converter."""
+        islands = self.islands()
+        running = [(id_, row) for id_, row in self.users.items() if row["in_service"] and row["kind"] == "generator"]
+        fed = {islands[row["bus_id"]] for _, row in running if row.get("slack")}
+        links = {id_: row for id_, row in self.branches.items() if row["kind"] == "dc_link" and row["in_service"]}
+        running.sort(key=lambda unit: (not unit[1].get("v_pu"), -(unit[1].get("capacity_mw") or 0)))
+        for link_id, link, end in ((id_, row, end) for id_, row in links.items() for end in ("from", "to")):
+            bus_id = link[f"{end}_bus"]
+            if not fed or islands[bus_id] in fed:
+                continue
+            fed.add(islands[bus_id])
+            units = (unit for unit in running if islands[unit[1]["bus_id"]] == islands[bus_id])
+            id_, row = next(units, (f"{link_id}_{end}_balance", None))
+            if row is None:
+                row = self.add_user(id_, "generator", bus_id, p_mw=0.0, capacity_mw=0.0, v_pu=link.get(f"v_{end}_pu"))
+            row.update(slack=True, v_pu=row.get("v_pu") or self.stored_v_pu(row["bus_id"]) or 1.0)
+            self.note(SLACK_CHOSEN, "{ids} is the slack of an island that only a DC link reaches", id_)
+
     def _switch_off_cut_off_users(self) -> None:
         islands = self.islands()
         fed = {islands[row["bus_id"]] for row in self.users.values() if row["in_service"] and row.get("slack")}
@@ -201,12 +249,6 @@ class NetworkBuilder:
             if row["in_service"] and islands[row["bus_id"]] not in fed:
                 row["in_service"] = False
                 self.note(CUT_OFF, "No path leads from a slack to {ids}", id_)
-        for id_, row in self.branches.items():
-            if row["kind"] == "dc_link" and row["in_service"]:
-                dead = [end for end in ("from_bus", "to_bus") if islands[row[end]] not in fed]
-                if dead:
-                    cause = "the DC link {ids} ends in a part of the grid that has no slack"
-                    self.refuse(cause, "Give that part a slack, or take the link out of service", id_)
 
     def _settle_set_points(self, nodes: dict[str, str]) -> None:
         """One voltage and angle for each node: the first slack's, or else the first unit's."""

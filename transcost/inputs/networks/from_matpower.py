@@ -7,10 +7,18 @@ from typing import Any
 
 from transcost.common.data_issues import IssueKind
 from transcost.common.problems import InputError, Problem, refuse
-from transcost.inputs.networks.builder import SET_POINTS, NetworkBuilder, Row, capacity, known, label, positive
+from transcost.inputs.networks.builder import (
+    SET_POINTS,
+    SLACK_CHOSEN,
+    NetworkBuilder,
+    Row,
+    capacity,
+    known,
+    label,
+    positive,
+)
 from transcost.inputs.networks.matpower_case import Case, Field
 from transcost.inputs.networks.offers import COST_CURVE, set_polynomial_offer, set_stepped_offer
-from transcost.inputs.networks.slacks import SLACK_CHOSEN
 from transcost.inputs.networks.tables import NetworkTables
 
 REVERSED_DC_LINE = IssueKind(
@@ -134,6 +142,8 @@ def _add_buses(network: NetworkBuilder, rows: list[Row]) -> None:
         bus_id = _id(row["BUS_I"])
         shunt = {"shunt_mw": row["GS"], "shunt_mvar": row["BS"]}
         network.add_bus(bus_id, name=row["name"], kv=positive(row["BASE_KV"]), zone=label(row[zone_column]), **shunt)
+        if row["BUS_TYPE"] != _ISOLATED:
+            network.store_voltage(bus_id, row["VM"], row["VA"])
         if row["PD"] or row["QD"]:
             power = {"p_mw": row["PD"], "q_mvar": row["QD"], "in_service": row["BUS_TYPE"] != _ISOLATED}
             network.add_user(f"load_{bus_id}", "consumer", bus_id, name=row["name"], **power)

@@ -7,6 +7,8 @@ from transcost.common.data_issues import IssueKind
 from transcost.common.problems import InputError, Problem
 from transcost.inputs.networks.builder import NetworkBuilder, known, label, positive, records
 from transcost.inputs.networks.pandapower_branches import add_branches, per_unit_model
+from transcost.inputs.networks.equivalents import CONTROLS_FIXED, IMPEDANCE_CORRECTED
+from transcost.inputs.networks.pandapower_equivalents import add_equivalents
 from transcost.inputs.networks.pandapower_users import add_users
 from transcost.inputs.networks.quiet import quietly
 from transcost.inputs.networks.tables import NetworkTables
@@ -28,13 +30,6 @@ _MODELLED = {
     **dict.fromkeys(("ext_grid", "gen", "sgen", "storage", "ward", "xward"), ("bus",)),
 }
 _SWITCHED = {"b": "bus", "l": "line", "t": "trafo", "t3": "trafo3w"}
-_UNMODELLED = {
-    "svc": ("a static var compensator", "a gen of 0 MW or a shunt"),
-    "ssc": ("a static synchronous compensator", "a gen of 0 MW"),
-    "tcsc": ("a controlled series capacitor", "an impedance"),
-    **dict.fromkeys(("vsc", "vsc_stacked", "vsc_bipolar", "b2b_vsc", "bi_vsc"), ("a converter", "a dcline")),
-    **dict.fromkeys(("line_dc", "load_dc", "source_dc"), ("a DC grid", "a dcline")),
-}
 _STUDY_SETTINGS = {
     "enforce_q_lims": "network.reactive_limits",
     "distributed_slack": "network.balance",
@@ -51,12 +46,13 @@ def convert_net(net: Any, base_mva: float = 100) -> NetworkTables:
     with quietly("pandapower"):
         _check_references(net, network)
         _check_transformers(net, network)
-        _check_modelled(net, network)
+        _note_controls(net, network)
         network.stop_if_refused()
         model = per_unit_model(net)
         _add_buses(net, network)
         add_branches(net, model, network)
         add_users(net, network)
+        add_equivalents(net, network)
     return network.finish(base_mva)
 
 
@@ -92,12 +88,7 @@ def _check_transformers(net: Any, network: NetworkBuilder) -> None:
                 network.refuse(f"the {name} of {{ids}} is blank or out of range", "Correct it", f"{table}_{index}")
 
 
-def _check_modelled(net: Any, network: NetworkBuilder) -> None:
-    for table, (what, stand_in) in _UNMODELLED.items():
-        for index, row in records(net[table]) if table in net else ():
-            if row.get("in_service", True):
-                remedy = f"Replace it with {stand_in}, or take it out of service"
-                network.refuse(f"{{ids}}: {what} cannot be modelled", remedy, f"{table}_{index}")
+def _note_controls(net: Any, network: NetworkBuilder) -> None:
     for index, row in records(net.controller):
         if not row["in_service"]:
             continue
@@ -106,15 +97,15 @@ def _check_modelled(net: Any, network: NetworkBuilder) -> None:
         if kind == "ConstControl":
             network.note(RUN_SETTINGS, "The time series of {ids} is not read", f"controller_{index}")
         else:
-            remedy = "Run it in pandapower, then take it out of service and save the settled net"
-            network.refuse(f"{{ids}}: a {kind} cannot be modelled", remedy, f"controller_{index}")
+            network.note(CONTROLS_FIXED, f"The {kind} {{ids}} is not run, as in runpp", f"controller_{index}")
+    for id_ in net.get("corrected_transformers", ()):
+        network.note(IMPEDANCE_CORRECTED, "The impedance of {ids} is taken from its curve at its present tap", id_)
     options = net.get("user_pf_options") or {}
     for option, setting in _STUDY_SETTINGS.items():
         if options.get(option):
             network.note(RUN_SETTINGS, f"The option {{ids}} is not applied; see {setting}", option)
-    for option in ("tdpf", "enforce_p_lims"):
-        if options.get(option):
-            network.refuse("the option {ids} cannot be modelled", "Remove it from user_pf_options", option)
+    if options.get("tdpf"):
+        network.note(RUN_SETTINGS, "The option {ids} is not applied: no line's resistance follows its heat", "tdpf")
 
 
 def _add_buses(net: Any, network: NetworkBuilder) -> None:
@@ -122,6 +113,9 @@ def _add_buses(net: Any, network: NetworkBuilder) -> None:
         lon, lat = _position(bus.get("geo"))
         name, zone = label(bus.get("name")), label(bus.get("zone"))
         network.add_bus(str(index), name=name, kv=float(bus["vn_kv"]), zone=zone, lat=lat, lon=lon)
+    for index, result in records(net.res_bus):
+        if str(index) in network.buses:
+            network.store_voltage(str(index), result.get("vm_pu"), result.get("va_degree"))
 
 
 def _position(geo: Any) -> tuple[float | None, float | None]:

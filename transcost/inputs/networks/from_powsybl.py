@@ -1,26 +1,23 @@
-"""A pypowsybl network as a study's tables. RAW, CGMES and UCTE files all come this way."""
+"""A pypowsybl network as a study's tables. RAW, CGMES, UCTE, XIIDM, CDF and DGS files all come this way."""
 
 import io
 import tempfile
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Collection, Mapping
 from typing import Any
 
-from transcost.common.data_issues import IssueKind
 from transcost.common.problems import InputError, Problem
 from transcost.inputs.networks.builder import NetworkBuilder, Row, capacity, known, label
+from transcost.inputs.networks.equivalents import COMPENSATOR, CONTROLS_FIXED, add_compensator, add_converter
+from transcost.inputs.networks.powsybl_control import (
+    hold_voltages_if_none,
+    localise_remote_control,
+    mark_slacks,
+    own_v_pu,
+)
 from transcost.inputs.networks.powsybl_branches import add_branches
 from transcost.inputs.networks.powsybl_grid import Grid
 from transcost.inputs.networks.quiet import quietly
 from transcost.inputs.networks.slacks import set_slacks
-
-CONTROLS_FIXED = IssueKind(
-    "network_controls_fixed",
-    "A regulating tap changer or switched shunt keeps the network file's position in every hour",
-)
-REMOTE_VOLTAGE = IssueKind(
-    "network_remote_voltage",
-    "A generator regulates another bus; it holds its own bus at the voltage that the file's snapshot gives",
-)
 
 _NO_CAPACITY = 9999  # what PSS/E and UCTE write for "no limit"
 
@@ -32,7 +29,7 @@ def load_grid(content: bytes, name: str) -> Any:
         try:
             import pypowsybl
         except ImportError:
-            cause = "reading PSS/E, CGMES and UCTE files needs pypowsybl, which is not installed"
+            cause = "reading this format needs pypowsybl, which is not installed"
             raise InputError(
                 Problem(cause, "Install it from transcost's folder with: pip install '.[formats]'")
             ) from None
@@ -48,7 +45,7 @@ def load_grid(content: bytes, name: str) -> Any:
             # The error often says only that the case is invalid, and the log says why.
             messages = [record.getMessage() for record in logged]
             reasons = [str(error), *[text for text in messages if "PSS/E Validation" not in text][-3:]]
-            reason = "; ".join(text.strip().partition("\n")[0][:200].rstrip(". ") for text in reasons)
+            reason = "; ".join(dict.fromkeys(text.strip().partition("\n")[0][:200].rstrip(". ") for text in reasons))
             whole = "the whole case with its boundary set" if name.endswith(".zip") else "the whole case"
             remedy = f"Correct that, or export {whole} again"
             raise InputError(Problem(f"pypowsybl cannot read the file: {reason}", remedy)) from None
@@ -59,8 +56,13 @@ def add_grid(
     source: Any,
     rename: Callable[[str], str] = str.strip,
     swing_angles: Mapping[str, float] | None = None,
+    complete: Callable[[], Collection[str] | None] = lambda: None,
 ) -> None:
-    """Add all of `source`. `swing_angles`, by bus id, replaces the slack buses that it marks itself."""
+    """Add all of `source`. `swing_angles`, by bus id, replaces the slack buses that it marks itself.
+
+    `complete` adds what the format has beyond `source`, before slacks are chosen. If it returns anything,
+    `source` is not the whole grid, and its load flow is not to be trusted.
+    """
     with quietly("powsybl"):
         grid = Grid(source, rename)
         _check_modelled(grid, network)
@@ -68,30 +70,22 @@ def add_grid(
         _add_buses(grid, network)
         add_branches(grid, network)
         _add_users(grid, network)
+        _add_compensators(grid, network)
+        _add_converters(grid, network)
         _note_controls(grid, network)
-        main_buses = [id_ for id_, bus in grid.buses.items() if bus["connected_component"] == 0]
-        set_slacks(network, _marked_slacks(grid, network) if swing_angles is None else swing_angles, main_buses)
-        _localise_remote_control(grid, network)
+        is_partial = bool(complete())
+        hold_voltages_if_none(grid, network)
+        if swing_angles is None:
+            mark_slacks(grid, network)
+        else:
+            set_slacks(network, swing_angles, grid.main_buses)
+        localise_remote_control(grid, network, is_partial)
 
 
 def _check_modelled(grid: Grid, network: NetworkBuilder) -> None:
-    for id_, row in grid.rows("static_var_compensators"):
-        if row["connected"]:
-            remedy = "Replace it with a generator of 0 MW or a shunt, or disconnect it"
-            network.refuse("{ids}: a static var compensator cannot be modelled", remedy, id_)
-    for table in ("dc_lines", "voltage_source_converters"):
-        for id_, _ in grid.rows(table):
-            network.refuse("{ids}: a DC grid cannot be modelled", "Replace it with two-terminal links", id_)
     for id_, row in grid.rows("grounds"):
         if row["connected"] and row["bus_id"]:
             network.refuse("{ids}: a live bus that is earthed cannot be modelled", "Disconnect it", id_)
-    for id_, row in grid.extension("hvdcAngleDroopActivePowerControl"):
-        if row["enabled"]:
-            network.refuse("{ids}: a DC link that follows the angle cannot be modelled", "Schedule it", id_)
-    for id_, row in grid.rows("vsc_converter_stations"):
-        if _regulates_remotely(row):
-            cause = "{ids}: a converter that regulates another bus cannot be modelled"
-            network.refuse(cause, "Have it regulate its own bus", id_)
 
 
 def _add_buses(grid: Grid, network: NetworkBuilder) -> None:
@@ -110,6 +104,7 @@ def _add_buses(grid: Grid, network: NetworkBuilder) -> None:
             lat=known(position.get("latitude")),
             lon=known(position.get("longitude")),
         )
+        network.store_voltage(id_, bus["v_mag"] / level["nominal_v"], bus["v_angle"])
     for _, switch in grid.rows("switches"):
         if not switch["open"] and switch["bus_breaker_bus1_id"] and switch["bus_breaker_bus2_id"]:
             network.join(grid.bus(switch, "1"), grid.bus(switch, "2"))
@@ -123,6 +118,9 @@ def _add_buses(grid: Grid, network: NetworkBuilder) -> None:
 def _add_users(grid: Grid, network: NetworkBuilder) -> None:
     def add(id_: str, kind: str, row: Row, **columns: Any) -> None:
         network.add_user(id_, kind, grid.bus(row), name=label(row["name"]), in_service=row["connected"], **columns)
+        if known(row["p"]) is not None and known(row["q"]) is not None:
+            sign = -1 if kind == "generator" else 1
+            network.state.powers[id_] = sign * row["p"] + 0.0, sign * row["q"] + 0.0
 
     for id_, row in grid.rows("generators"):
         add(id_, "generator", row, **_generation(row, network.buses[grid.bus(row)]["kv"]))
@@ -145,10 +143,41 @@ def _add_users(grid: Grid, network: NetworkBuilder) -> None:
             continue
         bus_id, shared = f"{id_}_boundary", {"name": label(row["name"]), "in_service": row["connected"]}
         network.add_user(f"{id_}_exchange", "consumer", bus_id, p_mw=row["p0"], q_mvar=row["q0"], **shared)
+        if id_ not in generation and known(row["boundary_p"]) is not None and known(row["p"]) is not None:
+            network.state.powers[f"{id_}_exchange"] = -row["boundary_p"], -row["boundary_q"]
         if id_ in generation:
             columns = _generation(generation[id_], network.buses[bus_id]["kv"])
             if columns["p_mw"] or columns["q_mvar"] or columns["v_pu"]:
                 network.add_user(f"{id_}_source", "generator", bus_id, **columns, **shared)
+
+
+def _add_compensators(grid: Grid, network: NetworkBuilder) -> None:
+    for id_, row in grid.rows("static_var_compensators"):
+        if not row["connected"]:
+            continue
+        bus_id = grid.bus(row)
+        kv = network.buses[bus_id]["kv"]
+        if row["regulating"] and row["regulation_mode"] == "VOLTAGE":
+            least, most = (known(row[end] * kv**2) for end in ("b_min", "b_max"))
+            add_compensator(network, id_, bus_id, own_v_pu(grid, network, id_, row), (least, most), label(row["name"]))
+        else:
+            drawn_mvar = known(row["q"]) or known(row["target_q"]) or 0.0
+            network.buses[bus_id]["shunt_mvar"] -= drawn_mvar / (network.stored_v_pu(bus_id) or 1.0) ** 2
+            network.note(COMPENSATOR, "{ids} holds no voltage, and is a shunt with the snapshot's Mvar", id_)
+
+
+def _add_converters(grid: Grid, network: NetworkBuilder) -> None:
+    """Those of a DC grid that is modelled in detail."""
+    for id_, row in grid.rows("voltage_source_converters"):
+        if not row["connected1"]:
+            continue
+        bus_id, drawn_mw = grid.bus(row, "1"), known(row["p_ac"])
+        if drawn_mw is None and row["control_mode"] != "P_PCC":
+            cause = "{ids} balances a DC grid, and the file does not store its power"
+            network.refuse(cause, "Save the case after a load flow", id_)
+        drawn = complex(known(row["target_p"]) or 0 if drawn_mw is None else drawn_mw, known(row["target_q"]) or 0)
+        v_pu = row["target_v_ac"] / network.buses[bus_id]["kv"] if row["voltage_regulator_on"] else None
+        add_converter(network, id_, bus_id, -drawn, v_pu, label(row["name"]))
 
 
 def _generation(row: Row, kv: float) -> Row:
@@ -173,64 +202,3 @@ def _note_controls(grid: Grid, network: NetworkBuilder) -> None:
         for id_, row in grid.rows(table):
             if row[flag]:
                 network.note(CONTROLS_FIXED, "The regulation of {ids} is held at the file's position", id_)
-
-
-def _marked_slacks(grid: Grid, network: NetworkBuilder) -> dict[str, float]:
-    """For each island, the buses of the node that is marked as slack or has the first reference priority."""
-    ranked = sorted((row["priority"], id_) for id_, row in grid.extension("referencePriorities") if row["priority"])
-    nodes = [row["bus_id"] for _, row in grid.extension("slackTerminal")]
-    nodes += [grid.buses[network.users[id_]["bus_id"]]["bus_id"] for _, id_ in ranked if id_ in network.users]
-    holders = [row for row in network.users.values() if row["in_service"] and row.get("v_pu")]
-    holders.sort(key=lambda row: -(row["capacity_mw"] or 0))
-    islands = network.islands()
-    chosen: dict[str, str] = {}
-    for node in nodes:
-        for row in holders:
-            if grid.buses.get(row["bus_id"], {}).get("bus_id") == node:
-                chosen.setdefault(islands[row["bus_id"]], row["bus_id"])
-    return dict.fromkeys(chosen.values(), 0.0)
-
-
-def _regulates_remotely(row: Row) -> bool:
-    return bool(row["connected"] and row["voltage_regulator_on"] and row["regulated_bus_id"] != row["bus_id"])
-
-
-def _localise_remote_control(grid: Grid, network: NetworkBuilder) -> None:
-    """Solve the snapshot once, to learn the voltage that each remotely regulating unit has at its own bus."""
-    from pypowsybl import loadflow
-
-    islands = network.islands()
-    slack_buses = [row["bus_id"] for row in network.users.values() if row.get("slack")]
-    fed = {islands[bus_id] for bus_id in slack_buses}
-    remote = {id_: row for id_, row in grid.rows("generators") if _regulates_remotely(row)}
-    if not remote:
-        return
-    parameters = loadflow.Parameters(
-        voltage_init_mode=loadflow.VoltageInitMode.DC_VALUES,
-        use_reactive_limits=False,
-        distributed_slack=False,
-        read_slack_bus=False,
-        component_mode=loadflow.ComponentMode.ALL_CONNECTED,
-        provider_parameters={
-            "slackBusSelectionMode": "NAME",
-            "slackBusesIds": ",".join(grid.buses[id_]["bus_id"] for id_ in slack_buses if id_ in grid.buses),
-            "generatorsWithZeroMwTargetAreNotStarted": "false",
-            "newtonRaphsonConvEpsPerEq": "1e-8",
-        },
-    )
-    solved = {
-        (result.connected_component_num, result.synchronous_component_num)
-        for result in (loadflow.run_ac(grid.source, parameters) if slack_buses else ())
-        if result.status == loadflow.ComponentStatus.CONVERGED
-    }
-    buses = dict(grid.rows("bus_breaker_view_buses"))
-    for id_, row in remote.items():
-        bus_id = grid.bus(row)
-        if (buses[bus_id]["connected_component"], buses[bus_id]["synchronous_component"]) in solved:
-            network.users[id_]["v_pu"] = buses[bus_id]["v_mag"] / network.buses[bus_id]["kv"]
-            network.note(REMOTE_VOLTAGE, "The remote set point of {ids} is moved to its own bus", id_)
-        elif islands[bus_id] in fed:
-            cause = "{ids} regulates another bus, and the file's snapshot has no solution to tell its own voltage"
-            network.refuse(cause, "Have it regulate its own bus", id_)
-        else:
-            network.users[id_]["v_pu"] = None

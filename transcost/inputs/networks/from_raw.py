@@ -1,17 +1,29 @@
 """A PSS/E RAW case as a study's tables.
 
-pypowsybl converts the equipment. It passes over some records without a word, so those are first
-refused or rewritten as records that it does read.
+pypowsybl converts the ordinary equipment. It passes over the rest without a word, so that is first rewritten
+as records that it does read, or added afterwards.
 """
 
+from collections import Counter
 from collections.abc import Iterator
 
 from transcost.common.data_issues import IssueKind
-from transcost.common.problems import Problem, refuse, some
+from transcost.common.problems import Problem, refuse
 from transcost.inputs.networks.builder import NetworkBuilder, label, positive
-from transcost.inputs.networks.from_powsybl import CONTROLS_FIXED, add_grid, load_grid
-from transcost.inputs.networks.raw_sections import Line, RawCase, parse_raw
-from transcost.inputs.networks.raw_vsc_lines import settle_vsc_line
+from transcost.inputs.networks.equivalents import CONTROLS_FIXED
+from transcost.inputs.networks.from_powsybl import add_grid, load_grid
+from transcost.inputs.networks.raw_checks import BUS_FIELDS, check_and_mend, tidy_fields
+from transcost.inputs.networks.raw_dc_lines import add_multi_terminal_line, settle_two_terminal_line, settle_vsc_line
+from transcost.inputs.networks.raw_equivalents import (
+    add_facts,
+    add_induction_machine,
+    impedance_factors,
+    plain,
+    settle_loads,
+)
+from transcost.inputs.networks.raw_sections import APOSTROPHE, Line, RawCase
+from transcost.inputs.networks.raw_substations import Shunts, split_buses
+from transcost.inputs.networks.raw_versions import upgraded
 from transcost.inputs.networks.tables import NetworkTables
 
 GENERATOR_AT_LOAD_BUS = IssueKind(
@@ -20,50 +32,89 @@ GENERATOR_AT_LOAD_BUS = IssueKind(
 )
 
 _SWING, _ISOLATED = 3, 4
-_CONVERTED = (*("bus", "load", "fixed shunt", "generator", "branch", "transformer", "two-terminal dc", "vsc dc"),)
-# Sections whose records start with bus numbers, and how many.
-_BUS_FIELDS = {
-    **dict.fromkeys(("load", "fixed shunt", "generator", "switched shunt"), 1),
-    "branch": 2,
-    "switching device": 2,
-    "transformer": 3,
-}
-# Fields that must be numbers. pypowsybl would not say on which line one is not.
-_NUMBERS = {
-    "load": range(2, 11),
-    "fixed shunt": range(2, 5),
-    "generator": range(2, 18),
-    "branch": range(3, 6),
-}
 
 
-def convert_raw(text: str, base_mva: float) -> NetworkTables:
-    case = parse_raw(text)
-    refuse(list(_broken(case))[:20])
-    refuse(_unmodelled(case))
-    network = NetworkBuilder(base_mva)
+def convert_raw(case: RawCase, base_mva: float) -> NetworkTables:
+    case, network = upgraded(case), NetworkBuilder(base_mva)
+    check_and_mend(case, network)
     buses = {line.bus(0): line for line in case.firsts("bus")}
     if not buses:
         return network.finish(base_mva)
     _note_simplifications(case, buses, network)
+    settle_loads(case, buses, network)
+    factors = impedance_factors(case, buses, network)
+    shunts = _shunts(case)
     _rewrite(case, buses)
-    vsc_lines = {record[0].text(0): settle_vsc_line(record) for record in case.sections["vsc dc"]}
-    swing_angles = {id_: line.number(8) for id_, line in buses.items() if line.number(3, 1) == _SWING}
-    grid = load_grid(case.text().encode(), "case.raw")
-    add_grid(network, grid, _plain_id, swing_angles)
-    refuse(_dropped(case, network))
-    for name, columns in vsc_lines.items():
-        network.branches[_plain_id(f"VscDcTransmissionLine-{name}")].update(columns)
+    links = {
+        plain(prefix, record[0].text(0)): settle(record)
+        for section, prefix, settle in (
+            ("vsc dc", "VscDcTransmissionLine", settle_vsc_line),
+            ("two-terminal dc", "TwoTerminalDc", settle_two_terminal_line),
+        )
+        for record in case.sections[section]
+    }
+    whole = RawCase(case.header, case.version, {name: list(records) for name, records in case.sections.items()})
+    tidy_fields(case)
 
-    zone_field = 4 if len({line.number(4, 1) for line in buses.values()}) > 1 else 5
-    for id_, line in buses.items():
-        network.buses[id_].update(kv=positive(line.number(2)), zone=label(line.number(zone_field, 1)))
-    # Star points take the place of their first winding's bus, since the file gives them none.
-    for id_, bus in network.buses.items():
-        if id_ not in buses:
-            beside = network.buses[id_.split("-")[1]]
-            bus.update(kv=beside["kv"], zone=beside["zone"])
+    def complete() -> list[str]:
+        refuse(_dropped(case, network))
+        network.state.voltages.clear()
+        for id_, line in buses.items():
+            if line.number(3, 1) != _ISOLATED:
+                network.store_voltage(id_, line.number(7, 1), line.number(8))
+        for id_, columns in links.items():
+            network.branches[id_].update(columns)
+        for id_, factor in factors.items():
+            row = network.branches[id_]
+            z_pu = complex(row["r_pu"], row["x_pu"]) * factor
+            row.update(r_pu=z_pu.real, x_pu=z_pu.imag)
+        return [*factors, *_add_devices(whole, buses, shunts, network)]
+
+    swing_angles = {id_: line.number(8) for id_, line in buses.items() if line.number(3, 1) == _SWING}
+    add_grid(network, load_grid(case.text().encode(), "case.raw"), _plain_id, swing_angles, complete)
+    _label(network, buses)
     return network.finish(base_mva)
+
+
+def _add_devices(case: RawCase, buses: dict[str, Line], shunts: Shunts, network: NetworkBuilder) -> list[str]:
+    """Returns the ids of all that is new."""
+    before = {*network.branches, *network.users}
+
+    def is_live(*bus_ids: str) -> bool:
+        return all(buses[id_].number(3, 1) != _ISOLATED for id_ in bus_ids if id_ != "0")
+
+    for line in case.firsts("facts"):
+        if line.number(3, 1) and is_live(line.bus(1), line.bus(2)):
+            add_facts(line, network)
+    for line in case.firsts("induction machine"):
+        if line.number(2, 1) and is_live(line.bus(0)):
+            add_induction_machine(line, network)
+    for record in case.sections.get("multi-terminal dc", ()):
+        if record[0].number(4):
+            add_multi_terminal_line(record, network)
+    split = [id_ for record in case.sections.get("substation", ()) for id_ in split_buses(record, shunts, network)]
+    return [*({*network.branches, *network.users} - before), *split]
+
+
+def _shunts(case: RawCase) -> Shunts:
+    fixed = (("F", line, 2, complex(line.number(3), line.number(4))) for line in case.firsts("fixed shunt"))
+    switched = (("S", line, case.at(3, 4), 1j * line.number(case.at(9, 11))) for line in case.firsts("switched shunt"))
+    return {
+        (line.bus(0), kind, line.text(1) or "1"): mva
+        for kind, line, status, mva in (*fixed, *switched)
+        if line.number(status, 1)
+    }
+
+
+def _label(network: NetworkBuilder, buses: dict[str, Line]) -> None:
+    zone_field = 4 if len({line.number(4, 1) for line in buses.values()}) > 1 else 5
+    for id_, bus in network.buses.items():
+        # A bus that the file does not list is placed like the first that its id names.
+        line = buses.get(id_.partition("_node_")[0]) or buses[id_.split("-")[1]]
+        bus.update(kv=positive(line.number(2)), zone=label(line.number(zone_field, 1)))
+    for row in (*network.buses.values(), *network.branches.values()):
+        if row.get("name"):
+            row["name"] = row["name"].replace(APOSTROPHE, "'")
 
 
 def _plain_id(powsybl_id: str) -> str:
@@ -72,49 +123,9 @@ def _plain_id(powsybl_id: str) -> str:
     return id_[1:] if id_[0] == "B" and id_[1:].isdecimal() else id_
 
 
-def _name(section: str, line: Line) -> str:
-    count = _BUS_FIELDS[section]
-    buses = [line.bus(at) for at in range(count) if line.number(at)]
-    return f"{section} {'-'.join(buses)} '{line.text(count) or 1}'"
-
-
-def _broken(case: RawCase) -> Iterator[Problem]:
-    """pypowsybl drops a record whose bus is missing, and renames one that repeats."""
-    buses: set[str] = set()
-    for line in case.firsts("bus"):
-        if line.bus(0) in buses:
-            yield Problem(f"bus {line.bus(0)} is listed twice", "Give it its own number", row=line.row)
-        buses.add(line.bus(0))
-    for section, positions in _NUMBERS.items():
-        for line in case.firsts(section):
-            for position in positions:
-                line.number(position)
-    for _, _, *windings in case.sections["transformer"]:
-        for winding in windings:
-            if winding.number(0, 1) <= 0:
-                yield Problem("the winding's ratio WINDV is not above 0", "Correct it", row=winding.row)
-    for first, *converters in (*case.sections["two-terminal dc"], *case.sections["vsc dc"]):
-        for line in (line for line in converters if line.bus(0) not in buses):
-            cause = f"the DC line {first.text(0)} is at bus {line.bus(0)}, which is not in the bus data"
-            yield Problem(cause, "Add the bus or correct its number", row=line.row)
-    seen = set()
-    for section, count in _BUS_FIELDS.items():
-        for line in case.firsts(section):
-            ends = [line.bus(at) for at in range(count) if at < 2 or line.number(at)]
-            if missing := [bus for bus in ends if bus not in buses]:
-                cause = f"the {_name(section, line)} is at bus {missing[0]}, which is not in the bus data"
-                yield Problem(cause, "Add the bus or correct its number", row=line.row)
-            elif len(set(ends)) < len(ends):
-                yield Problem(f"the {_name(section, line)} joins a bus to itself", "Correct it", row=line.row)
-            key = (section, frozenset(ends), line.text(count) or "1")
-            if key in seen and section != "switched shunt":
-                yield Problem(f"the {_name(section, line)} is listed twice", "Give it its own id", row=line.row)
-            seen.add(key)
-
-
 def _dropped(case: RawCase, network: NetworkBuilder) -> Iterator[Problem]:
     """A last guard, for any record that pypowsybl leaves out for a reason not foreseen here."""
-    counts = {name: len(records) for name, records in case.sections.items()}
+    counts = Counter({name: len(records) for name, records in case.sections.items()})
     windings = sum(3 if line.number(2) else 1 for line in case.firsts("transformer"))
     links = counts["branch"] + windings + counts["two-terminal dc"] + counts["vsc dc"]
     for what, expected, found in (
@@ -124,57 +135,6 @@ def _dropped(case: RawCase, network: NetworkBuilder) -> Iterator[Problem]:
         if found != expected:
             cause = f"pypowsybl converts only {found:,} of the file's {expected:,} {what}"
             yield Problem(cause, "Save the case again from PSS/E")
-
-
-def _unmodelled(case: RawCase) -> Iterator[Problem]:
-    def found(what: str, remedy: str, lines: list[Line], section: str | None = None) -> list[Problem]:
-        names = some(_name(section, line) if section else line.text(0) for line in lines)
-        return [Problem(f"{what} cannot be modelled: {names}", remedy, row=lines[0].row)] if lines else []
-
-    loads = [line for line in case.firsts("load") if line.number(2, 1)]
-    yield from found(
-        "a load that depends on voltage",
-        "Move IP, IQ, YP and YQ into PL and QL, since a meter gives the power drawn",
-        [line for line in loads if any(line.number(at) for at in range(7, 11))],
-        "load",
-    )
-    yield from found(
-        "generation inside a load",
-        "Make it a generator, or subtract it from PL and QL",
-        [line for line in loads if line.number(16) and (line.number(14) or line.number(15))],
-        "load",
-    )
-    yield from found(
-        "an impedance correction table",
-        "Put the corrected impedance in the transformer's record and set its TAB to 0",
-        [
-            first
-            for first, _, *windings in case.sections["transformer"]
-            if first.number(11, 1) and any(winding.number(case.at(13, 23)) for winding in windings)
-        ],
-        "transformer",
-    )
-    yield from found(
-        "a DC line scheduled at its inverter",
-        "Give SETVL as the rectifier's power",
-        [line for line in case.firsts("two-terminal dc") if line.number(1) and line.number(3) < 0],
-    )
-    for section, status, what, stand_in in (
-        ("facts", (3, 1), "a FACTS device", "a generator of 0 MW, a shunt or a branch"),
-        ("multi-terminal dc", (4, 0), "a multi-terminal DC line", "two-terminal lines"),
-        ("induction machine", (2, 1), "an induction machine", "a load or a generator at its bus"),
-    ):
-        lines = [line for line in case.firsts(section) if line.number(*status)]
-        yield from found(what, f"Replace it with {stand_in}, or take it out of service", lines)
-    yield from found(
-        "a substation with open switches",
-        "Save the case as buses and branches, as version 33 does",
-        [
-            first
-            for first, *switches in case.sections.get("substation", ())
-            if any(not line.number(5, 1) for line in switches)
-        ],
-    )
 
 
 def _note_simplifications(case: RawCase, buses: dict[str, Line], network: NetworkBuilder) -> None:
@@ -206,9 +166,8 @@ def _rewrite(case: RawCase, buses: dict[str, Line]) -> None:
         ]
         closed = "1" if line.number(16, 1) else "0"
         sections["branch"].append([Line([*start, *ratings, "0", "0", "0", "0", closed], line.row)])
-    for name, records in sections.items():
-        if name not in _CONVERTED:
-            records.clear()
+    for line in (line for line in buses.values() if line.number(3) == -2):
+        line.set(3, "2")  # the sign says that its units were at a limit
 
     # A swing bus holds its voltage even if its units have no reactive range.
     for line in case.firsts("generator"):
@@ -217,6 +176,9 @@ def _rewrite(case: RawCase, buses: dict[str, Line]) -> None:
             line.set(5, "-9999")
 
     isolated = {id_ for id_, line in buses.items() if line.number(3, 1) == _ISOLATED}
+    for first, *converters in (*sections["two-terminal dc"], *sections["vsc dc"]):
+        if any(line.bus(0) in isolated for line in converters):
+            first.set(1, "0")
     statuses = {
         "load": 2,
         "fixed shunt": 2,
@@ -226,7 +188,7 @@ def _rewrite(case: RawCase, buses: dict[str, Line]) -> None:
     }
     for section, status_field in statuses.items():
         for line in case.firsts(section):
-            ends = [line.bus(at) for at in range(_BUS_FIELDS[section])]
+            ends = [line.bus(at) for at in range(BUS_FIELDS[section])]
             line.fields[: len(ends)] = ends
             # Status 2, 3 or 4 takes one winding of three out, and its bus may well be isolated.
             idle_end = {2: 1, 3: 2, 4: 0}.get(int(line.number(status_field, 1)))

@@ -44,7 +44,7 @@ def per_unit_model(net: Any) -> PerUnitModel:
     chosen = net.get("user_pf_options") or {}
     options = {name: chosen.get(name, default) for name, default in _MODEL_OPTIONS.items()}
     work = copy.copy(net)
-    for table in ("switch", "ssc", "vsc"):
+    for table in ("switch", "svc", "ssc", "tcsc", "vsc"):
         work[table] = net[table].iloc[:0]
     # Consecutive bus numbers, because pandapower makes arrays as long as the largest.
     work["bus"] = net.bus.reset_index(drop=True)

@@ -7,14 +7,16 @@ place of tables. This one builds only tables and plain values.
 import json
 from typing import Any
 
+import numpy as np
 import pandas as pd
+from scipy.interpolate import PchipInterpolator, interp1d
 
 from transcost.common.problems import InputError, Problem, refuse, some
 from transcost.inputs.networks.quiet import quietly
 
 _SAVE_AGAIN = "Save the net again with pandapower.to_json"
 # Nothing here reaches the load flow, and some of it holds objects that only their own classes can upgrade.
-_UNREAD = ("_", "res_", "line_geodata", "characteristic", "profiles", "output_writer", "protection", "group")
+_UNREAD = ("_", "res_", "line_geodata", "profiles", "output_writer", "protection", "group")
 
 
 def load_net(text: str) -> Any:
@@ -35,7 +37,7 @@ def _plain(value: Any) -> Any:
     if not isinstance(value, dict):
         return value
     if "_class" not in value:
-        return {key: _plain(item) for key, item in value.items() if not key.startswith(_UNREAD)}
+        return {key: _plain(item) for key, item in value.items() if key == "res_bus" or not key.startswith(_UNREAD)}
     kind, inner = value["_class"], value.get("_object", "")
     if kind == "pandapowerNet":
         return _plain(json.loads(inner) if isinstance(inner, str) else inner)
@@ -44,6 +46,8 @@ def _plain(value: Any) -> Any:
     if kind == "GeoDataFrame":
         features = json.loads(inner)["features"]
         return pd.DataFrame([row["properties"] for row in features], [int(row["id"]) for row in features])
+    if kind in ("Characteristic", "SplineCharacteristic"):
+        return {**_plain(json.loads(inner) if isinstance(inner, str) else inner), "kind": kind}
     if kind in ("bool", "bool_"):
         return inner not in (False, "false", "False")
     if value.get("_module") in ("numpy", "builtins"):
@@ -80,16 +84,22 @@ def _upgraded(content: dict[str, Any]) -> Any:
     if Version(str(saved_format)) > Version(pandapower.__format_version__):
         cause = f"the net has format {saved_format}, which is newer than {pandapower.__format_version__}"
         raise InputError(Problem(cause, f"Save it with pandapower {pandapower.__version__}"))
+    results, curves = content.pop("res_bus", None), content.pop("characteristic", None)
     if "sn_kva" in content:
         del net["sn_mva"]
     for key, value in content.items():
         is_table = isinstance(net.get(key), pd.DataFrame) or key.endswith(("_cost", "_geodata"))
         net[key] = _table(value, "columns", None) if is_table and isinstance(value, dict) else value
-    refuse([*_blank_flags(net), *_lost_in_upgrade(net)])
+    refuse([*_blank_flags(net), *_apply_old_curves(net, curves)])
+    shifters = _old_phase_shifters(net)
 
     controllers, net["controller"] = net.controller, no_controllers
     positions = net.pop("bus_geodata", None)
     pandapower.convert_format(net, drop_invalid_geodata=True)
+    if shifters:
+        net.trafo.loc[shifters, "tap_changer_type"] = "Ideal"
+    if isinstance(results, pd.DataFrame):
+        net["res_bus"] = results
     if len(controllers):
         net["controller"] = controllers.rename(columns={"controller": "object"})
     if isinstance(positions, pd.DataFrame) and {"x", "y"} <= set(positions):
@@ -113,16 +123,41 @@ def _blank_flags(net: Any) -> list[Problem]:
     return problems
 
 
-def _lost_in_upgrade(net: Any) -> list[Problem]:
-    """Transformer data from before pandapower 3 that its upgrade drops or reads as something else."""
-    problems = []
+def _apply_old_curves(net: Any, curves: Any) -> list[Problem]:
+    """Before pandapower 3 an impedance followed its tap through a curve, which the upgrade drops."""
+    problems, corrected = [], []
     for table in ("trafo", "trafo3w"):
-        for index, row in net[table].iterrows() if "tap_dependency_table" not in net[table] else ():
-            if row.get("tap_dependent_impedance") is True:
-                cause = f"{table}_{index} has an impedance curve in the form used before pandapower 3"
-                problems.append(Problem(cause, "Move it to trafo_characteristic_table and save the net again"))
-            stepped = pd.notna(row.get("tap_step_percent")) and row.get("tap_step_percent")
-            if row.get("tap_phase_shifter") is True and stepped and row["tap_pos"] != row["tap_neutral"]:
-                cause = f"{table}_{index} is an ideal phase shifter that pandapower 3 reads as a ratio tap"
-                problems.append(Problem(cause, "Set its tap_changer_type in pandapower 3 and save the net again"))
+        frame = net[table]
+        for index, row in frame.iterrows() if "tap_dependency_table" not in frame else ():
+            columns = [name for name in frame if name.endswith("_percent_characteristic") and pd.notna(row[name])]
+            for column in columns if row.get("tap_dependent_impedance") is True else ():
+                curve = curves["object"].get(int(row[column])) if isinstance(curves, pd.DataFrame) else None
+                if isinstance(curve, dict):
+                    frame.at[index, column.removesuffix("_characteristic")] = _on_curve(curve, row["tap_pos"])
+                    corrected.append(f"{table}_{index}")
+                else:
+                    problems.append(Problem(f"the net lacks the impedance curve of {table}_{index}", "Add it"))
+        if any(id_.startswith(f"{table}_") for id_ in corrected):
+            frame["tap_dependent_impedance"] = False
+    net["corrected_transformers"] = corrected
     return problems
+
+
+def _on_curve(curve: dict[str, Any], position: float) -> float:
+    x, y = (np.array([_plain(value) for value in curve[name]], float) for name in ("x_vals", "y_vals"))
+    if curve["kind"] == "Characteristic":
+        return float(np.interp(position, x, y))
+    if curve.get("interpolator_kind") == "Pchip":
+        return float(PchipInterpolator(x, y)(position))
+    kind = (curve.get("kwargs") or {}).get("kind", "quadratic")
+    return float(interp1d(x, y, kind, fill_value="extrapolate")(position))
+
+
+def _old_phase_shifters(net: Any) -> list[int]:
+    """Ideal ones from before pandapower 3 with steps in percent, which its upgrade reads as ratio taps."""
+    return [
+        index
+        for index, row in (net.trafo.iterrows() if "tap_dependency_table" not in net.trafo else ())
+        if row.get("tap_phase_shifter") is True and row["tap_pos"] != row["tap_neutral"]
+        if pd.notna(row.get("tap_step_percent")) and row["tap_step_percent"]
+    ]

@@ -19,21 +19,18 @@ def add_users(net: Any, network: NetworkBuilder) -> None:
         for index, row in records(net[table]):
             id_, in_service = f"{table}_{index}", bool(row["in_service"]) and row["bus"] in live_buses
             shared = {"name": label(row.get("name")), "in_service": in_service}
-            network.add_user(id_, kind, str(row["bus"]), **shared, **read(row))
+            user = network.add_user(id_, kind, str(row["bus"]), **shared, **read(row))
+            if table in ("gen", "sgen") and (net.get("user_pf_options") or {}).get("enforce_p_lims"):
+                least, most = known(row.get("min_p_mw")), known(row.get("max_p_mw"))
+                user["p_mw"] = min(
+                    max(user["p_mw"], -math.inf if least is None else least), math.inf if most is None else most
+                )
             if table == "xward":
                 source = {"p_mw": 0.0, "v_pu": float(row["vm_pu"]), "capacity_mw": 0.0}
                 network.add_user(f"{id_}_source", "generator", f"{id_}_inner", **shared, **source)
-            if in_service and _depends_on_voltage(net, row):
-                remedy = "Set its const_z and const_i percentages to 0, since a meter gives the power drawn"
-                network.refuse("{ids}: a load that depends on voltage cannot be modelled", remedy, id_)
             if row.get("reactive_capability_curve") is True:
                 network.note(CAPABILITY_CURVE, "The capability curve of {ids} is not read", id_)
     _add_offers(net, network)
-
-
-def _depends_on_voltage(net: Any, row: Row) -> bool:
-    shares = (value for name, value in row.items() if name.startswith(("const_z_", "const_i_")))
-    return any(map(known, shares)) and (net.get("user_pf_options") or {}).get("voltage_depend_loads", True)
 
 
 def _power(row: Row, sign: int = 1) -> Row:

@@ -5,6 +5,7 @@ from typing import Any
 
 from transcost.common.data_issues import IssueKind
 from transcost.inputs.networks.builder import NetworkBuilder, Row, known, label, positive
+from transcost.inputs.networks.powsybl_control import own_v_pu
 from transcost.inputs.networks.powsybl_grid import Grid
 
 DC_LINK_SIMPLIFIED = IssueKind(
@@ -66,6 +67,8 @@ def _add(
 def _two_ends(grid: Grid, network: NetworkBuilder, id_: str, row: Row) -> Row:
     ends = (grid.bus(row, "1"), grid.bus(row, "2"))
     kv_by_side = {"ONE": network.buses[ends[0]]["kv"], "TWO": network.buses[ends[1]]["kv"]}
+    if known(row["p1"]) is not None and known(row["p2"]) is not None:
+        network.state.flows[id_] = row["p1"], row["p2"]
     return {
         "ends": ends,
         "connected": (row["connected1"], row["connected2"]),
@@ -137,11 +140,18 @@ def _add_three_winding_transformers(grid: Grid, network: NetworkBuilder) -> None
 
 def _add_dc_links(grid: Grid, network: NetworkBuilder) -> None:
     stations = dict([*grid.rows("vsc_converter_stations"), *grid.rows("lcc_converter_stations")])
+    follows_angle = {id_ for id_, row in grid.extension("hvdcAngleDroopActivePowerControl") if row["enabled"]}
     for id_, row in grid.rows("hvdc_lines"):
         first, second = (stations[grid.rename(row[f"converter_station{side}_id"])] for side in "12")
         is_forward = row["converters_mode"] == "SIDE_1_RECTIFIER_SIDE_2_INVERTER"
-        rectifier, inverter = (first, second) if is_forward else (second, first)
         sent_mw = row["target_p"]
+        if id_ in follows_angle and first["connected"] and second["connected"]:
+            if known(first["p"]) is None or known(second["p"]) is None:
+                cause = "the DC link {ids} follows the angle, and the file does not store its flow"
+                network.refuse(cause, "Save the case after a load flow, or schedule the link", id_)
+            is_forward, sent_mw = first["p"] >= second["p"], max(first["p"], second["p"])
+            network.note(DC_LINK_SIMPLIFIED, "{ids} follows the angle, and is scheduled at its stored flow", id_)
+        rectifier, inverter = (first, second) if is_forward else (second, first)
         # The share that arrives: after the rectifier, the line's R·I² at nominal voltage, and the inverter.
         kept = 1 - rectifier["loss_factor"] / 100
         kept *= 1 - row["r"] * sent_mw * kept / row["nominal_v"] ** 2
@@ -152,7 +162,7 @@ def _add_dc_links(grid: Grid, network: NetworkBuilder) -> None:
                 mw = sent_mw if station is rectifier else sent_mw * kept
                 columns[f"q_{end}_mvar"] = -abs(mw * math.tan(math.acos(station["power_factor"])))
             elif station["voltage_regulator_on"]:
-                columns[f"v_{end}_pu"] = station["target_v"] / network.buses[grid.bus(station)]["kv"]
+                columns[f"v_{end}_pu"] = own_v_pu(grid, network, id_, station)
             else:
                 columns[f"q_{end}_mvar"] = known(station["target_q"])
         link = network.add_branch(

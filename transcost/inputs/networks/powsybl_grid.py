@@ -21,12 +21,21 @@ class Grid:
         for _, row in records(limits[limits.acceptable_duration == -1]):
             self._limits.setdefault((rename(row["element_id"]), row["side"]), []).append(row)
 
+    @property
+    def main_buses(self) -> list[str]:
+        return [id_ for id_, bus in self.buses.items() if bus["connected_component"] == 0]
+
     def rows(self, table: str) -> Iterator[tuple[str, Row]]:
         frame = getattr(self.source, f"get_{table}")(all_attributes=True)
         return ((self.rename(id_), row) for id_, row in records(frame))
 
     def extension(self, name: str) -> Iterator[tuple[str, Row]]:
         return ((self.rename(id_), row) for id_, row in records(self.source.get_extensions(name)))
+
+    def original_classes(self) -> dict[str, str]:
+        """The CGMES class of each element that has one."""
+        properties = self.source.get_elements_properties()
+        return dict(properties[properties["key"] == "CGMES.originalClass"]["value"].items())
 
     def bus(self, row: Row, side: str = "") -> str:
         """The bus that a terminal is at, or would be at if it were connected."""

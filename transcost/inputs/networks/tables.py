@@ -1,10 +1,25 @@
 """What every network reader returns."""
 
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field
 
 import polars as pl
 
 from transcost.common.data_issues import DataIssue
+
+
+@dataclass(frozen=True, eq=False)
+class StoredState:
+    """The solution that a file was saved with, by id. Any part may be missing."""
+
+    voltages: dict[str, tuple[float, float]] = field(default_factory=dict)  # of buses: pu and degrees
+    flows: dict[str, tuple[float, float]] = field(default_factory=dict)  # MW into each end of a branch
+    powers: dict[str, tuple[float, float]] = field(default_factory=dict)  # of users, as p_mw and q_mvar count
+
+    @property
+    def is_flat(self) -> bool:
+        """Whether it holds only starting values."""
+        return len({angle for _, angle in self.voltages.values()}) < 2 and not any(map(any, self.flows.values()))
 
 
 @dataclass(frozen=True, eq=False)
@@ -15,3 +30,8 @@ class NetworkTables:
     branches: pl.DataFrame
     users: pl.DataFrame
     issues: tuple[DataIssue, ...] = ()
+    state: StoredState = field(default_factory=StoredState)
+    # The rest is for `init` alone.
+    settings: Mapping[str, str | bool] = field(default_factory=dict)  # of [network], that suit the file
+    series: Mapping[str, pl.DataFrame] = field(default_factory=dict)  # "actual", "flows", "weights": by timestamp
+    remarks: tuple[str, ...] = ()

@@ -2,6 +2,7 @@
 
 import json
 import textwrap
+from collections.abc import Callable
 from datetime import date
 from pathlib import Path
 
@@ -12,8 +13,10 @@ from transcost.inputs.columns import BRANCHES, BUSES, USERS, Table
 from transcost.inputs.networks.read import read_network
 from transcost.inputs.networks.tables import NetworkTables
 from transcost.inputs.study.settings import NetworkSettings
+from transcost.inputs.study.state_file import STATE_FILE, state_frame
 
 METER_TEMPLATE = "meter-template.csv"
+_SERIES_FILES = {"actual": "meters/power.csv", "flows": "link-flows.csv", "weights": "snapshot-hours.csv"}
 
 # Written even when the network file has nothing for them, so that there is a place to fill in.
 _TO_FILL_IN = {
@@ -36,14 +39,15 @@ fiscal_year_starts = 1      # the month; fiscal year 2020 is the one that ends i
 
 [network]
 base_mva = {base_mva:g}              # the base of the per-unit values in branches.csv
-load_flow = "ac"            # or "dc", which has no losses
-balance = "slack"           # or "shared", where all generators share the mismatch
+{load_flow:27} # "ac", or "dc", which has no losses
+{balance:27} # "slack", or "shared", where all generators share the mismatch
+{reactive_limits:27} # whether a unit at its Mvar limit gives up its voltage
 # outages = "outages.csv"   # branch_id, from, until
 
 # Without meter files, each user holds its p_mw from users.csv through every hour.
 # With them, every consumer needs a series, and generators that have none are dispatched.
 [meters]
-# actual = "meters/*.csv"
+{series}
 # forecast = "forecast/*.csv"   # sets the year's rates; without it, each month sets its own
 unit = "MW"                 # MW, kW, MWh or kWh
 stamps = "start"            # whether a timestamp is the start or the end of its interval
@@ -65,20 +69,28 @@ method = "delivery"
 """
 
 
-def init_study(folder: Path, network_file: Path) -> list[Path]:
-    """Write a study that stands without the network file, and return its files. Nothing is overwritten."""
+def init_study(
+    folder: Path, network_file: Path, fit: Callable[[NetworkTables], NetworkTables] = lambda network: network
+) -> list[Path]:
+    """Write a study that stands without the network file, and return its files. Nothing is overwritten.
+
+    `fit` may adjust what was read, with a load flow that this room does not have.
+    """
     refuse(_in_the_way(folder))
     base_mva = NetworkSettings().base_mva
-    network = read_network(network_file, base_mva)
+    network = fit(read_network(network_file, base_mva))
     contents = {
         "study.toml": _settings(network_file, network, base_mva),
         **{f"{table.name}.csv": _csv(_with_blanks(getattr(network, table.name), table)) for table in _TO_FILL_IN},
         METER_TEMPLATE: _csv(_meter_template(network.users)),
+        **({} if network.state.is_flat else {STATE_FILE: _csv(state_frame(network))}),
+        **{_SERIES_FILES[name]: _csv(_with_text_headings(frame)) for name, frame in network.series.items()},
     }
+    refuse(_exists(folder / name) for name in contents if (folder / name).exists())
     written: list[Path] = []
     try:
-        folder.mkdir(parents=True, exist_ok=True)
         for name, text in contents.items():
+            (folder / name).parent.mkdir(parents=True, exist_ok=True)
             with (folder / name).open("x", encoding="utf-8", errors="replace", newline="") as file:
                 written.append(folder / name)
                 file.write(text)
@@ -94,21 +106,39 @@ def _in_the_way(folder: Path) -> list[Problem]:
     """A table in another format would clash with the new one, so it counts too."""
     tables = [f"{table.name}.{suffix}" for table in _TO_FILL_IN for suffix in ("csv", "xlsx", "parquet")]
     return [
-        Problem("it exists already, and is never overwritten", "Choose another folder", str(path))
+        _exists(path)
         for path in sorted(folder.glob("*"))
         if path.name.lower() in ("study.toml", METER_TEMPLATE, *tables)
     ]
 
 
+def _exists(path: Path) -> Problem:
+    return Problem("it exists already, and is never overwritten", "Choose another folder", str(path))
+
+
 def _settings(network_file: Path, network: NetworkTables, base_mva: float) -> str:
     """The reader's notes go in as comments, since the file is not read again."""
-    notes = [
-        textwrap.fill(_printable(issue.detail), 100, initial_indent="#   - ", subsequent_indent="#     ")
-        for issue in network.issues
-    ]
-    heading = ["#", f"# Simplified when {_printable(network_file.name)} was read:"] if notes else []
+    notes = []
+    for heading, texts in (
+        (f"Simplified when {_printable(network_file.name)} was read", [issue.detail for issue in network.issues]),
+        ("Found when its snapshot was solved", network.remarks),
+    ):
+        notes += ["#", f"# {heading}:"] if texts else []
+        notes += [
+            textwrap.fill(_printable(text), 100, initial_indent="#   - ", subsequent_indent="#     ") for text in texts
+        ]
     name = json.dumps(_printable(network_file.stem), ensure_ascii=False)
-    return _STUDY_TOML.format(notes="\n".join([*heading, *notes, ""]), name=name, base_mva=base_mva)
+    chosen = NetworkSettings.model_validate(network.settings)
+    lines = {key: f"{key} = {json.dumps(getattr(chosen, key))}" for key in ("load_flow", "balance", "reactive_limits")}
+    series = _series_settings(network)
+    return _STUDY_TOML.format(notes="\n".join([*notes, ""]), name=name, base_mva=base_mva, series=series, **lines)
+
+
+def _series_settings(network: NetworkTables) -> str:
+    """Series that cover no whole month would stop every bill, so they are only offered."""
+    lines = ['actual = "meters/*.csv"', *([f'flows = "{_SERIES_FILES["flows"]}"'] * ("flows" in network.series))]
+    is_billable = "actual" in network.series and "weights" not in network.series
+    return "\n".join(line if is_billable else f"# {line}" for line in lines)
 
 
 def _printable(text: str) -> str:
@@ -137,6 +167,11 @@ def _meter_template(users: pl.DataFrame) -> pl.DataFrame:
 def _as_text(cells: pl.Expr) -> pl.Expr:
     """On one line, and with an apostrophe before whatever a spreadsheet would take for a formula."""
     return cells.str.replace_all(r"[[:cntrl:]]+", " ").str.strip_chars().str.replace(r"^([=+\-@#])", "'$1")
+
+
+def _with_text_headings(frame: pl.DataFrame) -> pl.DataFrame:
+    headings = pl.select(_as_text(pl.lit(pl.Series(frame.columns)))).to_series()
+    return frame.rename(dict(zip(frame.columns, headings, strict=True)))
 
 
 def _csv(frame: pl.DataFrame) -> str:

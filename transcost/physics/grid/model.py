@@ -46,6 +46,7 @@ class Grid:
     is_ac: Bools
     admittance_pu: Complexes  # branches × (ff, ft, tf, tt); 0 for DC links
     susceptance_pu: Floats  # of the DC load flow
+    tap: Floats
     shift_rad: Floats
     links: Links
 
@@ -112,6 +113,7 @@ def build_grid(study: Study) -> Grid:
         is_ac=is_ac,
         admittance_pu=_admittances(branches) * is_ac[:, np.newaxis],
         susceptance_pu=_inverse(reactance_pu) * is_ac,
+        tap=numbers(branches, "tap"),
         shift_rad=np.radians(numbers(branches, "shift_deg")),
         links=_links(branches, ~is_ac, np.stack([from_node, to_node], axis=1)),
         user_ids=users["user_id"].to_list(),

@@ -15,7 +15,7 @@ from transcost.inputs.study.settings import Settings
 from transcost.physics.grid.model import Grid
 from transcost.physics.hours.inputs import Chunk
 from transcost.physics.loadflow.schedule import Schedule
-from transcost.physics.loadflow.solve import OperatingPoint, UnsolvedHour, load_flow, with_links
+from transcost.physics.loadflow.solve import DISPATCH_REMEDY, OperatingPoint, UnsolvedHour, load_flow, with_links
 from transcost.physics.tracing.trace import Side, Tracer
 
 
@@ -62,12 +62,14 @@ def _diagnosis(schedule: Schedule, failure: UnsolvedHour, when: str) -> Problem:
         remedy = "Check impedances, taps and shunts, and that they are per unit of network.base_mva"
         return Problem(f"{cause}, not even with a small part of its load", f"{remedy}; then meters.unit")
     p_mw = schedule.p_mw[failure.row]
+    undispatched = schedule.hours(np.array([failure.row])).undispatched()
     largest = int(np.abs(p_mw).argmax())
     return Problem(
         f"{cause}: the voltage collapses beyond {failure.solvable_share:.0%} of that hour's power. "
         f"It has {np.maximum(p_mw, 0).sum():,.0f} MW injected and {np.maximum(-p_mw, 0).sum():,.0f} MW withdrawn, "
         f"the largest by {schedule.topology.grid.user_ids[largest]} at {abs(p_mw[largest]):,.0f} MW",
-        "Check that hour's readings and the branches that are out",
+        "Check that hour's readings and the branches that are out"
+        + (f". If those are right, {undispatched}. {DISPATCH_REMEDY}" if undispatched else ""),
     )
 
 

@@ -4,6 +4,8 @@ from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
+from scipy import sparse
+from scipy.sparse.linalg import spsolve
 
 from transcost.common.arrays import Bools, Complexes, Floats, ratio
 from transcost.physics.grid.topology import Topology
@@ -47,6 +49,25 @@ def dc_start(topology: Topology, injection_mw: Floats) -> Complexes:
     return np.nan_to_num(topology.held_v_pu, nan=1.0) * np.exp(1j * model.angles_rad(injection_mw))
 
 
+def no_load_magnitudes(topology: Topology) -> Floats:
+    """Each node's voltage when only the transformers' ratios act: ln V minimises Σ |y| (ln V_from − ln tap − ln V_to)².
+
+    A start of 1 pu puts a whole tap across each transformer, which is a vast current if its impedance is tiny.
+    """
+    grid, held = topology.grid, topology.held_v_pu
+    on = np.flatnonzero(topology.ac_on & topology.live[grid.from_node])
+    ends = np.concatenate([grid.from_node[on], grid.to_node[on]])
+    places = (np.tile(np.arange(len(on)), 2), ends)
+    incidence = sparse.csr_array((np.repeat([1.0, -1.0], len(on)), places), shape=(len(on), grid.nodes))
+    weighted = incidence.T @ sparse.diags_array(np.abs(grid.admittance_pu[on, 1]))
+    free, matrix = np.isnan(held), (weighted @ incidence).tocsr()
+    log_v = np.log(np.where(free | ~topology.live, 1.0, held))
+    if free.any():
+        pull = weighted @ np.log(grid.tap[on]) - matrix @ log_v
+        log_v[free] = spsolve(matrix[free][:, free].tocsc(), pull[free])
+    return np.exp(log_v) * topology.live
+
+
 def solve_ac(
     problem: AcProblem, start: Complexes, tolerance: float, reactive_limits: bool, solver: Solver = newton
 ) -> tuple[Complexes, Bools]:
@@ -60,7 +81,7 @@ def solve_ac(
     voltage, solved = solver(problem, start, tolerance)
     if not reactive_limits:
         return voltage, solved
-    least, most = _reactive_range_pu(topology)
+    least, most = reactive_range_pu(topology)
     problem = replace(problem, target=problem.target.copy(), free_magnitude=problem.free_magnitude.copy())
     while True:
         output = (node_power_pu(topology, voltage) - problem.target).imag
@@ -75,7 +96,7 @@ def solve_ac(
         voltage[again], solved[again] = solver(problem.hours(again), voltage[again], tolerance)
 
 
-def _reactive_range_pu(topology: Topology) -> tuple[Floats, Floats]:
+def reactive_range_pu(topology: Topology) -> tuple[Floats, Floats]:
     """Of each node's voltage-holding units together. Slacks and DC links have no limits."""
     grid, holding = topology.grid, topology.holds_voltage
     limited = topology.free_angle.copy()

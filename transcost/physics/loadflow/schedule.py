@@ -45,6 +45,15 @@ class Schedule:
         from_links = grid.at_nodes((grid.links.q_mvar * fixed).reshape(1, -1), grid.links.node.ravel())
         return self.node_mw() + 1j * (grid.at_nodes(self.q_mvar * ~topology.holds_voltage) + from_links)
 
+    def undispatched(self) -> str | None:
+        """Says so if, in the first hour, generation and draw are more than a fifth apart."""
+        others_mw = np.where(self.topology.grid.is_slack, np.maximum(self.p_mw[0], 0), self.p_mw[0])
+        fed_mw, drawn_mw = np.maximum(others_mw, 0).sum(), np.maximum(-others_mw, 0).sum()
+        units = (self.topology.grid.is_generator & self.topology.user_on).sum()
+        if self.shared or units <= len(self.topology.slacks) or abs(fed_mw - drawn_mw) <= 0.2 * max(fed_mw, drawn_mw):
+            return None
+        return f"the generation is no dispatch: {fed_mw:,.0f} MW stand against a draw of {drawn_mw:,.0f} MW"
+
     def user_shares(self) -> Floats:
         """hours × users: parts of each island's mismatch, by output; the slacks' if no generator runs."""
         topology, grid = self.topology, self.topology.grid

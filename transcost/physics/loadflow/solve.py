@@ -6,11 +6,24 @@ import numpy as np
 
 from transcost.common.arrays import Bools, Complexes, Floats, Ints
 from transcost.inputs.study.settings import NetworkSettings
-from transcost.physics.loadflow.ac import ac_flows_mw, ac_problem, dc_start, node_power_pu, solve_ac, tolerance_pu
+from transcost.physics.loadflow.ac import (
+    ac_flows_mw,
+    ac_problem,
+    dc_start,
+    no_load_magnitudes,
+    node_power_pu,
+    solve_ac,
+    tolerance_pu,
+)
 from transcost.physics.loadflow.dc import DcModel
 from transcost.physics.loadflow.fallback import NoSolution, robust_solve
 from transcost.physics.loadflow.newton import AcProblem
 from transcost.physics.loadflow.schedule import Schedule
+
+DISPATCH_REMEDY = (
+    'Set network.balance = "shared", so that all generators make up the difference; '
+    "or leave their p_mw blank, and they are dispatched"
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -58,7 +71,10 @@ def ac_load_flow(schedule: Schedule, reactive_limits: bool, start: Complexes | N
         start = dc_start(topology, problem.target.real * base_mva)
     voltage, solved = solve_ac(problem, start, tolerance, reactive_limits)
     failed = np.flatnonzero(~solved)
-    for row in failed:
+    if len(failed):
+        no_load = no_load_magnitudes(topology) * np.exp(1j * np.angle(start[failed]))
+        voltage[failed], solved[failed] = solve_ac(problem.hours(failed), no_load, tolerance, reactive_limits)
+    for row in np.flatnonzero(~solved):
         hour = np.array([row])
         try:
             voltage[hour] = solve_ac(problem.hours(hour), start[hour], tolerance, reactive_limits, _fallback)[0]
@@ -70,7 +86,13 @@ def ac_load_flow(schedule: Schedule, reactive_limits: bool, start: Complexes | N
 
 def _fallback(problem: AcProblem, start: Complexes, tolerance: float) -> tuple[Complexes, Bools]:
     unloaded = dc_start(problem.topology, np.zeros(start.shape))
-    voltage = robust_solve(problem, np.concatenate([start, unloaded]), tolerance)
+    try:
+        voltage = robust_solve(problem, np.concatenate([start, unloaded]), tolerance)
+    except NoSolution as failure:
+        if failure.solvable_share:
+            raise
+        no_load = no_load_magnitudes(problem.topology) * np.exp(1j * np.angle(unloaded))
+        voltage = robust_solve(problem, no_load, tolerance)
     return voltage[np.newaxis], np.array([True])
 
 

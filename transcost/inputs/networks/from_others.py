@@ -1,0 +1,21 @@
+"""The formats that pypowsybl reads with little help: XIIDM and its JSON form, IEEE CDF, and PowerFactory's DGS."""
+
+import re
+
+from transcost.common.problems import InputError, Problem
+from transcost.inputs.networks.builder import NetworkBuilder
+from transcost.inputs.networks.from_powsybl import add_grid, load_grid
+from transcost.inputs.networks.tables import NetworkTables
+
+_NAMES = {"XIIDM": "case.xiidm", "JIIDM": "case.jiidm", "CDF": "case.txt", "DGS": "case.dgs"}
+
+
+def convert_other(text: str, format_name: str, base_mva: float) -> NetworkTables:
+    if format_name == "XIIDM" and "<!DOCTYPE" in text:
+        raise InputError(Problem("the XML has a DOCTYPE, which can point to other files", "Remove it"))
+    network = NetworkBuilder(base_mva)
+    add_grid(network, load_grid(text.encode(), _NAMES[format_name]))
+    if format_name == "CDF":  # pypowsybl gives 1 kV to a bus that has none
+        for bus in (bus for bus in network.buses.values() if bus["kv"] == 1):
+            bus["kv"] = None
+    return network.finish(base_mva)

@@ -1,0 +1,140 @@
+"""Who holds which voltage in a pypowsybl network, and who is the slack."""
+
+from transcost.common.data_issues import IssueKind
+from transcost.inputs.networks.builder import SLACK_CHOSEN, NetworkBuilder, Row, positive
+from transcost.inputs.networks.powsybl_grid import Grid
+from transcost.inputs.networks.slacks import set_slacks
+
+REMOTE_VOLTAGE = IssueKind(
+    "network_remote_voltage",
+    "A unit regulates another bus; it holds its own bus at the voltage that the file's snapshot gives",
+)
+NO_VOLTAGE_CONTROL = IssueKind(
+    "network_no_voltage_control",
+    "Every voltage control of an island is off in the network file, so its units hold their set points all the same",
+)
+SEVERAL_SLACKS = IssueKind(
+    "network_several_slacks",
+    "Several infeeds are references without a schedule; each is a slack at its stored angle",
+)
+
+
+def _is_remote(row: Row) -> bool:
+    return bool(row["connected"] and row["regulated_bus_id"] != row["bus_id"])
+
+
+def own_v_pu(grid: Grid, network: NetworkBuilder, id_: str, row: Row) -> float:
+    """What a regulating device holds its own bus at. For a remote target, the stored voltage or the same per unit."""
+    bus_id = grid.bus(row)
+    if not _is_remote(row):
+        return float(row["target_v"] / network.buses[bus_id]["kv"])
+    network.note(REMOTE_VOLTAGE, "The remote set point of {ids} is moved to its own bus", id_)
+    regulated = network.buses.get(grid.rename(row["regulated_bus_breaker_bus_id"] or " 0"))
+    target_pu = row["target_v"] / regulated["kv"] if regulated else 1.0
+    return float((None if network.state.is_flat else network.stored_v_pu(bus_id)) or target_pu)
+
+
+def hold_voltages_if_none(grid: Grid, network: NetworkBuilder) -> None:
+    """No island runs without voltage control, so where all of it is off, its flags were never set."""
+    islands = network.islands()
+    held = {islands[row["bus_id"]] for row in network.users.values() if row["in_service"] and row.get("v_pu")}
+    unheld = {islands[bus_id] for bus_id in grid.main_buses} - held
+    for id_, row in grid.rows("generators") if unheld else ():
+        user = network.users[id_]
+        if user["in_service"] and islands[user["bus_id"]] in unheld and positive(row["target_v"]):
+            v_pu = own_v_pu(grid, network, id_, row)
+            if not network.state.is_flat:
+                v_pu = network.stored_v_pu(user["bus_id"]) or v_pu
+            if 0.8 < v_pu < 1.2:
+                user.update(v_pu=v_pu, q_mvar=0.0)
+                network.note(NO_VOLTAGE_CONTROL, "{ids} holds its voltage, though its control is off", id_)
+
+
+def mark_slacks(grid: Grid, network: NetworkBuilder) -> None:
+    """In each island, the node that is marked as slack or has the first reference priority."""
+    priorities = {id_: row["priority"] for id_, row in grid.extension("referencePriorities") if row["priority"]}
+    priorities |= {id_: row.pop("priority") for id_, row in network.users.items() if row.get("priority")}
+    ranked = [id_ for _, id_ in sorted((priority, id_) for id_, priority in priorities.items()) if id_ in network.users]
+    nodes = [row["bus_id"] for _, row in grid.extension("slackTerminal")]
+    nodes += [grid.buses[network.users[id_]["bus_id"]]["bus_id"] for id_ in ranked]
+    units = [(id_, row) for id_, row in network.users.items() if row["in_service"] and row["kind"] == "generator"]
+    units.sort(key=lambda unit: -(unit[1].get("capacity_mw") or 0))
+    at_node: dict[str, list[tuple[str, Row]]] = {}
+    for id_, row in units:
+        at_node.setdefault(grid.buses.get(row["bus_id"], {}).get("bus_id"), []).append((id_, row))
+    islands = network.islands()
+    chosen: dict[str, str] = {}
+    marked = [unit for node in nodes for unit in at_node.get(node, ())]
+    for _, row in marked:
+        if row.get("v_pu"):
+            chosen.setdefault(islands[row["bus_id"]], row["bus_id"])
+    for id_, row in marked:
+        if islands[row["bus_id"]] not in chosen and (id_ in priorities or not ranked):
+            chosen[islands[row["bus_id"]]] = row["bus_id"]
+            row.update(v_pu=network.stored_v_pu(row["bus_id"]) or 1.0, q_mvar=0.0)
+            network.note(SLACK_CHOSEN, "The slack {ids} holds no voltage in the file, and here holds its bus's", id_)
+    set_slacks(network, dict.fromkeys(chosen.values(), 0.0), grid.main_buses)
+    _add_further_slacks(grid, network, [id_ for id_ in ranked if priorities[id_] == priorities[ranked[0]]])
+
+
+def _add_further_slacks(grid: Grid, network: NetworkBuilder, references: list[str]) -> None:
+    """A reference without a schedule gives what its angle asks, as where a grid hangs on another at several points."""
+    if len(references) < 2:
+        return
+    classes = {grid.rename(id_): kind for id_, kind in grid.original_classes().items()}
+    islands, widened = network.islands(), set()
+    for id_ in references:
+        row, stored = network.users[id_], network.state.powers.get(id_)
+        is_infeed = abs(stored[0]) > 0.1 if stored else classes.get(id_) == "ExternalNetworkInjection"
+        if is_infeed and row["in_service"] and row.get("v_pu") and not row["p_mw"] and not row.get("slack"):
+            row["slack"] = True
+            widened.add(islands[row["bus_id"]])
+            network.note(SEVERAL_SLACKS, "{ids} is a further slack", id_)
+    for row in network.users.values():
+        if row.get("slack") and islands[row["bus_id"]] in widened:
+            row["angle_deg"] = network.state.voltages.get(row["bus_id"], (1.0, 0.0))[1]
+
+
+def localise_remote_control(grid: Grid, network: NetworkBuilder, is_partial: bool) -> None:
+    """Solve the snapshot once, to learn the voltage that each remotely regulating unit has at its own bus."""
+    remote = {id_: row for id_, row in grid.rows("generators") if row["voltage_regulator_on"] and _is_remote(row)}
+    if not remote:
+        return
+    islands = network.islands()
+    slack_buses = [row["bus_id"] for row in network.users.values() if row.get("slack")]
+    fed = {islands[bus_id] for bus_id in slack_buses}
+    is_stored = is_partial and not network.state.is_flat
+    solved = set() if is_stored or not slack_buses else _solve(grid, slack_buses)
+    buses = dict(grid.rows("bus_breaker_view_buses"))
+    for id_, row in remote.items():
+        bus_id = grid.bus(row)
+        if (buses[bus_id]["connected_component"], buses[bus_id]["synchronous_component"]) in solved:
+            network.users[id_]["v_pu"] = buses[bus_id]["v_mag"] / network.buses[bus_id]["kv"]
+            network.note(REMOTE_VOLTAGE, "The remote set point of {ids} is moved to its own bus", id_)
+        else:
+            network.users[id_]["v_pu"] = own_v_pu(grid, network, id_, row) if islands[bus_id] in fed else None
+
+
+def _solve(grid: Grid, slack_buses: list[str]) -> set[tuple[int, int]]:
+    """The components that pypowsybl's load flow solves."""
+    from pypowsybl import PyPowsyblError, loadflow
+
+    parameters = loadflow.Parameters(
+        voltage_init_mode=loadflow.VoltageInitMode.DC_VALUES,
+        use_reactive_limits=False,
+        distributed_slack=False,
+        read_slack_bus=False,
+        component_mode=loadflow.ComponentMode.ALL_CONNECTED,
+        provider_parameters={
+            "slackBusSelectionMode": "NAME",
+            "slackBusesIds": ",".join(grid.buses[id_]["bus_id"] for id_ in slack_buses if id_ in grid.buses),
+            "generatorsWithZeroMwTargetAreNotStarted": "false",
+            "newtonRaphsonConvEpsPerEq": "1e-8",
+        },
+    )
+    try:
+        results = loadflow.run_ac(grid.source, parameters)
+    except PyPowsyblError:
+        return set()
+    converged = (result for result in results if result.status == loadflow.ComponentStatus.CONVERGED)
+    return {(result.connected_component_num, result.synchronous_component_num) for result in converged}

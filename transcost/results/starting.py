@@ -1,0 +1,141 @@
+"""Starts a study whose snapshot is as near as can be to the network file's own solution."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+import polars as pl
+
+from transcost.common.problems import InputError, some
+from transcost.inputs.networks.tables import NetworkTables, StoredState
+from transcost.inputs.study.init import init_study
+from transcost.inputs.study.load import make_study
+from transcost.inputs.study.settings import Settings
+from transcost.inputs.study.state_file import Reference
+from transcost.results.snapshot import Snapshot
+
+_WORTH_A_CHANGE = 0.5  # of the gap that is left
+
+
+def start_study(folder: Path, network_file: Path) -> tuple[list[Path], list[str]]:
+    """The files written, and what solving the snapshot showed."""
+    remarks: list[str] = []
+
+    def fit(network: NetworkTables) -> NetworkTables:
+        network = fitted(network)
+        remarks.extend(network.remarks)
+        return network
+
+    return init_study(folder, network_file, fit), remarks
+
+
+def fitted(network: NetworkTables) -> NetworkTables:
+    """The first of the ways to read the file that agrees with its stored state, or else the nearest."""
+    try:
+        snapshot = snapshot_of(network)
+    except InputError:
+        return network  # `check` names the problem at its row, in files that the user can then mend
+    if not snapshot.exists:
+        return network
+    best = network
+    for candidate in _candidates(network, snapshot) if snapshot.unexplained_mw else ():
+        trial = snapshot_of(candidate)
+        is_solution = trial.stored and trial.stored.is_solution
+        if is_solution and trial.unexplained_mw < _WORTH_A_CHANGE * snapshot.unexplained_mw:
+            best, snapshot = candidate, trial
+            if not trial.unexplained_mw:
+                break
+    if not snapshot.point and (undispatched := snapshot.schedule.undispatched()):
+        remark = f'network.balance is "shared", because one slack cannot carry the snapshot: {undispatched}'
+        shared = _with(network, remark, balance="shared")
+        if (trial := snapshot_of(shared)).point:
+            best, snapshot = shared, trial
+    remarks, issues = snapshot.findings()
+    found = [*(f"Data issue {issue.kind.name}: {issue.detail}" for issue in issues), *remarks]
+    # A state that is no solution would only make `check` say so again.
+    state = best.state if snapshot.stored and snapshot.stored.is_solution else StoredState()
+    return replace(best, remarks=(*best.remarks, *found), state=state)
+
+
+def snapshot_of(network: NetworkTables) -> Snapshot:
+    settings = Settings.model_validate({"network": dict(network.settings)})
+    return Snapshot(make_study(settings, network.buses, network.branches, network.users), Reference.of(network))
+
+
+def _candidates(network: NetworkTables, snapshot: Snapshot) -> Iterator[NetworkTables]:
+    """From the least change to the most."""
+    if snapshot.stored is None or snapshot.study.settings.network.load_flow == "dc":
+        return
+    if snapshot.stored.is_solution:
+        yield _with_limits(network)
+    if (at_powers := _at_stored_powers(network)) is not network:
+        snapshot = snapshot_of(at_powers)
+        yield at_powers
+        yield _with_limits(at_powers)
+    if snapshot.stored and snapshot.stored.is_solution:
+        at_voltages = _at_stored_voltages(_at_stored_links(at_powers, snapshot), snapshot)
+        yield at_voltages
+
+
+def _with(network: NetworkTables, remark: str, **settings: str | bool) -> NetworkTables:
+    return replace(network, settings={**network.settings, **settings}, remarks=(*network.remarks, remark))
+
+
+def _with_limits(network: NetworkTables) -> NetworkTables:
+    return _with(network, "network.reactive_limits is on, because the stored state needs it", reactive_limits=True)
+
+
+def _updated(network: NetworkTables, table: str, rows: dict[str, dict[str, float]], what: str) -> NetworkTables:
+    """With new cells by id and column, and a remark that says so."""
+    if not rows:
+        return network
+    frame: pl.DataFrame = getattr(network, table)
+    for column in sorted({column for cells in rows.values() for column in cells}):
+        new = pl.Series([rows.get(id_, {}).get(column) for id_ in frame.to_series()], dtype=pl.Float64)
+        frame = frame.with_columns((new.fill_null(frame[column]) if column in frame else new).alias(column))
+    changed = replace(network, users=frame) if table == "users" else replace(network, branches=frame)
+    return _with(changed, f"Taken from the stored state, which differs from the file's set points: {what} {some(rows)}")
+
+
+def _at_stored_powers(network: NetworkTables) -> NetworkTables:
+    """The file's solver may have shared the mismatch out, or let loads follow their voltage."""
+    rows = {}
+    for user in network.users.filter("in_service").iter_rows(named=True):
+        if power := network.state.powers.get(user["user_id"]):
+            cells = {"p_mw": power[0], **({} if user.get("v_pu") else {"q_mvar": power[1]})}
+            if any(abs(value - (user.get(column) or 0)) > 1e-3 for column, value in cells.items()):
+                rows[user["user_id"]] = cells
+    return _updated(network, "users", rows, "the power of")
+
+
+def _at_stored_voltages(network: NetworkTables, snapshot: Snapshot) -> NetworkTables:
+    """Units may have shared the control of a bus, followed a droop, or not held their voltage at all."""
+    assert snapshot.stored
+    topology, grid = snapshot.schedule.topology, snapshot.schedule.topology.grid
+    stored_pu = np.round(np.abs(snapshot.stored.voltage), 10)[grid.user_node]
+    moved = np.flatnonzero(topology.holds_voltage & (np.abs(stored_pu - grid.v_pu) > 1e-9))
+    return _updated(network, "users", {grid.user_ids[at]: {"v_pu": stored_pu[at]} for at in moved}, "the voltage of")
+
+
+def _at_stored_links(network: NetworkTables, snapshot: Snapshot) -> NetworkTables:
+    """What the stored voltages leave over at a converter's bus is the converter's, whose model is only rough."""
+    assert snapshot.stored
+    topology, grid = snapshot.schedule.topology, snapshot.schedule.topology.grid
+    links, on = grid.links, topology.link_on
+    sharing = np.maximum(np.bincount(links.node[on].ravel(), minlength=grid.nodes), 1)
+    excess_mva = (np.nan_to_num(snapshot.stored.excess_mva) / sharing)[links.node]
+    ends_mw = snapshot.schedule.link_ends_mw()[0] - excess_mva.real * topology.free_angle[links.node]
+    rows: dict[str, dict[str, float]] = {}
+    for at in np.flatnonzero(on):
+        cells = rows[grid.branch_ids[links.branch[at]]] = {}
+        sent_mw, loss_mw = ends_mw[at].max(), ends_mw[at].sum() - links.loss_mw[at]
+        if 0 <= loss_mw < 0.2 * sent_mw:
+            cells.update(flow_mw=np.copysign(sent_mw, ends_mw[at, 0]), loss_share=loss_mw / sent_mw)
+        for side, end in enumerate(("from", "to")):
+            node = links.node[at, side]
+            if np.isnan(topology.held_v_pu[node]):
+                cells[f"q_{end}_mvar"] = links.q_mvar[at, side] + excess_mva[at, side].imag
+            elif topology.link_holds_voltage[at, side] and abs(snapshot.stored.voltage[node]) > 0:
+                cells[f"v_{end}_pu"] = round(abs(snapshot.stored.voltage[node]), 10)
+    return _updated(network, "branches", {id_: cells for id_, cells in rows.items() if cells}, "the MW and Mvar of")
