@@ -13,9 +13,14 @@ from transcost.inputs.study.init import init_study
 from transcost.inputs.study.load import make_study
 from transcost.inputs.study.settings import Settings
 from transcost.inputs.study.state_file import Reference
-from transcost.results.snapshot import Snapshot
+from transcost.results.snapshot import LARGE_MW, Snapshot
 
 _WORTH_A_CHANGE = 0.5  # of the gap that is left
+# The branches whose whole shunt pypowsybl puts at one end, where other tools put half at each.
+_ONE_SIDED = {
+    "boundary lines": pl.col("to_bus").str.ends_with("_boundary"),
+    "transformers": pl.col("kind") == "transformer",
+}
 
 
 def start_study(folder: Path, network_file: Path) -> tuple[list[Path], list[str]]:
@@ -38,6 +43,11 @@ def fitted(network: NetworkTables) -> NetworkTables:
         return network  # `check` names the problem at its row, in files that the user can then mend
     if not snapshot.exists:
         return network
+    for kind in _ONE_SIDED if snapshot.unexplained_mw else ():
+        if snapshot.stored and (split := _with_split_shunts(network, kind)) is not network:
+            trial = snapshot_of(split)
+            if trial.stored and trial.stored.is_solution and trial.stored.left_mw < 0.7 * snapshot.stored.left_mw:
+                network, snapshot = split, trial
     best = network
     for candidate in _candidates(network, snapshot) if snapshot.unexplained_mw else ():
         trial = snapshot_of(candidate)
@@ -74,8 +84,13 @@ def _candidates(network: NetworkTables, snapshot: Snapshot) -> Iterator[NetworkT
         yield at_powers
         yield _with_limits(at_powers)
     if snapshot.stored and snapshot.stored.is_solution:
-        at_voltages = _at_stored_voltages(_at_stored_links(at_powers, snapshot), snapshot)
-        yield at_voltages
+        if (at_links := _at_stored_links(at_powers, snapshot)) is not at_powers:
+            yield at_links
+            yield _with_limits(at_links)
+        at_voltages = _at_stored_voltages(at_links, snapshot)
+        # Set points are a choice of the file's author, and give way only to a state that is then reproduced.
+        if snapshot_of(at_voltages).unexplained_mw <= LARGE_MW:
+            yield at_voltages
 
 
 def _with(network: NetworkTables, remark: str, **settings: str | bool) -> NetworkTables:
@@ -84,6 +99,20 @@ def _with(network: NetworkTables, remark: str, **settings: str | bool) -> Networ
 
 def _with_limits(network: NetworkTables) -> NetworkTables:
     return _with(network, "network.reactive_limits is on, because the stored state needs it", reactive_limits=True)
+
+
+def _with_split_shunts(network: NetworkTables, kind: str) -> NetworkTables:
+    branches = network.branches
+    if "b_from_pu" not in branches:
+        return network
+    moves = _ONE_SIDED[kind] & (pl.col("g_to_pu") == 0) & (pl.col("b_to_pu") == 0)
+    ends = ((part, end) for part in "gb" for end in ("from", "to"))
+    halves = (
+        pl.when(moves).then(pl.col(f"{part}_from_pu") / 2).otherwise(f"{part}_{end}_pu").alias(f"{part}_{end}_pu")
+        for part, end in ends
+    )
+    remark = f"The shunts of {kind} are split between their ends, as the stored state has them"
+    return _with(replace(network, branches=branches.with_columns(halves)), remark)
 
 
 def _updated(network: NetworkTables, table: str, rows: dict[str, dict[str, float]], what: str) -> NetworkTables:

@@ -143,6 +143,13 @@ class NetworkBuilder:
         """Record a simplification. Equal details merge, and `{ids}` in them stands for the elements."""
         self._notes[kind, detail][id_] = None
 
+    def forget(self, kind: IssueKind, id_: str) -> None:
+        """Take back a note that no longer holds."""
+        for key in [key for key in self._notes if key[0] == kind]:
+            self._notes[key].pop(id_, None)
+            if not self._notes[key]:
+                del self._notes[key]
+
     def refuse(self, cause: str, remedy: str, id_: str) -> None:
         """Record what cannot be read. Equal causes merge, and `{ids}` in them stands for the elements."""
         self._refusals[cause, remedy][id_] = None
@@ -160,7 +167,10 @@ class NetworkBuilder:
         self._check_values()
         self.stop_if_refused()
         self._join_zero_impedances()
-        nodes = self._nodes()
+        nodes = self.nodes()
+        for bus_id, node in nodes.items():
+            if node != bus_id:
+                self.buses[bus_id]["joined_to"] = node
         self._drop_odd_limits()
         self._feed_linked_islands()
         self._switch_off_cut_off_users()
@@ -198,15 +208,11 @@ class NetworkBuilder:
             row["in_service"] = False
             self.note(ZERO_IMPEDANCE, "The buses of {ids} are one node, because r and x are 0", id_)
 
-    def _nodes(self) -> dict[str, str]:
-        """Each bus's node, named after the first of its buses; also fills in `joined_to`."""
+    def nodes(self) -> dict[str, str]:
+        """Each bus's node, named after the first of its buses."""
         groups = _groups(self.buses, self._couplers)
         first: dict[str, str] = {}
-        nodes = {bus_id: first.setdefault(groups[bus_id], bus_id) for bus_id in self.buses}
-        for bus_id, node in nodes.items():
-            if node != bus_id:
-                self.buses[bus_id]["joined_to"] = node
-        return nodes
+        return {bus_id: first.setdefault(groups[bus_id], bus_id) for bus_id in self.buses}
 
     def islands(self) -> dict[str, str]:
         """For each bus, one bus that stands for its AC island."""

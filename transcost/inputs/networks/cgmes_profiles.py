@@ -9,6 +9,7 @@ import zipfile
 from collections import defaultdict
 from collections.abc import Callable, Iterator
 from pathlib import Path
+from urllib.parse import unquote
 
 from transcost.common import limits
 from transcost.common.problems import InputError, Problem
@@ -24,6 +25,11 @@ Attributes = dict[str, str]  # by the name after the dot; a reference is the oth
 
 def plain_id(written: bytes) -> str:
     return written.decode(errors="replace").rpartition("#")[2].removeprefix("urn:uuid:").removeprefix("_")
+
+
+def spellings(id_: str) -> tuple[str, ...]:
+    """The ways that pypowsybl may have decoded it."""
+    return tuple(dict.fromkeys((id_, unquote(id_), unquote(id_.replace("+", " ")))))
 
 
 def _objects(classes: str) -> re.Pattern[bytes]:

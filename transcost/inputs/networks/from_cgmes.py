@@ -5,40 +5,44 @@ pypowsybl converts them. What it would ignore, misread or leave out is first rew
 
 import re
 from typing import Any
-from urllib.parse import unquote
 
-from transcost.common.data_issues import IssueKind
 from transcost.common.problems import InputError, Problem
-from transcost.inputs.networks.builder import NetworkBuilder, capacity, known
-from transcost.inputs.networks.cgmes_boundary import add_missing_boundary
-from transcost.inputs.networks.cgmes_profiles import GATHER_PROFILES, Attributes, Profiles
-from transcost.inputs.networks.equivalents import VOLTAGE_DEPENDENT_LOAD, add_converter
+from transcost.inputs.networks.builder import NetworkBuilder, capacity, known, positive
+from transcost.inputs.networks.cgmes_boundary import add_missing_exchanges, add_missing_voltages
+from transcost.inputs.networks.cgmes_converters import CONVERTERS, restore_converters, schedule_in_mw
+from transcost.inputs.networks.cgmes_profiles import GATHER_PROFILES, Attributes, Profiles, spellings
+from transcost.inputs.networks.cgmes_state import (
+    reverse_sv_injections,
+    settle_shunts,
+    shifter_readings,
+    take_solved_positions,
+)
+from transcost.inputs.networks.equivalents import VOLTAGE_DEPENDENT_LOAD
 from transcost.inputs.networks.from_powsybl import add_grid, load_grid
+from transcost.inputs.networks.slacks import set_infeeds
+from transcost.inputs.networks.stored_balance import StoredBalance
 from transcost.inputs.networks.tables import NetworkTables
 
-SOLVED_POSITION = IssueKind(
-    "network_solved_position", "A tap changer or shunt is at the position that the SV profile gives, and not SSH's"
-)
-
 # Equipment that carries, draws or supplies power.
-_CONVERTERS = "VsConverter|CsConverter"
 _SOURCES = "SynchronousMachine|ExternalNetworkInjection|PowerElectronicsConnection"
-_INJECTIONS = f"{_CONVERTERS}|{_SOURCES}|AsynchronousMachine|EnergySource|StaticVarCompensator"
+_INJECTIONS = f"{CONVERTERS}|{_SOURCES}|AsynchronousMachine|EnergySource|StaticVarCompensator"
 _EQUIPMENT = (
     f"{_INJECTIONS}|ACLineSegment|SeriesCompensator|EquivalentBranch|PowerTransformer|EnergyConsumer|ConformLoad"
     "|NonConformLoad|StationSupply|EquivalentShunt|LinearShuntCompensator|NonlinearShuntCompensator"
 )
 _SWITCHES = "Switch|Breaker|Disconnector|LoadBreakSwitch|DisconnectingCircuitBreaker|Fuse|Jumper"
-_TAP_CHANGERS = r"RatioTapChanger|PhaseTapChanger(?:Linear|Symmetrical|Asymmetrical|Tabular)"
 
 
 def convert_cgmes(profiles: Profiles, base_mva: float) -> NetworkTables:
     _check_profiles(profiles)
     network = NetworkBuilder(base_mva)
-    add_missing_boundary(profiles, network)
-    _disconnect_what_is_out_of_service(profiles)
-    _take_solved_positions(profiles, network)
-    _reverse_sv_injections(profiles)
+    add_missing_voltages(profiles, network)
+    idle = _switch_off(profiles)
+    schedule_in_mw(profiles, network)
+    _fill_in_sections(profiles)
+    _rewrite_equivalent_branches(profiles)
+    take_solved_positions(profiles, network)
+    reverse_sv_injections(profiles)
     grid = load_grid(profiles.zipped(), "case.zip")
     stand_ins = {
         id_: each for id_, each in _dropped(grid, profiles).items() if re.fullmatch(_INJECTIONS, each["class"])
@@ -49,7 +53,15 @@ def convert_cgmes(profiles: Profiles, base_mva: float) -> NetworkTables:
     for id_, each in _dropped(grid, profiles).items():
         remedy = "Correct the element and its terminals"
         network.refuse(f"the {each['class']} {{ids}} could not be converted", remedy, id_)
-    add_grid(network, grid, complete=lambda: _restore(stand_ins, network))
+
+    def complete() -> list[str]:
+        changed = [*_take_out(idle, network), *add_missing_exchanges(profiles, network)]
+        return [*changed, *_restore(profiles, stand_ins, network), *settle_shunts(profiles, grid, network)]
+
+    add_grid(network, grid, complete=complete)
+    set_infeeds(network, _references(profiles, network))
+    if not network.state.is_flat:
+        StoredBalance(network).settle_shifts(shifter_readings(profiles, network))
     _note_load_responses(profiles, network)
     return network.finish(base_mva)
 
@@ -71,45 +83,72 @@ def _check_profiles(profiles: Profiles) -> None:
         raise InputError(Problem(cause, "Leave out all but one case's profiles"))
 
 
-def _disconnect_what_is_out_of_service(profiles: Profiles) -> None:
-    if not profiles.has(rb"\.inService>\s*false"):
-        return
+def _switch_off(profiles: Profiles) -> set[str]:
+    """The ids of what has `inService` false. That which gets no row of its own is made to do nothing."""
+    if not profiles.has(rb"Equipment\.inService>\s*false"):
+        return set()
     classes = f"Equipment|EquivalentInjection|{_EQUIPMENT}|{_SWITCHES}"
     idle = {id_ for id_, each in profiles.objects(classes).items() if each.get("inService") == "false"}
-    statuses = profiles.objects("SvStatus").values()
-    idle |= {each.get("ConductingEquipment", "") for each in statuses if each.get("inService") == "false"}
-    terminals = [id_ for id_, each in profiles.objects("Terminal").items() if each.get("ConductingEquipment") in idle]
-    profiles.set("Terminal", "connected", dict.fromkeys(terminals, "false"))
     profiles.set(_SWITCHES, "open", dict.fromkeys(idle, "true"))
-    for power in "pq":  # one at a boundary point would still count
+    for power in "pq":
         profiles.set("EquivalentInjection", power, dict.fromkeys(idle, "0"))
+    rowless = (
+        profiles.objects(rf"\w+inearShuntCompensator|EquivalentShunt|StaticVarCompensator|{CONVERTERS}").keys() & idle
+    )
+    terminals = (
+        id_ for id_, each in profiles.objects("Terminal").items() if each.get("ConductingEquipment") in rowless
+    )
+    profiles.set("Terminal", "connected", dict.fromkeys(terminals, "false"))
+    return idle
 
 
-def _take_solved_positions(profiles: Profiles, network: NetworkBuilder) -> None:
-    for state, owner, solved, classes, attribute in (
-        ("SvTapStep", "TapChanger", "position", _TAP_CHANGERS, "step"),
-        ("SvShuntCompensatorSections", "ShuntCompensator", "sections", r"\w+inearShuntCompensator", "sections"),
-    ):
-        devices, moved = profiles.objects(classes), {}
-        for each in profiles.objects(state).values():
-            id_, position = each.get(owner, ""), known(each.get(solved))
-            start = known(devices.get(id_, {}).get(attribute))
-            if position is not None and start is not None and round(position) != round(start):
-                moved[id_] = str(round(position))
-                network.note(SOLVED_POSITION, "{ids} is at its solved position", id_)
-        profiles.set(classes, attribute, moved)
+def _take_out(idle: set[str], network: NetworkBuilder) -> list[str]:
+    taken = []
+    for stem in (spelling for id_ in idle for spelling in spellings(id_)):
+        for id_ in (stem, *(f"{stem}_{part}" for part in ("1", "2", "3", "exchange", "source"))):
+            if (row := network.branches.get(id_) or network.users.get(id_)) and row["in_service"]:
+                row["in_service"] = False
+                taken.append(id_)
+    return taken
 
 
-def _reverse_sv_injections(profiles: Profiles) -> None:
-    """The standard counts them into the node, and pypowsybl makes each a load."""
-    injections = profiles.objects("SvInjection")
-    for power in ("pInjection", "qInjection"):
-        values = {id_: known(each.get(power)) for id_, each in injections.items()}
-        profiles.set("SvInjection", power, {id_: repr(-value) for id_, value in values.items() if value})
+def _fill_in_sections(profiles: Profiles) -> None:
+    """pypowsybl drops a shunt without `normalSections`, though SSH has the number that counts."""
+    normal = b"<cim:ShuntCompensator.normalSections>0</cim:ShuntCompensator.normalSections>"
+    profiles.edit(
+        r"\w+inearShuntCompensator",
+        lambda _, body: body + normal * (b"maximumSections" in body and b"normalSections" not in body),
+    )
 
 
-def _spellings(id_: str) -> tuple[str, ...]:
-    return id_, unquote(id_), unquote(id_.replace("+", " "))
+def _rewrite_equivalent_branches(profiles: Profiles) -> None:
+    """pypowsybl fails on one that is in a voltage level. A series compensator is the same to a load flow."""
+    levels = profiles.objects("VoltageLevel") if profiles.has(rb":EquivalentBranch\s") else {}
+    branches = profiles.objects("EquivalentBranch") if levels else {}
+    ids = [
+        id_
+        for id_, each in branches.items()
+        if each.get("EquipmentContainer") in levels and "EquivalentNetwork" in each
+    ]
+
+    def change(id_: str, body: bytes) -> bytes:
+        return re.sub(rb"EquivalentBranch(?=\.[rx]>)", b"SeriesCompensator", body) if id_ in ids else body
+
+    if ids:
+        profiles.edit("EquivalentBranch", change, dict.fromkeys(ids, "SeriesCompensator"))
+
+
+def _references(profiles: Profiles, network: NetworkBuilder) -> dict[str, bool]:
+    """The users with the first reference priority, and whether each stands for an outer grid."""
+    units = profiles.objects(_SOURCES)
+    ranks = {id_: rank for id_, each in units.items() if (rank := positive(each.get("referencePriority")))}
+    first = min(ranks.values(), default=0)
+    return {
+        spelling: units[id_]["class"] == "ExternalNetworkInjection"
+        for id_, rank in ranks.items()
+        for spelling in spellings(id_)
+        if rank == first and spelling in network.users
+    }
 
 
 def _dropped(grid: Any, profiles: Profiles) -> dict[str, Attributes]:
@@ -120,7 +159,7 @@ def _dropped(grid: Any, profiles: Profiles) -> dict[str, Attributes]:
         id_: each
         for id_, each in equipment.items()
         if "name" in each or len(each) == 1
-        if converted.isdisjoint(_spellings(id_))
+        if converted.isdisjoint(spellings(id_))
     }
 
 
@@ -143,29 +182,26 @@ def _rewrite_as_loads(profiles: Profiles, stand_ins: dict[str, Attributes]) -> N
             each.pop("targetUpcc", None)
 
 
-def _restore(stand_ins: dict[str, Attributes], network: NetworkBuilder) -> list[str]:
+def _restore(profiles: Profiles, stand_ins: dict[str, Attributes], network: NetworkBuilder) -> list[str]:
     """Make each stand-in what it was."""
+    converters = {}
     for written_id, each in stand_ins.items():
-        id_ = next((id_ for id_ in _spellings(written_id) if id_ in network.users), None)
+        id_ = next((id_ for id_ in spellings(written_id) if id_ in network.users), None)
         if id_ is None or each["class"] == "AsynchronousMachine":
             continue
-        row, stored = network.users[id_], network.state.powers.pop(id_, None)
-        v_pu = (known(each.get("targetUpcc")) or 0) / network.buses[row["bus_id"]]["kv"]
-        held_pu = (v_pu if 0.8 < v_pu < 1.2 else network.stored_v_pu(row["bus_id"])) if v_pu else None
-        if re.fullmatch(_CONVERTERS, each["class"]):
-            # The converter that holds the DC voltage has no schedule, so only a solved power is its own.
-            drawn_mva = complex(*stored or (row["p_mw"] or known(each.get("targetPpcc")) or 0, row["q_mvar"]))
-            del network.users[id_]
-            if row["in_service"]:
-                add_converter(network, id_, row["bus_id"], -drawn_mva, held_pu, row["name"])
+        row = network.users[id_]
+        if v_pu := (known(each.get("targetUpcc")) or 0) / network.buses[row["bus_id"]]["kv"]:
+            row["v_pu"] = v_pu if 0.8 < v_pu < 1.2 else network.stored_v_pu(row["bus_id"])
+        if re.fullmatch(CONVERTERS, each["class"]):
+            converters[written_id] = each
             continue
-        row.update(
-            kind="generator", p_mw=0.0 - row["p_mw"], q_mvar=0.0 if held_pu else 0.0 - row["q_mvar"], v_pu=held_pu
-        )
+        row.update(kind="generator", p_mw=0.0 - row["p_mw"], q_mvar=0.0 if row.get("v_pu") else 0.0 - row["q_mvar"])
         row.update(q_min_mvar=known(each.get("minQ")), q_max_mvar=known(each.get("maxQ")))
         row.update(capacity_mw=capacity(each.get("maxP")), priority=known(each.get("referencePriority")))
-        if stored:
+        if stored := network.state.powers.get(id_):
             network.state.powers[id_] = -stored[0], -stored[1]
+    if converters:
+        restore_converters(profiles, converters, network)
     return list(stand_ins)
 
 

@@ -1,13 +1,11 @@
-"""The formats that pypowsybl reads with little help: XIIDM and its JSON form, IEEE CDF, and PowerFactory's DGS."""
-
-import re
+"""The formats that pypowsybl reads with little help: XIIDM and its JSON form, and IEEE CDF."""
 
 from transcost.common.problems import InputError, Problem
 from transcost.inputs.networks.builder import NetworkBuilder
 from transcost.inputs.networks.from_powsybl import add_grid, load_grid
 from transcost.inputs.networks.tables import NetworkTables
 
-_NAMES = {"XIIDM": "case.xiidm", "JIIDM": "case.jiidm", "CDF": "case.txt", "DGS": "case.dgs"}
+_NAMES = {"XIIDM": "case.xiidm", "JIIDM": "case.jiidm", "CDF": "case.txt"}
 
 
 def convert_other(text: str, format_name: str, base_mva: float) -> NetworkTables:

@@ -8,13 +8,13 @@ from typing import Any
 from transcost.common.problems import InputError, Problem
 from transcost.inputs.networks.builder import NetworkBuilder, Row, capacity, known, label
 from transcost.inputs.networks.equivalents import COMPENSATOR, CONTROLS_FIXED, add_compensator, add_converter
+from transcost.inputs.networks.powsybl_branches import add_branches
 from transcost.inputs.networks.powsybl_control import (
     hold_voltages_if_none,
     localise_remote_control,
     mark_slacks,
     own_v_pu,
 )
-from transcost.inputs.networks.powsybl_branches import add_branches
 from transcost.inputs.networks.powsybl_grid import Grid
 from transcost.inputs.networks.quiet import quietly
 from transcost.inputs.networks.slacks import set_slacks

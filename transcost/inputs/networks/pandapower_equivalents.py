@@ -21,6 +21,9 @@ class Solution:
         import pandapower
 
         work = copy.deepcopy(self._net)
+        for name, empty in pandapower.create_empty_network().items():  # JSON loses the types of an empty table
+            if hasattr(empty, "columns") and not len(work.get(name, ())):
+                work[name] = empty
         try:
             pandapower.runpp(work, numba=False, calculate_voltage_angles=True, max_iteration=50)
         except Exception:  # it has no one kind of error for a net that it cannot solve
@@ -50,11 +53,13 @@ def _settle_loads(net: Any, solution: Solution, network: NetworkBuilder) -> None
         shares = {name: (known(value) or 0) / 100 for name, value in row.items() if name.startswith("const_")}
         if not user["in_service"] or not any(shares.values()):
             continue
-        v_pu = solution.result("bus", row["bus"], "vm_pu") or network.stored_v_pu(user["bus_id"]) or 1.0
+        solved_pu = solution.result("bus", row["bus"], "vm_pu")
+        v_pu = solved_pu or network.stored_v_pu(user["bus_id"]) or 1.0
+        voltage = "the voltage that runpp finds" if solved_pu else "the stored voltage or 1 pu, since runpp finds none"
         for column in ("p_mw", "q_mvar"):
             z, i = (shares.get(f"const_{part}_{column[0]}_percent", 0) for part in "zi")
             user[column] *= 1 + i * (v_pu - 1) + z * (v_pu**2 - 1)
-        network.note(VOLTAGE_DEPENDENT_LOAD, "{ids} draws what it does at the snapshot's voltage", f"load_{index}")
+        network.note(VOLTAGE_DEPENDENT_LOAD, f"{{ids}} draws what it does at {voltage}", f"load_{index}")
 
 
 def _add_device(table: str, index: int, row: Row, solution: Solution, network: NetworkBuilder) -> None:

@@ -13,10 +13,6 @@ NO_VOLTAGE_CONTROL = IssueKind(
     "network_no_voltage_control",
     "Every voltage control of an island is off in the network file, so its units hold their set points all the same",
 )
-SEVERAL_SLACKS = IssueKind(
-    "network_several_slacks",
-    "Several infeeds are references without a schedule; each is a slack at its stored angle",
-)
 
 
 def _is_remote(row: Row) -> bool:
@@ -74,25 +70,6 @@ def mark_slacks(grid: Grid, network: NetworkBuilder) -> None:
             row.update(v_pu=network.stored_v_pu(row["bus_id"]) or 1.0, q_mvar=0.0)
             network.note(SLACK_CHOSEN, "The slack {ids} holds no voltage in the file, and here holds its bus's", id_)
     set_slacks(network, dict.fromkeys(chosen.values(), 0.0), grid.main_buses)
-    _add_further_slacks(grid, network, [id_ for id_ in ranked if priorities[id_] == priorities[ranked[0]]])
-
-
-def _add_further_slacks(grid: Grid, network: NetworkBuilder, references: list[str]) -> None:
-    """A reference without a schedule gives what its angle asks, as where a grid hangs on another at several points."""
-    if len(references) < 2:
-        return
-    classes = {grid.rename(id_): kind for id_, kind in grid.original_classes().items()}
-    islands, widened = network.islands(), set()
-    for id_ in references:
-        row, stored = network.users[id_], network.state.powers.get(id_)
-        is_infeed = abs(stored[0]) > 0.1 if stored else classes.get(id_) == "ExternalNetworkInjection"
-        if is_infeed and row["in_service"] and row.get("v_pu") and not row["p_mw"] and not row.get("slack"):
-            row["slack"] = True
-            widened.add(islands[row["bus_id"]])
-            network.note(SEVERAL_SLACKS, "{ids} is a further slack", id_)
-    for row in network.users.values():
-        if row.get("slack") and islands[row["bus_id"]] in widened:
-            row["angle_deg"] = network.state.voltages.get(row["bus_id"], (1.0, 0.0))[1]
 
 
 def localise_remote_control(grid: Grid, network: NetworkBuilder, is_partial: bool) -> None:

@@ -32,11 +32,6 @@ class Grid:
     def extension(self, name: str) -> Iterator[tuple[str, Row]]:
         return ((self.rename(id_), row) for id_, row in records(self.source.get_extensions(name)))
 
-    def original_classes(self) -> dict[str, str]:
-        """The CGMES class of each element that has one."""
-        properties = self.source.get_elements_properties()
-        return dict(properties[properties["key"] == "CGMES.originalClass"]["value"].items())
-
     def bus(self, row: Row, side: str = "") -> str:
         """The bus that a terminal is at, or would be at if it were connected."""
         return self.rename(row[f"bus_breaker_bus{side}_id"])

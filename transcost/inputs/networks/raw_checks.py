@@ -4,7 +4,7 @@ from collections import Counter
 from collections.abc import Iterator
 
 from transcost.common.problems import InputError, Problem, refuse
-from transcost.inputs.networks.builder import ODD_LIMITS, NetworkBuilder
+from transcost.inputs.networks.builder import ODD_LIMITS, ZERO_IMPEDANCE, NetworkBuilder
 from transcost.inputs.networks.equivalents import REPAIRED
 from transcost.inputs.networks.raw_sections import SAVE_AGAIN, Line, RawCase
 
@@ -130,6 +130,11 @@ def _mend_transformers(case: RawCase, buses: dict[str, Line], network: NetworkBu
             if rma < rmi or vma < vmi or is_lost or not 0 <= winding.number(limits + 4) < 10_000:
                 for at, value in ((control, "0"), (control + 1, "0"), *enumerate(["1.1", "0.9"] * 2 + ["33"], limits)):
                     winding.set(at, value)
+        for at in (at for at in range(1, 8 if len(windings) == 3 else 2, 3) if not impedances.number(at)):
+            impedances.set(at, "1e-4")  # as a line without reactance gets
+            network.note(
+                ZERO_IMPEDANCE, "{ids} has no reactance, and gets 0.0001 pu", record_name("transformer", first)
+            )
         for at in range(2, len(impedances.fields[:9]), 3):
             if impedances.number(at, 1) <= 0 and first.number(5, 1) == 1 and first.number(6, 1) == 1:
                 impedances.set(at, "100")  # nothing is on that base

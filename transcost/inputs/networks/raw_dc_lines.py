@@ -1,5 +1,7 @@
 """The schedule and losses of a RAW file's DC lines, where pypowsybl would get them wrong or leave them out."""
 
+import math
+
 import numpy as np
 
 from transcost.common.problems import InputError, Problem
@@ -10,6 +12,8 @@ from transcost.inputs.networks.raw_sections import Line, Record
 
 _HOLDS_VOLTAGE, _HOLDS_POWER = 1, 2
 _IN_MW = 1
+_NOTICED_MW = 1.0
+_WIDEST_USUAL_DEG = 60
 _USUAL_MVAR_PER_MW = 0.5
 _TYPE, _DCSET = 1, 3
 _ROUNDS = 20  # losses are a few percent, so each round gains more than a digit
@@ -48,21 +52,38 @@ def settle_vsc_line(record: Record) -> Row:
 
 
 def settle_two_terminal_line(record: Record) -> Row:
-    """The link's columns. A negative SETVL is what the inverter delivers: P = (VSCHD − RCOMP·I)·I."""
-    line = record[0]
-    delivered_mw, kv = -line.number(3), line.number(4)
+    """The link's columns, where pypowsybl's are far off. VSCHD is held at the inverter, plus RCOMP·I."""
+    line, rectifier, inverter = record
+    setting, kv, ohms, compounding_ohms = line.number(3), line.number(4), line.number(2), line.number(6)
     if line.number(1) and kv <= 0:
         raise InputError(Problem(f"the DC line {line.text(0)} has no voltage VSCHD", "Correct it", row=line.row))
-    line.set(3, repr(abs(delivered_mw)))
+    line.set(3, repr(abs(setting)))
     line.set(4, repr(kv if kv > 0 else 1.0))
-    if delivered_mw <= 0 or line.number(1) != _IN_MW:
+    if not line.number(1) or not setting:
         return {}
-    ka = 0.0
-    for _ in range(_ROUNDS):
-        ka = delivered_mw / (kv - line.number(6) * ka)
-    sent_mw = delivered_mw + line.number(2) * ka**2
-    line.set(3, repr(sent_mw))
-    return {"flow_mw": sent_mw, "loss_share": 1 - delivered_mw / sent_mw}
+    ka, is_at_inverter = abs(setting) / 1000, setting < 0 and line.number(1) == _IN_MW
+    if line.number(1) == _IN_MW:  # P = (VSCHD + R·I)·I, with the resistance up to the end that is scheduled
+        beyond_ohms = (0 if is_at_inverter else ohms) - compounding_ohms
+        ka = 2 * abs(setting) / (kv + math.sqrt(max(kv**2 + 4 * beyond_ohms * abs(setting), 0)))
+    inverter_kv = kv - compounding_ohms * ka
+    sent_mw = (inverter_kv + ohms * ka) * ka
+    columns: Row = {}
+    # pypowsybl takes VSCHD as the rectifier's, which only a line with great losses notices.
+    if is_at_inverter or ohms * abs((sent_mw / kv) ** 2 - ka**2) > _NOTICED_MW:
+        line.set(3, repr(sent_mw) if line.number(1) == _IN_MW else line.text(3))
+        columns |= {"flow_mw": sent_mw, "loss_share": ohms * ka**2 / sent_mw}
+    # It takes the Mvar from the widest angle, which is often 90° for "no limit".
+    if is_at_inverter or max(rectifier.number(2), inverter.number(2)) > _WIDEST_USUAL_DEG:
+        columns["q_from_mvar"] = -_drawn_mvar(rectifier, inverter_kv + ohms * ka, ka)
+        columns["q_to_mvar"] = -_drawn_mvar(inverter, inverter_kv, ka)
+    return columns
+
+
+def _drawn_mvar(converter: Line, kv: float, ka: float) -> float:
+    """With the tap holding the least angle: cos φ = Vd / Vd0, and Vd = Vd0·cos α − 3/π·bridges·Xc·I."""
+    drop_kv = 3 / math.pi * converter.number(1) * abs(converter.number(5)) * ka
+    no_load_kv = (kv + drop_kv) / math.cos(math.radians(min(converter.number(3), _WIDEST_USUAL_DEG)))
+    return ka * math.sqrt(max(no_load_kv**2 - kv**2, 0))
 
 
 def add_multi_terminal_line(record: Record, network: NetworkBuilder) -> None:

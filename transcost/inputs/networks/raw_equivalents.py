@@ -4,6 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from transcost.common.data_issues import IssueKind
 from transcost.inputs.networks.builder import NetworkBuilder, known
 from transcost.inputs.networks.equivalents import (
     COMPENSATOR,
@@ -13,7 +14,6 @@ from transcost.inputs.networks.equivalents import (
     add_compensator,
 )
 from transcost.inputs.networks.powsybl_control import REMOTE_VOLTAGE
-from transcost.common.data_issues import IssueKind
 from transcost.inputs.networks.raw_sections import Line, RawCase
 
 INDUCTION_MACHINE = IssueKind(

@@ -177,6 +177,10 @@ def _convert_text(text: str, format_name: str, base_mva: float) -> NetworkTables
         from transcost.inputs.networks.from_ucte import convert_ucte
 
         return convert_ucte(text, base_mva)
+    if format_name == "DGS":
+        from transcost.inputs.networks.from_dgs import convert_dgs
+
+        return convert_dgs(text, base_mva)
     from transcost.inputs.networks.from_others import convert_other
 
     return convert_other(text, format_name, base_mva)

@@ -1,8 +1,38 @@
 """Chooses slacks for files that mark a bus instead of a unit, or mark nothing."""
 
+from collections import defaultdict
 from collections.abc import Collection, Mapping
 
+from transcost.common.data_issues import IssueKind
 from transcost.inputs.networks.builder import SLACK_CHOSEN, NetworkBuilder
+
+SEVERAL_SLACKS = IssueKind(
+    "network_several_slacks",
+    "Several infeeds are references without a schedule; each is a slack at its stored angle",
+)
+
+
+def set_infeeds(network: NetworkBuilder, references: Mapping[str, bool]) -> None:
+    """Make slacks of references without a schedule, as where a grid hangs on another at several points.
+
+    `references` says of each whether it stands for an outer grid. Any other needs a stored power to count.
+    """
+    islands, infeeds = network.islands(), defaultdict(list)
+    for id_, is_outer_grid in references.items():
+        row, stored = network.users[id_], network.state.powers.get(id_)
+        is_feeding = abs(stored[0]) > 0.1 if stored else is_outer_grid
+        if is_feeding and row["in_service"] and row.get("v_pu") and not row["p_mw"]:
+            infeeds[islands[row["bus_id"]]].append(id_)
+    for ids in [ids for ids in infeeds.values() if not all(network.users[id_].get("slack") for id_ in ids)]:
+        island = islands[network.users[ids[0]]["bus_id"]]
+        for id_, row in network.users.items():
+            if islands[row["bus_id"]] != island or not (id_ in ids or row.get("slack")):
+                continue
+            row["slack"] = id_ in references
+            if row["slack"]:
+                row["angle_deg"] = network.state.voltages.get(row["bus_id"], (1.0, 0.0))[1]
+                network.note(SEVERAL_SLACKS, "{ids} is a slack", id_)
+            network.forget(SLACK_CHOSEN, id_)
 
 
 def set_slacks(network: NetworkBuilder, swing_angles: Mapping[str, float], needed_at: Collection[str]) -> None:
@@ -32,3 +62,9 @@ def set_slacks(network: NetworkBuilder, swing_angles: Mapping[str, float], neede
             else:
                 row.update(v_pu=network.stored_v_pu(row["bus_id"]) or 1.0, q_mvar=0.0)
                 network.note(SLACK_CHOSEN, "No unit holds a voltage, so the slack {ids} does", id_)
+    for bus_id, angle_deg in waiting.items():
+        if islands[bus_id] in unfed:
+            unfed.remove(islands[bus_id])
+            held = {"v_pu": network.stored_v_pu(bus_id) or 1.0, "angle_deg": angle_deg}
+            network.add_user(f"{bus_id}_swing", "generator", bus_id, p_mw=0.0, slack=True, **held)
+            network.note(SLACK_CHOSEN, "No unit runs in the swing bus's island, so {ids} feeds it", f"{bus_id}_swing")

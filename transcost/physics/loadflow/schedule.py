@@ -49,6 +49,7 @@ class Schedule:
         """Says so if, in the first hour, generation and draw are more than a fifth apart."""
         others_mw = np.where(self.topology.grid.is_slack, np.maximum(self.p_mw[0], 0), self.p_mw[0])
         fed_mw, drawn_mw = np.maximum(others_mw, 0).sum(), np.maximum(-others_mw, 0).sum()
+        drawn_mw += self.topology.grid.shunt_pu.real.sum() * self.topology.grid.base_mva
         units = (self.topology.grid.is_generator & self.topology.user_on).sum()
         if self.shared or units <= len(self.topology.slacks) or abs(fed_mw - drawn_mw) <= 0.2 * max(fed_mw, drawn_mw):
             return None

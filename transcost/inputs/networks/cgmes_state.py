@@ -1,0 +1,85 @@
+"""What a CGMES case's SV profile says beyond its SSH."""
+
+from typing import Any
+
+from transcost.common.data_issues import IssueKind
+from transcost.inputs.networks.builder import NetworkBuilder, Row, known, records
+from transcost.inputs.networks.cgmes_profiles import Profiles, spellings
+from transcost.inputs.networks.stored_balance import StoredBalance
+
+SOLVED_POSITION = IssueKind(
+    "network_solved_position", "A tap changer or shunt is at the position that the SV profile gives, and not SSH's"
+)
+
+_TAP_CHANGERS = r"RatioTapChanger|PhaseTapChanger(?:Linear|Symmetrical|Asymmetrical|Tabular)"
+_TAPS = ("SvTapStep", "TapChanger", "position", "step")
+_SECTIONS = ("SvShuntCompensatorSections", "ShuntCompensator", "sections", "sections")
+
+
+def _moved(
+    profiles: Profiles, classes: str, state: str, owner: str, solved: str, given: str
+) -> dict[str, tuple[int, int]]:
+    """SSH's position and SV's, for each device where they differ."""
+    devices, moved = profiles.objects(classes), {}
+    for each in profiles.objects(state).values():
+        id_, end = each.get(owner, ""), known(each.get(solved))
+        start = known(devices.get(id_, {}).get(given))
+        if start is not None and end is not None and round(start) != round(end):
+            moved[id_] = round(start), round(end)
+    return moved
+
+
+def take_solved_positions(profiles: Profiles, network: NetworkBuilder) -> None:
+    for classes, names in ((_TAP_CHANGERS, _TAPS), ("NonlinearShuntCompensator", _SECTIONS)):
+        moved = _moved(profiles, classes, *names)
+        profiles.set(classes, names[-1], {id_: str(end) for id_, (_, end) in moved.items()})
+        for id_ in moved:
+            network.note(SOLVED_POSITION, "{ids} is at its solved position", id_)
+
+
+def settle_shunts(profiles: Profiles, grid: Any, network: NetworkBuilder) -> list[str]:
+    """Take SV's sections, unless its own voltages speak for SSH's: some tools write only 0 or 1 there."""
+    if not (moved := _moved(profiles, "LinearShuntCompensator", *_SECTIONS)):
+        return []
+    balance, shunts, taken = StoredBalance(network), profiles.objects("LinearShuntCompensator"), []
+    rows = dict(records(grid.get_shunt_compensators(all_attributes=True)))
+    for id_, (start, end) in moved.items():
+        row = next((rows[name] for name in spellings(id_) if name in rows), None)
+        if not row or not row["connected"]:
+            continue
+        bus_id = row["bus_breaker_bus_id"].strip()
+        bus = network.buses[bus_id]
+        mw, mvar = (
+            (known(shunts[id_].get(f"{part}PerSection")) or 0) * (end - start) * bus["kv"] ** 2 for part in "gb"
+        )
+        lacking_mvar = balance.excess_mva(bus_id).imag
+        if network.state.is_flat or not abs(lacking_mvar - mvar) > abs(lacking_mvar):
+            bus.update(shunt_mw=bus["shunt_mw"] + mw, shunt_mvar=bus["shunt_mvar"] + mvar)
+            network.note(SOLVED_POSITION, "{ids} is at its solved position", id_)
+            taken.append(id_)
+    return taken
+
+
+def reverse_sv_injections(profiles: Profiles) -> None:
+    """The standard counts them into the node, and pypowsybl makes each a load."""
+    injections = profiles.objects("SvInjection")
+    for power in ("pInjection", "qInjection"):
+        values = {id_: known(each.get(power)) for id_, each in injections.items()}
+        profiles.set("SvInjection", power, {id_: repr(-value) for id_, value in values.items() if value})
+
+
+def shifter_readings(profiles: Profiles, network: NetworkBuilder) -> dict[str, list[Row]]:
+    """For each tabular phase shifter: with its ratio at the first end, and that without its table's reactance."""
+    if not (shifters := profiles.objects("PhaseTapChangerTabular")):
+        return {}
+    ends, readings = profiles.objects("PowerTransformerEnd"), {}
+    table_points = profiles.objects("PhaseTapChangerTablePoint").values()
+    points = {(each.get("PhaseTapChangerTable"), known(each.get("step"))): each for each in table_points}
+    for each in shifters.values():
+        id_ = ends.get(each.get("TransformerEnd", ""), {}).get("PowerTransformer", "")
+        point = points.get((each.get("PhaseTapChangerTable"), known(each.get("step"))))
+        if point and (row := network.branches.get(id_)):
+            squared, more_x = (known(point.get("ratio")) or 1) ** 2, (known(point.get("x")) or 0) / 100
+            cells = {"tap": row["tap"] * squared, "r_pu": row["r_pu"] / squared, "x_pu": row["x_pu"] / squared}
+            readings[id_] = [cells, {**cells, "x_pu": cells["x_pu"] / (1 + more_x or 1)}]
+    return readings
