@@ -15,7 +15,7 @@ from transcost.inputs.study.settings import Settings
 from transcost.inputs.study.state_file import Reference
 from transcost.results.snapshot import LARGE_MW, Snapshot
 
-_WORTH_A_CHANGE = 0.5  # of the gap that is left
+_WORTH_A_CHANGE = 0.8  # the most that a change may leave of the gap
 # The branches whose whole shunt pypowsybl puts at one end, where other tools put half at each.
 _ONE_SIDED = {
     "boundary lines": pl.col("to_bus").str.ends_with("_boundary"),
@@ -46,7 +46,11 @@ def fitted(network: NetworkTables) -> NetworkTables:
     for kind in _ONE_SIDED if snapshot.unexplained_mw else ():
         if snapshot.stored and (split := _with_split_shunts(network, kind)) is not network:
             trial = snapshot_of(split)
-            if trial.stored and trial.stored.is_solution and trial.stored.left_mw < 0.7 * snapshot.stored.left_mw:
+            if (
+                trial.stored
+                and trial.stored.is_solution
+                and trial.stored.left_mw < _WORTH_A_CHANGE * snapshot.stored.left_mw
+            ):
                 network, snapshot = split, trial
     best = network
     for candidate in _candidates(network, snapshot) if snapshot.unexplained_mw else ():

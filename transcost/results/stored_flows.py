@@ -39,10 +39,8 @@ def stored_flows(study: Study, schedule: Schedule, state: StoredState) -> Stored
     ends_mw = np.stack(ac_flows_mw(topology, voltage[np.newaxis]), axis=-1)[0]
     series_mw = grid.admittance_pu[:, 1] * grid.base_mva * topology.ac_on
     # dP = |b| dθ + |g| dV, with an error at each end, and V² of up to 1.2
-    open_mw = 1.2 * sum(
-        np.abs(series_mw) * error_rad[node] + np.abs(series_mw.real) * error_pu[node]
-        for node in (grid.from_node, grid.to_node)
-    )
+    both_pu, both_rad = (error[grid.from_node] + error[grid.to_node] for error in (error_pu, error_rad))
+    open_mw = 1.2 * (np.abs(series_mw) * both_rad + np.abs(series_mw.real) * both_pu)
     excess_mva = node_power_pu(topology, voltage[np.newaxis])[0] * grid.base_mva - schedule.node_mva()[0]
     through_mw = np.nan_to_num(np.abs(ends_mw).max(axis=1))
 
@@ -55,7 +53,7 @@ def stored_flows(study: Study, schedule: Schedule, state: StoredState) -> Stored
 
     def around(values: Floats) -> Floats:
         ends = first[np.concatenate([grid.from_node, grid.to_node])]
-        return np.bincount(ends, np.tile(values * ~is_tie, 2), grid.nodes)
+        return np.asarray(np.bincount(ends, np.tile(values * ~is_tie, 2), grid.nodes), float)
 
     judged = ~np.isin(group, group[~topology.free_angle]) & ~np.isnan(excess_mva)
     beyond_mw = np.where(judged, np.abs(excess_mva.real) - around(open_mw) - 2 * AGREES_WITHIN_MW, 0)
@@ -112,7 +110,7 @@ def _filled_in(schedule: Schedule, voltage: Complexes) -> Complexes:
 
 
 def _without_vector_groups(study: Study, topology: Topology, voltage: Complexes) -> Complexes:
-    """A winding's turn by a multiple of 30° moves no power. Some files have it in their angles and not in their data."""
+    """A winding's turn by a multiple of 30° moves no power. Some files have it only in their angles."""
     grid = topology.grid
     # A star point is taken to be in phase with one of its windings.
     near, shift = voltage.copy(), np.exp(1j * grid.shift_rad)

@@ -96,6 +96,56 @@ Four towns
 Q
 """
 
+CASE_DGS = """\
+$$General;ID(a:40);Descr(a:40);Val(a:40)
+  1;Version;5.0
+* Made up for tests
+$$ElmNet;ID(a:40);loc_name(a:40);fold_id(p);frnom(r)
+  2;Grid;;50
+$$ElmTerm;ID(a:40);loc_name(a:40);fold_id(p);iUsage(i);uknom(r);outserv(i)
+  3;Ashby;2;0;220;0
+  4;Brill;2;0;220;0
+$$TypLne;ID(a:40);loc_name(a:40);fold_id(p);uline(r);sline(r);rline(r);xline(r);cline(r)
+  5;Wire;;220;1;0.08;0.4;0.01
+$$ElmLne;ID(a:40);loc_name(a:40);fold_id(p);typ_id(p);dline(r);nlnum(i);outserv(i)
+  6;Double;2;5;50;2;0
+  7;Spare;2;5;50;1;1
+$$TypSym;ID(a:40);loc_name(a:40);fold_id(p);sgn(r);ugn(r);cosn(r)
+  8;Set;;50;220;0.8
+$$ElmLod;ID(a:40);loc_name(a:40);fold_id(p);plini(r);qlini(r);scale0(r)
+  9;Town;2;60;20;1.5
+$$ElmSym;ID(a:40);loc_name(a:40);fold_id(p);typ_id(p);ngnum(i);pgini(r);qgini(r);usetp(r);iv_mode(i);ip_ctrl(i)
+  10;Plant;2;8;1;0;0;1.02;1;1
+  11;Twins;2;8;2;20;0;1.01;1;0
+$$StaCubic;ID(a:40);loc_name(a:40);fold_id(p);obj_bus(i);obj_id(p)
+  20;a;3;0;6
+  21;b;4;1;6
+  22;c;3;0;7
+  23;d;4;1;7
+  24;e;4;0;9
+  25;f;3;0;10
+  26;g;4;0;11
+"""
+
+CASE_CDF = "\n".join(
+    [
+        " 01/01/26 MADE UP              100.0  2026 W Two towns",
+        "BUS DATA FOLLOWS                             2 ITEMS",
+        *(
+            f"{bus:4} {name:12}  1  1 {kind:2} 1.020    0.0{mw:9.1f}{0:9.1f}{0:9.1f}{0:8.1f}{220:8.1f}  1.020"
+            "     0.0     0.0   0.0    0.0        0"
+            for bus, name, kind, mw in ((1, "Ashby", 3, 0), (2, "Brill", 0, 50))
+        ),
+        "-999",
+        "BRANCH DATA FOLLOWS                          1 ITEMS",
+        "   1    2  1  1 1 0  0.02000   0.08000     0.0200     0     0     0    0 0  0.0       0.0 0.0    0.0     0.0"
+        "    0.0   0.0",
+        *("-999", "LOSS ZONES FOLLOWS                     0 ITEMS", "-99"),
+        *("INTERCHANGE DATA FOLLOWS                 0 ITEMS", "-9"),
+        *("TIE LINES FOLLOWS                     0 ITEMS", "-999", "END OF DATA", ""),
+    ]
+)
+
 
 def changed(text, *edits):
     """`text` with each (old, new) edit made."""

@@ -51,6 +51,7 @@ UCTE = "\n".join(
 def pypowsybl_flows(path, tables):
     """With the same slack, and nothing else taking part in balance or control."""
     grid = pypowsybl.network.load(path)
+    grid.apply_solved_tap_position_and_section_count_values()
     slacks = grid.get_generators().loc[tables.users.filter("slack")["user_id"].to_list()]
     options = {
         "slackBusSelectionMode": "NAME",
@@ -101,9 +102,7 @@ def two_countries():
 
 
 def breakers_and_dc_links():
-    grid = example("four_substations_node_breaker_network")
-    grid.remove_elements("SVC")
-    return grid
+    return example("four_substations_node_breaker_network")
 
 
 def line_open_at_one_end():
@@ -114,7 +113,7 @@ def line_open_at_one_end():
 
 GRIDS = {
     "remote control, three windings and two countries": two_countries,
-    "breakers and DC links": breakers_and_dc_links,
+    "breakers, DC links and a compensator": breakers_and_dc_links,
     "open end": line_open_at_one_end,
     "ieee57": lambda: example("ieee57"),
 }
@@ -130,6 +129,22 @@ def test_cgmes_gives_pypowsybls_flows(tmp_path, name):
         assert [found[f"{id_}_{side}"][0] for side in "123"] == pytest.approx([row.p1, row.p2, row.p3], abs=0.01)
     if name.startswith("remote"):
         assert {"network_remote_voltage", "network_controls_fixed"} <= issue_names(tables)
+
+
+@pytest.mark.parametrize("form", ["XIIDM", "JIIDM"])
+def test_iidm_gives_pypowsybls_flows(tmp_path, form):
+    name = f"case.{form.lower()}"
+    tables = read_text(tmp_path, name, breakers_and_dc_links().save_to_string(form))
+    assert largest_gap_mw(flows(tables), pypowsybl_flows(tmp_path / name, tables)[0]) < 0.01
+    has(tables.users, "SVC", kind="generator", p_mw=0, capacity_mw=0, v_pu=1)
+    assert flows(read_text(tmp_path, "renamed.txt", (tmp_path / name).read_bytes())) == flows(tables)
+
+
+def test_a_link_that_follows_the_angle_runs_at_its_stored_flow(tmp_path):
+    grid = breakers_and_dc_links()
+    grid.create_extensions("hvdcAngleDroopActivePowerControl", id="HVDC1", droop=100, p0=3, enabled=True)
+    grid.update_vsc_converter_stations(id=["VSC1", "VSC2"], p=[-19.5, 20.0])
+    has(read_text(tmp_path, "case.xiidm", grid.save_to_string()).branches, "HVDC1", flow_mw=-20)
 
 
 def test_ucte_gives_pypowsybls_flows(tmp_path):
@@ -156,11 +171,6 @@ def test_equipment_that_pypowsybl_leaves_out_is_refused(tmp_path, profiles):
     stray = b'<cim:EnergyConsumer rdf:ID="_stray"></cim:EnergyConsumer></rdf:RDF>'
     edited = {name: re.sub(b"</rdf:RDF>", stray, xml) if "EQ" in name else xml for name, xml in profiles.items()}
     assert "EnergyConsumer stray" in refusal(tmp_path, "case.zip", zipped(edited)).cause
-
-
-def test_a_compensator_is_refused_by_name(tmp_path):
-    problem = refusal(tmp_path, "case.zip", cgmes(example("four_substations_node_breaker_network")))
-    assert "static var compensator" in problem.cause
 
 
 def test_a_zip_that_unpacks_past_the_limit_is_refused(tmp_path, profiles, monkeypatch):

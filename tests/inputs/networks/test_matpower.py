@@ -7,6 +7,7 @@ from scipy.io import savemat
 from tests.inputs.networks.samples import CASE_M, changed, flows, has, issue_names, read_text, refusal
 from transcost.inputs.networks.matpower_script import parse_m
 
+INDICES = "[F, T, R, ...\n X] = idx_brch;"
 DC_LINE = "mpc.dcline = [20 40 1 {} 0 0 0 1.01 1.0 -50 70 -9 9 -9 9 1 0.02];\n"
 
 
@@ -46,6 +47,15 @@ def test_flows_do_not_depend_on_the_studys_base(tmp_path):
         [("function mpc", "function [baseMVA, bus, gen, branch]"), ("mpc.", "")],
         [("0.02   0.12", "2e-2   +.12")],
         [("};\n", "};\nend\n")],
+        [("= 200;", "= 2 * 10^2;"), ("90  25", "180/2 +5^2"), ("45  10", "50 - 5  sqrt(100)"), ("-90 ", "-3^2*10 ")],
+        [("90  25", "90e3 25e3"), ("};\n", "};\ndefine_constants;\nmpc.bus(3, [PD, QD]) = mpc.bus(3, PD:QD) / 1e3;")],
+        [("0.14 ", "0.28 "), ("};\n", f"}};\n{INDICES}\nmpc.branch(end-2, X) = mpc.branch(4, X) ./ 2;")],
+        [("= 200;", "= 1;\nk = 2; if k == 1, mpc.baseMVA = 3; elseif k >= 2\nmpc.baseMVA = 200; else\nload x\nend")],
+        [
+            ("0.97  0  1;", "0.97 0 1; 10 40 1 1 0 0 0 0 0 0 1;"),
+            ("};\n", "};\nmpc.branch(mpc.branch(:,3) == 1, :) = [];"),
+        ],
+        [("1.03", "9"), ("};\n", "};\nk = find(mpc.gen(:, 6) > 2 & ~isinf(mpc.gen(:, 4)));\nmpc.gen(k, 6) = 1.03;")],
     ],
 )
 def test_every_way_to_spell_a_case_reads_alike(tmp_path, edits):
@@ -111,15 +121,16 @@ def test_a_branch_without_impedance_joins_its_buses(tmp_path):
 @pytest.mark.parametrize(
     ("old", "new", "line", "words"),
     [
-        ("mpc.gencost", "k = 2;\nmpc.bus(:, 3) = mpc.bus(:, 3) / k;\nmpc.gencost", 25, "mpc.bus(:, 3)"),
+        ("mpc.gencost", "k = 2;\nmpc.bus(:, 3) = mpc.bus(:, 3) / j;\nmpc.gencost", 25, "'j'"),
+        ("mpc.gencost", "mpc.bus(9, 3) = 1;\nmpc.gencost", 24, "outside"),
+        ("mpc.gencost", "a = ones(1e6, 1e6);\nmpc.gencost", 24, "more numbers"),
+        ("mpc.gencost", "a = " + "(" * 500 + "1" + ")" * 500 + ";\nmpc.gencost", 24, "nested"),
+        ("mpc.gencost", "for k = 1:2\nmpc.baseMVA = k;\nend\nmpc.gencost", 24, "loop"),
+        ("mpc.gencost", "a = system('ls');\nmpc.gencost", 24, "calls system"),
         ("mpc.gencost", "mpc = scale_load(2, mpc);\nmpc.gencost", 24, "scale_load"),
         ("mpc.gencost", "eval('mpc.baseMVA = 1');\nmpc.gencost", 24, "eval"),
-        ("mpc.gencost", "if 0\nmpc.baseMVA = 1;\nend\nmpc.gencost", 24, "if 0"),
-        ("= 200;", "= 2 * 100;", 4, "code"),
-        ("];\nmpc.gen =", "] / 1000;\nmpc.gen =", 5, "code"),
-        ("];\nmpc.gen =", "]';\nmpc.gen =", 5, "code"),
-        ("90  25", "90/2  25", 8, "90/2"),
-        ("90  25", "90 - 25", 8, "'-'"),
+        ("90  25", "9O  25", 8, "'O'"),
+        ("90  25", "90 - 25", 10, "differ in length"),
         ("90  25", "90", 8, "12 values"),
         ("90  25", "NaN  25", 8, "not a number"),
         ("0.9;", "0,9;", 6, "decimal"),

@@ -26,8 +26,8 @@ from transcost.inputs.networks.read import read_network
 pytestmark = pytest.mark.filterwarnings("ignore::DeprecationWarning")
 
 BUNDLED = Path(pandapower.networks.__file__).parent / "power_system_test_case_jsons"
-# pandapower does not solve the first, and the second has a load that depends on voltage.
-GRIDS = sorted({path.stem for path in BUNDLED.glob("*.json")} - {"case11_iwamoto", "case5_demo_gridcal"})
+# pandapower does not solve that one.
+GRIDS = sorted({path.stem for path in BUNDLED.glob("*.json")} - {"case11_iwamoto"})
 
 
 def add_line(net, from_bus, to_bus, **options):
@@ -230,17 +230,7 @@ def setting(table, column, value):
 @pytest.mark.parametrize(
     ("change", "named"),
     [
-        (lambda net: pp.create_load(net, 2, 5, const_z_p_percent=40), "load_2"),
-        (lambda net: pp.create_svc(net, 2, 1, -10, 1, 120), "svc_0"),
-        (lambda net: pp.create_tcsc(net, 1, 2, 1, -10, 5, 140), "tcsc_0"),
-        (lambda net: pp.create_ssc(net, 2, 0, 5), "ssc_0"),
-        (
-            lambda net: ContinuousTapControl(net, add_trafo(net, 1, 7, **tap("Ratio", "hv")), 1),
-            "controller_0",
-        ),
         (lambda net: pp.create_switch(net, 2, 7, "b"), "switch_0"),
-        (lambda net: pp.create_dcline(net, 1, pp.create_bus(net, 220), 30, 2, 0.5, 1.01, 1.0), "dcline_0"),
-        (lambda net: pp.set_user_pf_options(net, tdpf=True), "tdpf"),
         (setting("load", "bus", 99), "load_0"),
         (setting("load", "p_mw", float("nan")), "load_0"),
         (setting("load", "in_service", None), "load_0"),
@@ -255,12 +245,90 @@ def test_what_cannot_be_modelled_is_refused_by_name(net, change, named, tmp_path
     assert named in refusal(tmp_path, "net.json", pp.to_json(net)).cause
 
 
-def test_an_old_phase_shifter_that_the_upgrade_would_misread_is_refused(net, tmp_path):
-    add_trafo(net, 1, 7, **tap("Ideal", "hv", tap_step_percent=2))
+def dc_grid(net):
+    ends = [pp.create_bus_dc(net, 150) for _ in range(2)]
+    pp.create_line_dc_from_parameters(net, *ends, 100, 0.02, 1)
+    pp.create_vsc(
+        net,
+        0,
+        ends[0],
+        0.1,
+        5,
+        0.15,
+        control_mode_ac="q_mvar",
+        control_value_ac=3,
+        control_mode_dc="vm_pu",
+        control_value_dc=1.02,
+    )
+    pp.create_vsc(
+        net,
+        2,
+        ends[1],
+        0.1,
+        5,
+        0.15,
+        control_mode_ac="vm_pu",
+        control_value_ac=1,
+        control_mode_dc="p_mw",
+        control_value_dc=20,
+    )
+
+
+@pytest.mark.parametrize(
+    ("change", "issue"),
+    [
+        (setting("load", "const_z_p_percent", 40.0), "voltage_dependent_load"),
+        (setting("load", "const_i_q_percent", 70.0), "voltage_dependent_load"),
+        (lambda net: pp.create_svc(net, 2, 10, -100, 1, 120), "compensator"),
+        (lambda net: pp.create_svc(net, 2, 10, -100, 1, 150, controllable=False), "compensator"),
+        (lambda net: pp.create_tcsc(net, 1, 2, 1, -10, 5, 140, controllable=False), "compensator"),
+        (lambda net: pp.create_ssc(net, 2, 0, 5), "compensator"),
+        (dc_grid, "converter"),
+        (lambda net: ContinuousTapControl(net, add_trafo(net, 1, 7, **tap("Ratio", "hv")), 1), "controls_fixed"),
+    ],
+)
+def test_equivalents_give_runpps_flows(net, change, issue, tmp_path):
+    change(net)
+    tables = read_text(tmp_path, "net.json", pp.to_json(net))
+    assert largest_gap_mw(flows(tables), pandapower_flows(net)) < 0.001
+    assert f"network_{issue}" in issue_names(tables)
+
+
+def test_an_island_behind_a_link_gets_a_slack(net, tmp_path):
+    island = pp.create_bus(net, 220)
+    pp.create_load(net, island, 28.9)
+    pp.create_dcline(net, 1, island, 30, 2, 0.5, 1.01, 1.02)
+    tables = read_text(tmp_path, "net.json", pp.to_json(net))
+    has(tables.users, "dcline_0_to_balance", slack=True, v_pu=1.02, capacity_mw=0)
+    assert flows(tables)["dcline_0"] == pytest.approx((30, -28.9))
+
+
+def as_version_2(net):
     net.trafo = net.trafo.drop(columns=["tap_changer_type", "tap_dependency_table"], errors="ignore")
-    net.trafo["tap_phase_shifter"] = [False, True]
     net.version = net.format_version = "2.14.0"
-    assert "trafo_1" in refusal(tmp_path, "net.json", pp.to_json(net)).cause
+    return pp.to_json(net)
+
+
+def test_an_old_phase_shifter_stays_one(net, tmp_path):
+    add_trafo(net, 1, 7, **tap("Ideal", "hv", tap_step_percent=2))
+    expected = pandapower_flows(net)
+    net.trafo["tap_phase_shifter"] = [False, True]
+    assert largest_gap_mw(flows(read_text(tmp_path, "net.json", as_version_2(net))), expected) < 0.001
+
+
+def test_an_old_impedance_curve_is_read_at_the_tap(net, tmp_path):
+    from pandapower.control.util.characteristic import Characteristic
+
+    at = add_trafo(net, 1, 7, **tap("Ratio", "hv", tap_step_percent=1))
+    position = net.trafo.tap_pos[at]
+    net.trafo.loc[at, "vk_percent"] = 15
+    expected = pandapower_flows(net)
+    curve = Characteristic(net, [position - 1, position + 3], [14, 18])
+    net.trafo = net.trafo.assign(vk_percent=12.0, tap_dependent_impedance=[False, True], tap_phase_shifter=False)
+    net.trafo["vk_percent_characteristic"] = [None, curve.index]
+    tables = read_text(tmp_path, "net.json", as_version_2(net))
+    assert largest_gap_mw(flows(tables), expected) < 0.001
+    assert "network_impedance_correction" in issue_names(tables)
 
 
 def test_a_file_cannot_import_a_module_or_point_to_another_file(net, tmp_path, monkeypatch):

@@ -1,3 +1,6 @@
+import json
+import math
+
 import pytest
 
 from tests.inputs.networks.samples import (
@@ -79,6 +82,27 @@ THREE_WINDINGS = "20,40,30,'1',1,1,1,0,0,2,'',{}\n0.01,0.5,200,0.01,0.7,200,0.01
 STAR_BUS = ("];\nmpc.gen =", "9 1 0 0 0 0 1 1 0 1 7 1.1 0.9];\nmpc.gen =")
 TWINS = {
     "as it is": ([], []),
+    "whole case marked as a change": ([("0, 200.0", "1, 200.0")], []),
+    "load that follows its stored voltage": (
+        [("220.0,1,2,7,1,1.0,", "220.0,1,2,7,1,0.9,"), ("90.0,25.0,0,0,0,0", "72.9,7.9,10,10,10,-10")],
+        [],
+    ),
+    "impedance corrected by ratio": (
+        [("0.9,33,0\n1.0", "0.9,33,1\n1.0"), before("impedance corrections", "1,0.94,1.5,1.0,1.0,1.1,0.9")],
+        [("0.004  0.2 ", "0.005 0.25 ")],
+    ),
+    "impedance corrected by angle": (
+        [("0.9,33,0\n110", "0.9,33,2\n110"), before("impedance corrections", "2,-30,2,0,1,30,2,0,0")],
+        [("0.006  0.3 ", "0.0066 0.33 ")],
+    ),
+    "statcom": (
+        [before("FACTS", "'S',30,0,1,0,0,1.015")],
+        [("30  1  90", "30 2 90"), ("];\nmpc.branch", "30 0 0 9 -9 1.015 100 1 9 0];\nmpc.branch")],
+    ),
+    "induction machine": ([before("induction machines", "40,'1',1,1,2,1,1,1,1,1,9,110,2,6")], [("45  10", "51 13")]),
+    "idle user-written device": ([before("GNE", "'Mine','model',1,30,2,0,0\n0,1,30\n1.5,2")], []),
+    "limits the wrong way round": ([("50,-40", "-40,50"), ("100,80,0", "100,80,90")], []),
+    "ratio of 0": ([("0.97,0,0", "0,0,0")], [("0.97 ", "1 ")]),
     "blank separators": ([("10,20,'1 ',0.02,0.12,", " 10\t20 '1 '  0.02  0.12 , ")], []),
     "fields left to defaults": ([("0.03,150,0,0,0,0,0,0,1", "0.03,,,"), ("8.0,0,0,0,0,1,1", "8.0")], []),
     "version 32": ([(", 33, 0", ", 32, 0"), ("0 / end of induction machines\n", "")], []),
@@ -136,22 +160,18 @@ def test_a_dc_line_runs_at_its_schedule(tmp_path):
 @pytest.mark.parametrize(
     ("edit", "line", "words"),
     [
-        (("90.0,25.0,0,0", "90.0,25.0,4,0"), 10, "load 30 '1'"),
-        (("0.9,33,0\n1.0", "0.9,33,1\n1.0"), 24, "transformer 30-40 '1'"),
-        (before("FACTS", "'Statcom',30,0,1"), 42, "Statcom"),
+        (before("FACTS", "'Series',30,40,4"), None, "Series"),
         (before("multi-terminal DC", "'Hub',1,1,0,1\n10,1\n1,10"), 37, "Hub"),
-        (before("induction machines", "40,'1',1"), 46, "induction machine"),
-        (before("GNE", "'Mine','model',1,30"), 45, "Mine"),
+        (before("GNE", "'Mine','model',1,30,0,0,0\n1,1,30"), 45, "Mine"),
+        (("20,'1 ',1,1,7,30.0", "20,'1 ',1.5,1,7,30.0"), 9, "whole number"),
+        (("1.01,0,100,0,1,0,0,1,1,100,80", "1.01,0,100,0,1,0,0,1,1,100,eighty"), 16, "eighty"),
         (before("loads", "50,'1',1,1,1,5,1"), 12, "bus 50"),
         (before("VSC DC", "'Link',1,1\n10,1,1,200\n31,2,1,40"), 37, "bus 31"),
-        (("90,-90", "-90,90"), None, "Qmax"),
-        (before("branches", "20,10,'1',0,0.1"), 23, "twice"),
         (before("buses", "40,'Again',110"), 8, "twice"),
         (("90.0,25.0", "9O.0,25.0"), 10, "9O.0"),
         (("0.025,0.14", "0.025,NaN"), 22, "NaN"),
-        (("0.97,0,0", "0,0,0"), 26, "WINDV"),
-        ((", 33, 0", ", 30, 0"), 1, "version 30"),
-        (("0, 200.0", "1, 200.0"), 1, "changes"),
+        (("0.97,0,0", "-1,0,0"), 26, "WINDV"),
+        ((", 33, 0", ", 36, 0"), 1, "version 36"),
     ],
 )
 def test_what_pypowsybl_would_pass_over_is_refused_at_its_line(tmp_path, edit, line, words):
@@ -160,11 +180,117 @@ def test_what_pypowsybl_would_pass_over_is_refused_at_its_line(tmp_path, edit, l
     assert problem.row == line
 
 
-def test_a_substation_is_refused_only_with_an_open_switch(tmp_path):
-    station = "1,'Yard',0,0,0.1\n1,'a',30,1\n2,'b',30,1\n0\n1,2,'1','tie',2,{},1,0.0001\n0\n30,1,'L','1'\n0"
+def test_a_change_case_that_is_not_whole_is_refused(tmp_path):
+    partial = changed(CASE_RAW, ("0, 200.0", "1, 200.0"), ("30,'St Marys',220.0,1,2,7,1,1.0,0.0\n", ""))
+    assert "only changes" in refusal(tmp_path, "case.raw", partial).cause
+
+
+def test_open_switches_part_a_bus(tmp_path):
+    terminals = "30,1,'L','1'\n30,1,'B',10,'1'\n30,1,'F','1'\n30,2,'B',20,'1'\n30,2,'S','1'"
+    station = "1,'Yard',0,0,0.1\n1,'a',30,1\n2,'b',30,1\n0\n1,2,'1','tie',2,{},1,0.0001\n0\n" + terminals + "\n0"
     assert gap_to_matpower(tmp_path, [before("substations", station.format(1))], raw=as_version_35()) < 0.002
-    opened = changed(as_version_35(), before("substations", station.format(0)))
-    assert "open switches" in refusal(tmp_path, "case.raw", opened).cause
+    twin = [
+        ("2  12", "2 4.5"),
+        ("20  30  0.025", "20 31 0.025"),
+        (STAR_BUS[0], "31 1 0 0 0 7.5 1 1 0 220 7 1 1" + STAR_BUS[0]),
+    ]
+    found = flows(read_text(tmp_path, "case.raw", changed(as_version_35(), before("substations", station.format(0)))))
+    expected = flows(read_text(tmp_path, "case.m", changed(CASE_M, *twin)))
+    assert (
+        largest_gap_mw(found, {"L-20-30-1": expected["branch_20_31_1"], "L-10-30-1": expected["branch_10_30_1"]})
+        < 0.002
+    )
+
+
+def test_a_line_scheduled_at_its_inverter_delivers_setvl(tmp_path):
+    converter = "{},1,25,15,0,0,220,1,1,1.5,0.51,0.00625,0,0,0,'1',0"
+    link = "\n".join(["'Link',1,10.0,-40.0,200.0", converter.format(10), converter.format(30)])
+    tables = read_text(tmp_path, "case.raw", changed(CASE_RAW, before("two-terminal DC", link)))
+    assert flows(tables)["TwoTerminalDc-Link"] == pytest.approx((40.4, -40))
+    has(tables.branches, "TwoTerminalDc-Link", q_to_mvar=-40 * math.tan(math.radians(15)))
+
+
+def test_a_multi_terminal_line_is_links_to_the_converter_that_holds_its_voltage(tmp_path):
+    # 0.1 kA and 0.05 kA flow through 10 ohms each, to and from a bus at 200 kV.
+    converters = [
+        f"{bus},1,20,10,0,0,220,1,1,1.5,0.5,0.01,{setting},1,0,1"
+        for bus, setting in ((10, 20.1), (20, -9.975), (30, 200))
+    ]
+    hub = "\n".join(["'Hub',3,3,2,1,30", *converters, "1,10", "2,20", "3,30", "1,3,'1',1,10", "2,3,'1',1,10"])
+    found = flows(read_text(tmp_path, "case.raw", changed(CASE_RAW, before("multi-terminal DC", hub))))
+    first, second = found["MultiTerminalDc-Hub_10"], found["MultiTerminalDc-Hub_20"]
+    assert (first[0], second[0], first[1] + second[1]) == pytest.approx((20.1, -9.975, -10))
+
+
+def test_a_series_device_holds_its_flow(tmp_path):
+    tables = read_text(tmp_path, "case.raw", changed(CASE_RAW, before("FACTS", "'Upfc',30,40,1,12,3,1.01,50")))
+    assert flows(tables)["FACTS-Upfc_series"] == pytest.approx((12, -12))
+    has(tables.users, "FACTS-Upfc", v_pu=1.01, q_max_mvar=50, capacity_mw=0)
+
+
+def test_a_name_keeps_its_apostrophe(tmp_path):
+    tables = read_text(tmp_path, "case.raw", changed(CASE_RAW, ("St Marys", "St Mary's"), ("Ashby", "L''Ile ")))
+    assert tables.buses["name"].to_list()[::2] == ["L'Ile", "St Mary's"]
+
+
+def test_a_swing_bus_without_a_unit_gets_one(tmp_path):
+    idle = [("1,1,100,250", "1,0,100,250"), ("1,1,100,80", "1,0,100,80")]
+    has(read_text(tmp_path, "case.raw", changed(CASE_RAW, *idle)).users, "10_swing", slack=True, angle_deg=5)
+
+
+def old_version(version, names_it=True):
+    """The grid of CASE_RAW in the layouts before version 32."""
+    buses = [
+        (10, 220, 3, 0, 0, 0, 0, 5),
+        (20, 220, 2, 30, 8, 0, 0, 0),
+        (30, 220, 1, 90, 25, 2, 4.5, 0),
+        (40, 110, 1, 45, 10, 0, 0, 0),
+    ]
+    bus = {23: "{0},{2},{3},{4},{5},{6},1,1.0,{7},'N',{1},7", 31: "{0},'N',{1},{2},1,7,1,1.0,{7}"}
+    parts = [[bus.get(version, "{0},'N',{1},{2},{5},{6},1,7,1.0,{7},1").format(*row) for row in buses]]
+    parts += [["{0},'1',1,1,7,{3},{4},0,0,0,0,1".format(*row) for row in buses[1:]]] * (version > 23)
+    parts += [["30,'1',1,2,4.5"]] * (version == 31)
+    blocks = [block.split("\n")[1:-1] for block in CASE_RAW.split("0 / end")]
+    lines, transformers = blocks[4], blocks[5]
+    if version <= 26:
+        lines = [line[:-1] + "0,0," + line[-1] for line in lines]
+        lines += ["30,40,'1',0.004,0.2,0,80,0,0,0.97,0,0,0,0,0,1", "20,40,'1',0.006,0.3,0,60,0,0,1.02,3,0,0,0,0,1"]
+        transformers = ["30,40,'1',40,1.1,0.9,1.1,0.9,0.00625,0"]
+    shunts = ["30,1,1.05,0.95,0," + {29: "'',", 30: "100,'',", 31: "100,'',"}.get(version, "") + "7.5,2,10"]
+    parts += [blocks[3], lines, transformers, [], [], *[[]] * (version >= 29)]
+    parts += [*[[]] * 7, shunts] if version == 31 else [shunts, *[[]] * 7]
+    header = f"0, 200.0 / PSS/E-{version}.0" if names_it else "0 200.0"
+    return "\n".join([header, "", "", *(line for part in parts for line in [*part, "0"]), ""])
+
+
+@pytest.mark.parametrize("names_it", [True, False])
+@pytest.mark.parametrize("version", [23, 26, 28, 29, 30, 31])
+def test_old_versions(tmp_path, version, names_it):
+    assert gap_to_matpower(tmp_path, raw=old_version(version, names_it)) < 0.002
+
+
+def test_rawx(tmp_path):
+    def table(fields, *rows):
+        return {"fields": fields.split(), "data": list(rows)}
+
+    tables = {
+        "caseid": {"fields": ["ic", "sbase", "rev"], "data": [0, 200, 35]},
+        "bus": table("ide ibus baskv va", [3, 10, 220, 5], [2, 20, 220, 0], [1, 30, 220, 0], [1, 40, 110, None]),
+        "load": table("ibus loadid pl ql", [20, "1", 30, 8], [30, "1", 90, 25], [40, "1", 45, 10]),
+        "fixshunt": table("ibus shntid gl bl", [30, "1", 2, 12]),
+        "generator": table("ibus machid pg vs", [10, "1", 0, 1.03], [20, "1", 60, 1.01]),
+        "acline": table(
+            "ibus jbus ckt rpu xpu bpu stat",
+            *([10, 20, "1", 0.02, 0.12, 0.03, 1], [10, 30, "1", 0.03, 0.16, 0.04, 1]),
+            *([10, 30, "2", 0.03, 0.16, 0.04, 0], [20, 30, "1", 0.025, 0.14, 0.02, 1]),
+        ),
+        "transformer": table(
+            "ibus jbus kbus ckt r1_2 x1_2 windv1 ang1 windv2 tab1",
+            *([30, 40, 0, "1", 0.002, 0.1, 0.97, 0, 1, 5], [20, 40, 0, "1", 0.006, 0.3, 1.02, 3, 1, 0]),
+        ),
+        "impcor": table("itable tap refact imfact", [5, 0.94, 3, 0], [5, 1.0, 1, 0]),
+    }
+    assert gap_to_matpower(tmp_path, raw=json.dumps({"network": tables})) < 0.002
 
 
 @pytest.mark.parametrize("order", [1, -1])

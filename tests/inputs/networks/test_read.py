@@ -30,7 +30,11 @@ from transcost.inputs.networks.read import read_network
         ("case.xml", "<rdf:RDF/>", "whole CGMES case"),
         ("case.gz", gzip.compress(b"mpc"), "compressed"),
         ("case.p", pickle.dumps({}), "pickle"),
-        ("case.sav", b"\x01\x00\x02\xff" * 9, "not a kind"),
+        ("case.bin", b"\x01\x00\x02\xff" * 9, "not a kind"),
+        ("case.sav", b"\x00\x01\x00\xd8" * 99, "saved case of PSS/E"),
+        ("renamed", b"FuP_pHySPCD%" + bytes(99), "saved case of PSS/E"),
+        ("case.pwb", b"\x98\x3a" + bytes(6) + b"\x01\x02\x03" * 9, "PowerWorld"),
+        ("case.xiidm", '<!DOCTYPE a><iidm:network xmlns:iidm="http://x/schema/iidm/1_0"/>', "DOCTYPE"),
         ("case.csv", "bus_id,kv\n1,110\n", "not a kind"),
     ],
     ids=lambda value: value if isinstance(value, str) and len(value) < 22 else "",
@@ -40,7 +44,7 @@ def test_broken_and_wrong_files_give_a_problem(tmp_path, name, content, words):
 
 
 def test_a_missing_file_and_a_folder(tmp_path):
-    for path, words in ((tmp_path / "case.m", "no such file"), (tmp_path, "not a file")):
+    for path, words in ((tmp_path / "case.m", "no such file"), (tmp_path, "neither CGMES")):
         with pytest.raises(InputError, match=words):
             read_network(path, 100)
 

@@ -36,6 +36,7 @@ def test_the_study_stands_alone_with_every_digit(tmp_path, case):
         "branches.csv",
         "users.csv",
         "meter-template.csv",
+        "stored-state.csv",
     ]
     study = load_study(written[0])
     assert (study.settings.name, study.settings.meters.actual, study.issues) == ("four towns", None, ())
@@ -46,7 +47,7 @@ def test_the_study_stands_alone_with_every_digit(tmp_path, case):
 
 
 def test_the_filled_in_template_and_costs_give_a_bill(tmp_path, case):
-    settings, _, branches, _, template = init_study(tmp_path / "study", case)
+    settings, _, branches, _, template, _ = init_study(tmp_path / "study", case)
     assert list(cells(template)[0]) == ["timestamp", "load_20", "load_30", "load_40", "gen_10_1", "gen_20_1"]
     pl.read_csv(branches, infer_schema=False).with_columns(annuity=pl.lit(1200)).write_csv(branches)
     stamps = [f"2026-02-{day:02} {hour:02}:00" for day in range(1, 29) for hour in range(24)]

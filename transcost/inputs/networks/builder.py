@@ -214,9 +214,10 @@ class NetworkBuilder:
         first: dict[str, str] = {}
         return {bus_id: first.setdefault(groups[bus_id], bus_id) for bus_id in self.buses}
 
-    def islands(self) -> dict[str, str]:
+    def islands(self, across_links: bool = False) -> dict[str, str]:
         """For each bus, one bus that stands for its AC island."""
-        live = (row for row in self.branches.values() if row["in_service"] and row["kind"] != "dc_link")
+        live = (row for row in self.branches.values() if row["in_service"])
+        live = (row for row in live if across_links or row["kind"] != "dc_link")
         groups = _groups(self.buses, [*self._couplers, *((row["from_bus"], row["to_bus"]) for row in live)])
         return {bus_id: groups[bus_id] for bus_id in self.buses}
 

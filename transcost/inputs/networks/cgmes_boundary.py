@@ -36,7 +36,7 @@ def add_missing_voltages(profiles: Profiles, network: NetworkBuilder) -> None:
 
 
 def add_missing_exchanges(profiles: Profiles, network: NetworkBuilder) -> list[str]:
-    """Give each line to a node that the case lacks the power of the equivalent injections there. Returns those users."""
+    """Give each line to a node that the case lacks the equivalent injections' power there. Returns those users."""
     missing = {kind: _undefined(profiles, kind, "Terminal") for kind in ("TopologicalNode", "ConnectivityNode")}
     if not any(missing.values()):
         return []

@@ -48,7 +48,7 @@ def restore_converters(profiles: Profiles, stand_ins: dict[str, Attributes], net
         stored = network.state.powers.pop(id_, None)
         if row["in_service"]:
             row.update(drawn=complex(*stored) if stored else scheduled, is_stored=bool(stored), each=each)
-            members[grids[written_id] if written_id in grids else id_][id_] = row
+            members[grids.get(written_id, id_)][id_] = row
     unsettled = [row for rows in members.values() for row in rows.values() if not row["is_stored"]]
     for row in unsettled if not network.state.is_flat else ():
         if abs(excess := balance.excess_mva(row["bus_id"])) >= 0:
@@ -61,14 +61,14 @@ def restore_converters(profiles: Profiles, stand_ins: dict[str, Attributes], net
                 add_converter(network, id_, row["bus_id"], -row["drawn"], row.get("v_pu"), row["name"])
 
 
-def _dc_grids(profiles: Profiles) -> DisjointSet:
+def _dc_grids(profiles: Profiles) -> dict[str, str]:
     grids = DisjointSet()
     for terminal in profiles.objects("DCTerminal|ACDCConverterDCTerminal").values():
         ends = [terminal[name] for name in ("DCConductingEquipment", "DCNode", "DCTopologicalNode") if name in terminal]
         for end in ends if terminal.get("connected") != "false" else ():
             grids.add(end)
             grids.merge(ends[0], end)
-    return grids
+    return {member: grids[member] for member in grids}
 
 
 def _balance(rows: dict[str, Row], network: NetworkBuilder) -> None:

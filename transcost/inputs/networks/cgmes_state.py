@@ -1,5 +1,6 @@
 """What a CGMES case's SV profile says beyond its SSH."""
 
+from collections import defaultdict
 from typing import Any
 
 from transcost.common.data_issues import IssueKind
@@ -83,3 +84,31 @@ def shifter_readings(profiles: Profiles, network: NetworkBuilder) -> dict[str, l
             cells = {"tap": row["tap"] * squared, "r_pu": row["r_pu"] / squared, "x_pu": row["x_pu"] / squared}
             readings[id_] = [cells, {**cells, "x_pu": cells["x_pu"] / (1 + more_x or 1)}]
     return readings
+
+
+def complete_state(profiles: Profiles, network: NetworkBuilder) -> None:
+    """pypowsybl gives a merged case's one SV profile to only one of its parts."""
+    voltages = {each.get("TopologicalNode"): each for each in profiles.objects("SvVoltage").values()}
+    if len(network.state.voltages) >= 0.8 * sum(bool(known(each.get("v"))) for each in voltages.values()):
+        return
+    powers = {each.get("Terminal"): each for each in profiles.objects("SvPowerFlow").values()}
+    sides = {each.get("Terminal"): each.get("endNumber") for each in profiles.objects("PowerTransformerEnd").values()}
+    ends_mw: dict[str, dict[str, float]] = defaultdict(dict)
+    for terminal_id, terminal in profiles.objects("Terminal").items():
+        id_, side = terminal.get("ConductingEquipment", ""), sides.get(terminal_id) or terminal.get("sequenceNumber")
+        p, q = (known(powers.get(terminal_id, {}).get(part)) for part in "pq")
+        if user := network.users.get(id_):
+            bus_id, sign = user["bus_id"], -1 if user["kind"] == "generator" else 1
+            if p is not None and q is not None:
+                network.state.powers.setdefault(id_, (sign * p, sign * q))
+        elif (branch := network.branches.get(id_)) and not branch["to_bus"].endswith("_boundary"):
+            bus_id = branch["from_bus" if side == "1" else "to_bus"]
+            ends_mw[id_] |= {} if p is None else {str(side): p}
+        elif leg := network.branches.get(f"{id_}_{side}"):
+            bus_id = leg["from_bus"]
+        else:
+            continue
+        if (voltage := voltages.get(terminal.get("TopologicalNode"))) and bus_id not in network.state.voltages:
+            kv = network.buses[bus_id]["kv"]
+            network.store_voltage(bus_id, (known(voltage.get("v")) or 0) / kv, voltage.get("angle"))
+    network.state.flows.update({id_: (mw["1"], mw["2"]) for id_, mw in ends_mw.items() if mw.keys() == {"1", "2"}})

@@ -12,6 +12,7 @@ from transcost.inputs.networks.cgmes_boundary import add_missing_exchanges, add_
 from transcost.inputs.networks.cgmes_converters import CONVERTERS, restore_converters, schedule_in_mw
 from transcost.inputs.networks.cgmes_profiles import GATHER_PROFILES, Attributes, Profiles, spellings
 from transcost.inputs.networks.cgmes_state import (
+    complete_state,
     reverse_sv_injections,
     settle_shunts,
     shifter_readings,
@@ -55,6 +56,7 @@ def convert_cgmes(profiles: Profiles, base_mva: float) -> NetworkTables:
         network.refuse(f"the {each['class']} {{ids}} could not be converted", remedy, id_)
 
     def complete() -> list[str]:
+        complete_state(profiles, network)
         changed = [*_take_out(idle, network), *add_missing_exchanges(profiles, network)]
         return [*changed, *_restore(profiles, stand_ins, network), *settle_shunts(profiles, grid, network)]
 

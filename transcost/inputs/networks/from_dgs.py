@@ -1,9 +1,11 @@
 """A PowerFactory DGS export in ASCII as a study's tables.
 
-pypowsybl converts it, but passes over parallel units, scaling and service flags. Those are applied here.
+pypowsybl converts it, but passes over parallel units, scaling, service flags and line capacitance. Those are
+applied here.
 """
 
 import csv
+import math
 from collections import Counter
 
 from transcost.common.problems import InputError, Problem
@@ -28,11 +30,19 @@ def convert_dgs(text: str, base_mva: float) -> NetworkTables:
                 f"the {kind} {{ids}} cannot be read from DGS", "Export the grid as CGMES or RAW", each["loc_name"]
             )
     network.stop_if_refused()
+    # A transformer without a type is a leftover of the drawing, unless something connects to it.
+    connected = {cubicle.get("obj_id") for cubicle in tables.get("StaCubic", ())}
+    for kind in (kind for kind in ("ElmTr2", "ElmTr3") if kind in tables):
+        tables[kind] = [each for each in tables[kind] if each.get("typ_id") or next(iter(each.values())) in connected]
     elements = [each for kind in (*_USERS, *_BRANCHES) for each in tables.get(kind, ())]
     names = Counter(each["loc_name"] for each in elements)
     for each in elements:
         each["loc_name"] += f"_{next(iter(each.values()))}" * (names[each["loc_name"]] > 1)
     counts = {each["loc_name"]: _take_out_count(each) for each in elements}
+    _complete_line_types(tables, types)
+    for each in (each for each in tables.get("TypTr2", ()) if _number(each, "utrn_h") < _number(each, "utrn_l")):
+        # pypowsybl puts the "high" winding at the higher bus, whatever its rating.
+        each.update(utrn_h=each["utrn_l"], utrn_l=each["utrn_h"], tap_side=f"{1 - _number(each, 'tap_side'):.0f}")
     for shunt in tables.get("ElmShnt", ()):
         _complete_shunt(shunt, types["ElmShnt"])
 
@@ -89,6 +99,14 @@ def _take_out_count(each: Element) -> float:
     return count
 
 
+def _complete_line_types(tables: dict[str, list[Element]], types: dict[str, dict[str, str]]) -> None:
+    """pypowsybl reads µS per km, and an export may give only µF."""
+    hertz = next((_number(grid, "frnom", 50) for grid in tables.get("ElmNet", ())), 50)
+    for each in tables.get("TypLne", ()):
+        each.setdefault("bline", repr(2 * math.pi * _number(each, "frnom", hertz) * _number(each, "cline")))
+        types["TypLne"].setdefault("bline", "(r)")
+
+
 def _complete_shunt(shunt: Element, types: dict[str, str]) -> None:
     """Older exports give a capacitor's Mvar, and pypowsybl needs its µS."""
     if _number(shunt, "outserv"):
@@ -118,7 +136,7 @@ def _apply(each: Element, count: float, network: NetworkBuilder) -> list[str]:
 
 
 def _rate_units(tables: dict[str, list[Element]], counts: dict[str, float], network: NetworkBuilder) -> None:
-    """pypowsybl takes a unit's output for its capacity. An export without the reference flag leaves that unit at 0 MW."""
+    """pypowsybl takes a unit's output for its capacity. Where no reference is flagged, it is the unit at 0 MW."""
     types = {each.get("ID") or each.get("FID"): each for each in tables.get("TypSym", ())}
     idle = []
     for each in tables.get("ElmSym", ()):

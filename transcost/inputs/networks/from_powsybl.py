@@ -12,6 +12,7 @@ from transcost.inputs.networks.powsybl_branches import add_branches
 from transcost.inputs.networks.powsybl_control import (
     hold_voltages_if_none,
     localise_remote_control,
+    main_buses,
     mark_slacks,
     own_v_pu,
 )
@@ -78,7 +79,7 @@ def add_grid(
         if swing_angles is None:
             mark_slacks(grid, network)
         else:
-            set_slacks(network, swing_angles, grid.main_buses)
+            set_slacks(network, swing_angles, main_buses(grid, network))
         localise_remote_control(grid, network, is_partial)
 
 

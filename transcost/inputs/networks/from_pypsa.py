@@ -34,6 +34,9 @@ def convert_pypsa(source: PypsaNetwork, base_mva: float) -> NetworkTables:
     power = _add_users(source, network)
     flows = _add_links(source, network, power)
     network.stop_if_refused()
+    if any(row["annuity"] for row in network.branches.values()):
+        for row in network.branches.values():
+            row["annuity"] = row["annuity"] or 0.0
     marked = {row["bus_id"]: 0.0 for row in network.users.values() if row.pop("is_marked", False)}
     islands = network.islands()
     one_each = {islands[bus_id]: bus_id for bus_id in reversed(marked)}

@@ -228,7 +228,7 @@ class Expression:
         if rest:
             raise NotArithmetic(f"it calls {name} with two values")
         if name == "find":
-            found = np.flatnonzero(first.ravel("F")) + 1.0
+            found = np.flatnonzero(first.ravel("F")).astype(np.float64) + 1
             return found[np.newaxis] if len(first) == 1 else found[:, np.newaxis]
         if name == "sum":
             return np.asarray(first.sum(axis=int(len(first) == 1), keepdims=True), float)

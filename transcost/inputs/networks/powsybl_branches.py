@@ -86,7 +86,8 @@ def _add_lines(grid: Grid, network: NetworkBuilder) -> None:
 
 def _add_boundary_lines(grid: Grid, network: NetworkBuilder) -> None:
     """Each half of a tie line stays a branch of its own, since each has its own owner."""
-    for id_, row in grid.rows("boundary_lines"):
+    # Sorted, since the first half places the boundary bus, and pypowsybl merges a case's parts in no fixed order.
+    for id_, row in sorted(grid.rows("boundary_lines")):
         bus_id = grid.bus(row)
         boundary = f"{grid.rename(row['tie_line_id']) if row['paired'] else id_}_boundary"
         if boundary not in network.buses:

@@ -1,5 +1,7 @@
 """Who holds which voltage in a pypowsybl network, and who is the slack."""
 
+from collections import Counter
+
 from transcost.common.data_issues import IssueKind
 from transcost.inputs.networks.builder import SLACK_CHOSEN, NetworkBuilder, Row, positive
 from transcost.inputs.networks.powsybl_grid import Grid
@@ -19,6 +21,14 @@ def _is_remote(row: Row) -> bool:
     return bool(row["connected"] and row["regulated_bus_id"] != row["bus_id"])
 
 
+def main_buses(grid: Grid, network: NetworkBuilder) -> list[str]:
+    """Those of the largest connected part. What was switched off since cuts a bus off, unless its voltage is stored."""
+    buses, parts = [id_ for id_, bus in grid.buses.items() if bus["connected_component"] == 0], network.islands(True)
+    largest = [part for part, _ in Counter(parts[id_] for id_ in buses).most_common(1)]
+    stored = {} if network.state.is_flat else network.state.voltages
+    return [id_ for id_ in buses if parts[id_] in largest or id_ in stored]
+
+
 def own_v_pu(grid: Grid, network: NetworkBuilder, id_: str, row: Row) -> float:
     """What a regulating device holds its own bus at. For a remote target, the stored voltage or the same per unit."""
     bus_id = grid.bus(row)
@@ -34,7 +44,7 @@ def hold_voltages_if_none(grid: Grid, network: NetworkBuilder) -> None:
     """No island runs without voltage control, so where all of it is off, its flags were never set."""
     islands = network.islands()
     held = {islands[row["bus_id"]] for row in network.users.values() if row["in_service"] and row.get("v_pu")}
-    unheld = {islands[bus_id] for bus_id in grid.main_buses} - held
+    unheld = {islands[bus_id] for bus_id in main_buses(grid, network)} - held
     for id_, row in grid.rows("generators") if unheld else ():
         user = network.users[id_]
         if user["in_service"] and islands[user["bus_id"]] in unheld and positive(row["target_v"]):
@@ -57,7 +67,7 @@ def mark_slacks(grid: Grid, network: NetworkBuilder) -> None:
     units.sort(key=lambda unit: -(unit[1].get("capacity_mw") or 0))
     at_node: dict[str, list[tuple[str, Row]]] = {}
     for id_, row in units:
-        at_node.setdefault(grid.buses.get(row["bus_id"], {}).get("bus_id"), []).append((id_, row))
+        at_node.setdefault(grid.buses.get(row["bus_id"], {}).get("bus_id", ""), []).append((id_, row))
     islands = network.islands()
     chosen: dict[str, str] = {}
     marked = [unit for node in nodes for unit in at_node.get(node, ())]
@@ -69,7 +79,7 @@ def mark_slacks(grid: Grid, network: NetworkBuilder) -> None:
             chosen[islands[row["bus_id"]]] = row["bus_id"]
             row.update(v_pu=network.stored_v_pu(row["bus_id"]) or 1.0, q_mvar=0.0)
             network.note(SLACK_CHOSEN, "The slack {ids} holds no voltage in the file, and here holds its bus's", id_)
-    set_slacks(network, dict.fromkeys(chosen.values(), 0.0), grid.main_buses)
+    set_slacks(network, dict.fromkeys(chosen.values(), 0.0), main_buses(grid, network))
 
 
 def localise_remote_control(grid: Grid, network: NetworkBuilder, is_partial: bool) -> None:

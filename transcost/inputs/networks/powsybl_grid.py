@@ -21,10 +21,6 @@ class Grid:
         for _, row in records(limits[limits.acceptable_duration == -1]):
             self._limits.setdefault((rename(row["element_id"]), row["side"]), []).append(row)
 
-    @property
-    def main_buses(self) -> list[str]:
-        return [id_ for id_, bus in self.buses.items() if bus["connected_component"] == 0]
-
     def rows(self, table: str) -> Iterator[tuple[str, Row]]:
         frame = getattr(self.source, f"get_{table}")(all_attributes=True)
         return ((self.rename(id_), row) for id_, row in records(frame))

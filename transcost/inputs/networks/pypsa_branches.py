@@ -21,8 +21,14 @@ _LINE_TYPES = {
     "HVDC Oil filled 1400": (0.00264, 1e-6, 0.0),
 }
 _TRANSFORMER_FIELDS = {
-    **{"s_nom": "sn_mva", "vsc": "vk_percent", "vscr": "vkr_percent", "pfe": "pfe_kw", "i0": "i0_percent"},
-    **{"phase_shift": "shift_degree", "tap_neutral": "tap_neutral", "tap_step": "tap_step_percent"},
+    "s_nom": "sn_mva",
+    "vsc": "vk_percent",
+    "vscr": "vkr_percent",
+    "pfe": "pfe_kw",
+    "i0": "i0_percent",
+    "phase_shift": "shift_degree",
+    "tap_neutral": "tap_neutral",
+    "tap_step": "tap_step_percent",
 }
 
 

@@ -29,12 +29,15 @@ _TABLES = {
     "two-terminal dc": ("twotermdc", "name mdc rdc setvl vschd vcmod rcomp", *(_LCC.replace("#", end) for end in "ri")),
     "vsc dc": ("vscdc", "name mdc rdc", *(_VSC.replace("#", end) for end in "12")),
     "multi-terminal dc": ("ntermdc", "name nconv ndcbs ndcln mdc vconv vcmod vconvn"),
-    "facts": ("facts", "name ibus jbus mode pdes qdes vset shmx trmx vtmn vtmx vsmx imx linx rmpct owner set1 set2 vsref fcreg"),
+    "facts": (
+        "facts",
+        "name ibus jbus mode pdes qdes vset shmx trmx vtmn vtmx vsmx imx linx rmpct owner set1 set2 vsref fcreg",
+    ),
     "switched shunt": ("swshunt", "ibus shntid modsw adjm stat vswhi vswlo swreg nreg rmpct rmidnt binit"),
     "gne": ("gne", "name", "stat"),
     "induction machine": ("indmach", "ibus imid stat sc dc area zone owner tc bc mbase ratekv pcode pset"),
     "substation": ("sub", "isub"),
-}  # fmt: skip
+}
 # Tables whose rows continue the record that has the same first field.
 _PARTS = {
     "multi-terminal dc": (

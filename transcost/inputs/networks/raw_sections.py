@@ -136,13 +136,13 @@ def _inferred_version(first_line: str, body: list[Line]) -> int:
             blocks.append([])
         else:
             blocks[-1].append(line)
-    buses, _, _, branches, _, _, _, eighth, *_ = [*blocks, *[[]] * 8]
+    buses, branches, eighth = (blocks[at] if at < len(blocks) else [] for at in (0, 3, 7))
     if buses and buses[0].text(1).isdecimal() and not buses[0].fields[1].startswith("'"):
         return 23
     if named := re.search(r"PSS\S{0,6}E[- ]*(2[4-9]|3[0-5])\b", first_line):
         return int(named[1])
     if buses and len(buses[0].fields) not in (10, 11):
-        return 33
+        return 31 if len(buses[0].fields) <= 9 else 33
     if branches and all(len(line.fields) >= 16 and line.number(13) != 1 for line in branches):
         return 26  # the place of the later status holds a conductance
     return 28 if eighth and eighth[0].fields[0].isdecimal() else 30

@@ -77,6 +77,8 @@ def _widen_switched_shunts(case: RawCase) -> None:
     """BINIT follows the name of the regulated device, or the remote bus before there was one."""
     for record in case.sections["switched shunt"]:
         (shunt,) = record
+        if shunt.picked(8).fields[0].startswith("'") and case.version == 31:
+            continue  # a later version's record, in a file that does not name its version
         named = [at for at in (5, 6) if shunt.picked(at).fields[0].startswith("'")]
         binit = named[0] + 1 if named else 7 if case.version >= 30 else 5
         record[0] = shunt.picked(0, 1, "0", "1", 2, 3, 4, "100", "''", binit)
