@@ -88,6 +88,8 @@ def shifter_readings(profiles: Profiles, network: NetworkBuilder) -> dict[str, l
 
 def complete_state(profiles: Profiles, network: NetworkBuilder) -> None:
     """pypowsybl gives a merged case's one SV profile to only one of its parts."""
+    if not profiles.has(rb":SvPowerFlow\s"):
+        network.state.powers.clear()  # they are only SSH's
     voltages = {each.get("TopologicalNode"): each for each in profiles.objects("SvVoltage").values()}
     if len(network.state.voltages) >= 0.8 * sum(bool(known(each.get("v"))) for each in voltages.values()):
         return

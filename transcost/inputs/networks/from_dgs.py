@@ -6,6 +6,7 @@ applied here.
 
 import csv
 import math
+import re
 from collections import Counter
 
 from transcost.common.problems import InputError, Problem
@@ -18,6 +19,12 @@ Element = dict[str, str]  # by attribute, without its type
 _USERS = ("ElmSym", "ElmGenstat", "ElmAsm", "ElmXnet", "ElmLod", "ElmLodmv", "ElmLodlv")
 _BRANCHES = ("ElmLne", "ElmTr2", "ElmTr3", "ElmZpu")
 _UNCONVERTED = ("ElmSind", "ElmScap", "ElmSvs", "ElmPvsys", "ElmTr4", "ElmVac", "ElmRec", "ElmAsmsc", "ElmVscmono")
+_HEADING = re.compile(r"[^\s()]+\([a-z](:\d+)?\)")
+_CELLS = {
+    "(i)": re.compile(r"[-+]?\d+"),
+    **dict.fromkeys(("(r)", "(d)"), re.compile(r"[-+]?(\d+([.,]\d*)?|[.,]\d+)([eE][-+]?\d+)?")),
+}
+_EXPORT = "Export the whole grid again"
 _MULTIPLIED = {"ngnum": ("pgini", "qgini"), "scale0": ("plini", "qlini", "slini")}
 
 
@@ -63,16 +70,28 @@ def _parse(text: str) -> tuple[dict[str, dict[str, str]], dict[str, list[Element
     for row, line in enumerate(text.split("\n"), 1):
         if line.startswith("$$"):
             kind, *columns = line[2:].rstrip("; ").split(";")
+            is_named = (
+                kind == "General" or not kind.startswith("Elm") or any(each.startswith("loc_name(") for each in columns)
+            )
+            if not (is_named and columns and all(_HEADING.fullmatch(column) for column in columns)):
+                raise InputError(Problem("the line is no whole heading of a table", _EXPORT, row=row))
             types[kind] = {column.partition("(")[0]: "(" + column.partition("(")[2] for column in columns}
             tables.setdefault(kind, [])
         elif kind and line.strip() and not line.lstrip().startswith("*"):
             cells = next(csv.reader([line.strip().replace("\x00", "")], delimiter=";"))
             if len(cells) < len(types[kind]) and kind.startswith("Elm") and ":SIZEROW" not in "".join(types[kind]):
                 cause = f"the {kind} has {len(cells)} values where {len(types[kind])} are expected"
-                raise InputError(Problem(cause, "Export the whole grid again", row=row))
+                raise InputError(Problem(cause, _EXPORT, row=row))
+            for (name, type_), cell in zip(types[kind].items(), cells, strict=False):
+                if cell.strip() and type_ in _CELLS and ":" not in name and not _CELLS[type_].fullmatch(cell.strip()):
+                    raise InputError(
+                        Problem(
+                            f"{cell[:40]!r} is not the number that belongs here", "Correct it", row=row, column=name
+                        )
+                    )
             tables[kind].append(dict(zip(types[kind], cells, strict=False)))
     if not tables.get("ElmTerm"):
-        raise InputError(Problem("the DGS file has no terminals", "Export the whole grid again"))
+        raise InputError(Problem("the DGS file has no terminals", _EXPORT))
     return types, tables
 
 

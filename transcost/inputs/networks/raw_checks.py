@@ -15,6 +15,13 @@ BUS_FIELDS = {
     "switching device": 2,
     "transformer": 3,
 }
+# The fields that have no default, for each line of a record.
+_NEEDED = {
+    "branch": [(4,)],
+    "transformer": [(), (1,)],
+    "two-terminal dc": [(2, 3, 4), range(7), range(7)],
+    "vsc dc": [(2,), (1, 3), (1, 3)],
+}
 
 
 def record_name(section: str, line: Line) -> str:
@@ -31,18 +38,33 @@ def check_and_mend(case: RawCase, network: NetworkBuilder) -> None:
     refuse(problems)
     buses = {line.bus(0): line for line in case.firsts("bus")}
     _tell_repeats_apart(case, network, is_change)
+    for line in case.firsts("branch"):
+        line.set(3, line.text(3) or "0")
+    for _, *converters in case.sections["vsc dc"]:
+        for line in (line for line in converters if line.number(11, 9999) < line.number(12, -9999)):
+            line.set(12, line.text(11) or "9999")  # a link's limits are not read
     _mend_generators(case, buses, network)
     _mend_transformers(case, buses, network)
 
 
 def _broken(case: RawCase) -> Iterator[Problem]:
     """pypowsybl would drop a record whose bus is missing."""
+    for section, needed in _NEEDED.items():
+        for line, positions in (
+            pair for record in case.sections[section] for pair in zip(record, needed, strict=False)
+        ):
+            if blank := [at + 1 for at in positions if not line.text(at)]:
+                yield Problem(f"field {blank[0]} of this {section} record is missing", "Fill it in", row=line.row)
     buses: set[str] = set()
     for line in case.firsts("bus"):
         if line.bus(0) in buses:
             yield Problem(f"bus {line.bus(0)} is listed twice", "Give it its own number", row=line.row)
-        if not 0 < line.number(0) < 999_998 or line.number(2) < 0 or line.number(3, 1) not in (1, 2, 3, 4, -2):
-            yield Problem(f"bus {line.bus(0)} has an impossible number, kV or type", "Correct it", row=line.row)
+        if (
+            not 0 < line.number(0) < 999_998
+            or min(line.number(2), line.number(7)) < 0
+            or line.number(3, 1) not in (1, 2, 3, 4, -2)
+        ):
+            yield Problem(f"bus {line.bus(0)} has an impossible number, voltage or type", "Correct it", row=line.row)
         buses.add(line.bus(0))
     for first, _, *windings in case.sections["transformer"]:
         for winding in (winding for winding in windings if winding.number(0, 1) < 0):
@@ -121,8 +143,10 @@ def _mend_transformers(case: RawCase, buses: dict[str, Line], network: NetworkBu
     control, limits = case.at(6, 15), case.at(8, 18)
     for first, impedances, *windings in case.sections["transformer"]:
         for side, winding in enumerate(windings):
+            nominal = buses[first.bus(side)].text(2) if first.number(4, 1) == 2 else "1"
+            winding.set(0, winding.text(0) or nominal)
             if not winding.number(0, 1):
-                winding.set(0, buses[first.bus(side)].text(2) if first.number(4, 1) == 2 else "1")
+                winding.set(0, nominal)
                 network.note(REPAIRED, "A ratio of 0 in {ids} is read as nominal", record_name("transformer", first))
             # The tap stays where it is, so what would move it only has to pass pypowsybl's checks.
             rma, rmi, vma, vmi = (winding.number(limits + at, (1.1, 0.9)[at % 2]) for at in range(4))
@@ -130,6 +154,8 @@ def _mend_transformers(case: RawCase, buses: dict[str, Line], network: NetworkBu
             if rma < rmi or vma < vmi or is_lost or not 0 <= winding.number(limits + 4) < 10_000:
                 for at, value in ((control, "0"), (control + 1, "0"), *enumerate(["1.1", "0.9"] * 2 + ["33"], limits)):
                     winding.set(at, value)
+        for at in range(0, 7 if len(windings) == 3 else 1, 3):
+            impedances.set(at, impedances.text(at) or "0")
         for at in (at for at in range(1, 8 if len(windings) == 3 else 2, 3) if not impedances.number(at)):
             impedances.set(at, "1e-4")  # as a line without reactance gets
             network.note(
@@ -168,14 +194,10 @@ def tidy_fields(case: RawCase) -> None:
 def _tidied(line: Line, at: int, kind: str) -> str:
     field = line.fields[at]
     if kind == "t":
-        return field if not field or (field[0] == field[-1] == "'" and len(field) > 1) else f"'{_bare(field)}'"
+        return field if not field or field[0] == "'" else f"'{field}'"
     if not line.text(at):
         return ""
     number = line.number(at)
     if kind == "w" and not (number.is_integer() and abs(number) < 2**31):
         raise InputError(Problem(f"field {at + 1} is {line.text(at)}, not a whole number", "Correct it", row=line.row))
     return str(int(number)) if kind == "w" else repr(number)
-
-
-def _bare(text: str) -> str:
-    return text.replace("'", "").replace('"', "")

@@ -160,7 +160,7 @@ def _line(row: int, text: str) -> Line:
         elif word[0] == word[-1] == "'" and len(word) > 1:
             fields.append("'" + re.sub("''?", APOSTROPHE, word[1:-1]) + "'")
         elif word[0] not in ",/":
-            fields.append(word)
+            fields.append(word.replace("'", "").replace('"', ""))
         after_comma = word == ","
     return Line(fields, row)
 
