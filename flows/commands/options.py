@@ -17,11 +17,15 @@ Overrides = Annotated[
     list[str] | None,
     Parameter(name="--set", metavar="KEY=VALUE", json_list=False, help="Override a setting: table.key=TOML_VALUE."),
 ]
+Scenario = Annotated[
+    str | None, Parameter(metavar="NAME", help="A what-if in the study's `scenarios`. It has results of its own.")
+]
 MonthText = Annotated[str, Parameter(metavar="YYYY-MM", help="The month, such as 2020-01.")]
 Year = Annotated[int, Parameter(help="The fiscal year, named after the year it ends in.")]
 SomeMonth = Annotated[str | None, Parameter(metavar="YYYY-MM", help="A month, such as 2020-01.")]
 SomeYear = Annotated[int | None, Parameter(help="A fiscal year, named after the year it ends in.")]
 Format = Annotated[Literal["table", "csv", "json"], Parameter(help="How to print the result.")]
+Raw = Annotated[bool, Parameter(help="In CSV, put no apostrophe before text that a spreadsheet would run.")]
 Workers = Annotated[
     int | None,
     Parameter(validator=_POSITIVE, help="Local threads or processes; by default one for each core."),
@@ -40,6 +44,8 @@ class Computing:
         Parameter(metavar="ADDRESS", help="The Dask scheduler; by default a local cluster starts."),
     ] = None
     chunk_hours: Annotated[int | None, Parameter(validator=_POSITIVE, help="Hours in each parallel task.")] = None
+    scenario: Scenario = None
+    frozen_rates: Annotated[bool, Parameter(help="Bill the scenario at the study's rates, not at its own.")] = False
 
 
 DEFAULTS = Computing()

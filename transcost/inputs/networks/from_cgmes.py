@@ -44,7 +44,7 @@ def convert_cgmes(profiles: Profiles, base_mva: float) -> NetworkTables:
     _rewrite_equivalent_branches(profiles)
     take_solved_positions(profiles, network)
     reverse_sv_injections(profiles)
-    grid = load_grid(profiles.zipped(), "case.zip")
+    sources, grid = profiles.objects(_SOURCES), load_grid(profiles.zipped(), "case.zip")
     stand_ins = {
         id_: each for id_, each in _dropped(grid, profiles).items() if re.fullmatch(_INJECTIONS, each["class"])
     }
@@ -61,7 +61,7 @@ def convert_cgmes(profiles: Profiles, base_mva: float) -> NetworkTables:
         return [*changed, *_restore(profiles, stand_ins, network), *settle_shunts(profiles, grid, network)]
 
     add_grid(network, grid, complete=complete)
-    set_infeeds(network, _references(profiles, network))
+    set_infeeds(network, _references(sources, network))
     if not network.state.is_flat:
         StoredBalance(network).settle_shifts(shifter_readings(profiles, network))
     _note_load_responses(profiles, network)
@@ -140,9 +140,8 @@ def _rewrite_equivalent_branches(profiles: Profiles) -> None:
         profiles.edit("EquivalentBranch", change, dict.fromkeys(ids, "SeriesCompensator"))
 
 
-def _references(profiles: Profiles, network: NetworkBuilder) -> dict[str, bool]:
+def _references(units: dict[str, Attributes], network: NetworkBuilder) -> dict[str, bool]:
     """The users with the first reference priority, and whether each stands for an outer grid."""
-    units = profiles.objects(_SOURCES)
     ranks = {id_: rank for id_, each in units.items() if (rank := positive(each.get("referencePriority")))}
     first = min(ranks.values(), default=0)
     return {
