@@ -1,5 +1,6 @@
 """`init` and `check` against a made-up case's stored state, which pandapower's load flow solved."""
 
+import shutil
 import tomllib
 
 import pandapower as pp
@@ -61,6 +62,19 @@ def test_reactive_limits_go_on_where_the_state_needs_them(tmp_path):
     assert "gen_0 is at 1.0400 pu" in issue.detail
     assert "network.reactive_limits = true" in issue.detail
     assert "Every branch agrees" in checked(tmp_path, "network.reactive_limits=true")[0]
+
+
+def test_each_dated_network_file_is_compared(tmp_path):
+    started(tmp_path, ring())
+    later = tmp_path / "changes" / "2026-07"
+    later.mkdir(parents=True)
+    started(later, ring(5), enforce_q_lims=True)
+    shutil.rmtree(later / "study")
+    for folder in (tmp_path, later):
+        (folder / "study.toml").write_text('[network]\nfile = "net.json"')
+    remarks, issues = checked(tmp_path)
+    assert remarks.startswith("net.json: Every branch agrees")
+    assert issues["network_state_differs"].detail.startswith("changes/2026-07/net.json: ")
 
 
 def test_units_beyond_their_limits_are_named_otherwise(tmp_path):

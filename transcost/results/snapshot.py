@@ -1,6 +1,6 @@
 """Solves a study's snapshot, and compares every branch with the state that its network file was saved in."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -161,7 +161,14 @@ _UNSOLVED_REMEDY = 'Check that its own tool solves it, or set network.load_flow 
 
 
 def check_snapshot(study: Study) -> tuple[list[str], list[DataIssue]]:
-    """The findings for a study that comes from a network file."""
-    reference = reference_of(study)
-    snapshot = reference and Snapshot(study, reference)
-    return snapshot.findings() if snapshot and snapshot.exists else ([], [])
+    """The findings for each network file of a study, as it stands when that file takes effect."""
+    remarks, issues = [], []
+    firsts = {stage.settings.network.file: stage for stage in reversed(study.stages)}
+    for file, stage in reversed(firsts.items()):
+        reference = reference_of(stage) if file or stage is study.stages[0] else None
+        if reference and (snapshot := Snapshot(stage, reference)).exists:
+            said, found = snapshot.findings()
+            whose = f"{file or 'Before any change'}: " * (len(firsts) > 1)
+            remarks += [whose + remark for remark in said]
+            issues += [replace(issue, detail=whose + issue.detail) for issue in found]
+    return remarks, issues

@@ -9,7 +9,12 @@ from tests.inputs.networks.samples import CASE_DGS, CASE_M, CASE_RAW, read_text
 from tests.inputs.networks.test_raw import as_version_35, old_version
 from transcost.common.problems import InputError
 
-ARITHMETIC = "define_constants;\nk = mpc.bus(1, BASE_KV)^2 / 4;\nif k > 1\nmpc.bus(2:end, [PD QD]) = ones(3, 2) * sqrt(k);\nend\n"
+ARITHMETIC = """define_constants;
+k = mpc.bus(1, BASE_KV)^2 / 4;
+if k > 1
+    mpc.bus(2:end, [PD QD]) = ones(3, 2) * sqrt(k);
+end
+"""
 SEEDS = {
     "case.m": CASE_M[: CASE_M.index("mpc.gencost")] + ARITHMETIC,
     "33.raw": CASE_RAW,

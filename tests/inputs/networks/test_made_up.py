@@ -7,13 +7,17 @@ import csv
 import re
 import shutil
 import zipfile
+from dataclasses import replace
 from pathlib import Path
 
+import numpy as np
+import polars as pl
 import pytest
 
 from tests.inputs.networks.samples import flows, has, issue_names, read_text, refusal
 from tests.inputs.networks.test_cgmes_and_ucte import zipped
 from transcost.inputs.networks.read import read_network
+from transcost.results.starting import snapshot_of
 
 FOLDER = Path(__file__).with_name("made-up")
 LOSSES = {row["file"]: row["losses_mw"] for row in csv.DictReader((FOLDER / "losses.csv").read_text().splitlines())}
@@ -41,6 +45,15 @@ def test_losses_are_those_of_an_independent_solve(name):
     tables = read_network(FOLDER / name, 100)
     assert losses_mw(tables) == pytest.approx(float(LOSSES[name]), abs=0.002)
     assert name not in NOTED or f"network_{NOTED[name]}" in issue_names(tables)
+
+
+def test_every_kind_of_issue_is_documented():
+    root = Path(__file__).parents[3]
+    sources = "".join(path.read_text("utf-8") for path in (root / "transcost").rglob("*.py"))
+    kinds = set(re.findall(r'IssueKind\(\s*"(network_\w+)"', sources))
+    manual = "".join(path.read_text("utf-8") for path in (root / "docs").glob("*.md"))
+    assert len(kinds) > 20
+    assert [kind for kind in kinds if f"`{kind}`" not in manual] == []
 
 
 def test_links_at_the_inverter_and_into_an_island():
@@ -109,13 +122,6 @@ def test_reference_infeeds_without_a_schedule_are_all_slacks(tmp_path):
 
 @pytest.mark.parametrize("sign", [1, -1])
 def test_the_stored_voltages_decide_a_phase_shifts_sign(tmp_path, sign):
-    from dataclasses import replace
-
-    import numpy as np
-    import polars as pl
-
-    from transcost.results.starting import snapshot_of
-
     tables = read_network(FOLDER / "cgmes-solved-tap.zip", 100)
     solved = snapshot_of(replace(tables, branches=tables.branches.with_columns(pl.col("shift_deg") * sign)))
     voltages = "".join(
