@@ -2,7 +2,7 @@
 
 import math
 from collections import Counter, defaultdict
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable
 from typing import Any
 
 import polars as pl
@@ -14,6 +14,7 @@ from transcost.common.problems import InputError, Problem, refuse, some
 from transcost.inputs.columns import BRANCHES, BUSES, USERS, Table
 from transcost.inputs.dtypes import DTYPES
 from transcost.inputs.networks.tables import NetworkTables, StoredState
+from transcost.inputs.networks.values import Row, known, positive
 
 CUT_OFF = IssueKind(
     "network_cut_off",
@@ -33,49 +34,10 @@ SLACK_CHOSEN = IssueKind(
 )
 ODD_LIMITS = IssueKind("network_odd_limits", "A unit's lower limit is above its upper one, so neither is read")
 
-Row = dict[str, Any]
-
 _IMPEDANCES = ("r_pu", "x_pu", "r_to_pu", "x_to_pu")
 _ADMITTANCES = ("g_pu", "b_pu", "g_from_pu", "b_from_pu", "g_to_pu", "b_to_pu")
 _NO_IMPEDANCE_PU = 1e-11  # what rounding leaves of a star leg that cancels out
 _LEAST_REACTANCE_PU = 1e-6
-_NO_LIMIT = 1e8  # tools write 1e9 or more for "no limit"
-
-
-def known(value: Any) -> float | None:
-    """An optional number, or None where the file leaves it blank or unlimited."""
-    try:
-        number = float(value)
-    except (TypeError, ValueError):
-        return None
-    return number if abs(number) < _NO_LIMIT else None
-
-
-def positive(value: Any) -> float | None:
-    """An optional number for which 0 means unknown."""
-    number = known(value)
-    return number if number is not None and number > 0 else None
-
-
-def capacity(most_mw: Any) -> float | None:
-    """A unit that can only draw power has no capacity to generate."""
-    number = known(most_mw)
-    return None if number is None else max(number, 0.0)
-
-
-def label(value: Any) -> str | None:
-    """An optional name as text. Whole numbers lose the '.0' that a column with blanks gives them."""
-    if isinstance(value, float):
-        return None if not math.isfinite(value) else f"{value:.15g}"
-    text = "" if value is None else str(value).strip()
-    return None if text in ("", "<NA>") else text
-
-
-def records(frame: Any) -> Iterator[tuple[Any, Row]]:
-    """A pandas frame's index and rows, as plain Python values."""
-    columns = {name: frame[name].tolist() for name in frame.columns}
-    for position, index in enumerate(frame.index.tolist()):
-        yield index, {name: values[position] for name, values in columns.items()}
 
 
 class NetworkBuilder:

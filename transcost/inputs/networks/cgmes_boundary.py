@@ -6,8 +6,9 @@ from statistics import median
 from xml.sax.saxutils import quoteattr
 
 from transcost.common.data_issues import IssueKind
-from transcost.inputs.networks.builder import NetworkBuilder, known, positive
+from transcost.inputs.networks.builder import NetworkBuilder
 from transcost.inputs.networks.cgmes_profiles import GATHER_PROFILES, Attributes, Profiles, plain_id, spellings
+from transcost.inputs.networks.values import known, positive
 
 NO_BOUNDARY_SET = IssueKind(
     "network_no_boundary_set", "The CGMES case lacks its boundary set, whose nodes and voltages were inferred"

@@ -4,11 +4,12 @@ from collections import defaultdict
 
 from scipy.cluster.hierarchy import DisjointSet
 
-from transcost.inputs.networks.builder import NetworkBuilder, Row, known, positive
+from transcost.inputs.networks.builder import NetworkBuilder
 from transcost.inputs.networks.cgmes_profiles import Attributes, Profiles, spellings
 from transcost.inputs.networks.equivalents import add_converter
 from transcost.inputs.networks.powsybl_branches import DC_LINK_SIMPLIFIED
 from transcost.inputs.networks.stored_balance import StoredBalance
+from transcost.inputs.networks.values import Row, known, positive
 
 CONVERTERS = "VsConverter|CsConverter"
 

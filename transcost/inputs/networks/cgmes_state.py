@@ -4,9 +4,10 @@ from collections import defaultdict
 from typing import Any
 
 from transcost.common.data_issues import IssueKind
-from transcost.inputs.networks.builder import NetworkBuilder, Row, known, records
+from transcost.inputs.networks.builder import NetworkBuilder
 from transcost.inputs.networks.cgmes_profiles import Profiles, spellings
 from transcost.inputs.networks.stored_balance import StoredBalance
+from transcost.inputs.networks.values import Row, known, records
 
 SOLVED_POSITION = IssueKind(
     "network_solved_position", "A tap changer or shunt is at the position that the SV profile gives, and not SSH's"

@@ -7,7 +7,7 @@ import re
 from typing import Any
 
 from transcost.common.problems import InputError, Problem
-from transcost.inputs.networks.builder import NetworkBuilder, capacity, known, positive
+from transcost.inputs.networks.builder import NetworkBuilder
 from transcost.inputs.networks.cgmes_boundary import add_missing_exchanges, add_missing_voltages
 from transcost.inputs.networks.cgmes_converters import CONVERTERS, restore_converters, schedule_in_mw
 from transcost.inputs.networks.cgmes_profiles import GATHER_PROFILES, Attributes, Profiles, spellings
@@ -23,6 +23,7 @@ from transcost.inputs.networks.from_powsybl import add_grid, load_grid
 from transcost.inputs.networks.slacks import set_infeeds
 from transcost.inputs.networks.stored_balance import StoredBalance
 from transcost.inputs.networks.tables import NetworkTables
+from transcost.inputs.networks.values import capacity, known, positive
 
 # Equipment that carries, draws or supplies power.
 _SOURCES = "SynchronousMachine|ExternalNetworkInjection|PowerElectronicsConnection"

@@ -10,9 +10,10 @@ import re
 from collections import Counter
 
 from transcost.common.problems import InputError, Problem
-from transcost.inputs.networks.builder import NetworkBuilder, known
+from transcost.inputs.networks.builder import NetworkBuilder
 from transcost.inputs.networks.from_powsybl import add_grid, load_grid
 from transcost.inputs.networks.tables import NetworkTables
+from transcost.inputs.networks.values import known
 
 Element = dict[str, str]  # by attribute, without its type
 

@@ -7,19 +7,11 @@ from typing import Any
 
 from transcost.common.data_issues import IssueKind
 from transcost.common.problems import InputError, Problem, refuse
-from transcost.inputs.networks.builder import (
-    SET_POINTS,
-    SLACK_CHOSEN,
-    NetworkBuilder,
-    Row,
-    capacity,
-    known,
-    label,
-    positive,
-)
+from transcost.inputs.networks.builder import SET_POINTS, SLACK_CHOSEN, NetworkBuilder
 from transcost.inputs.networks.matpower_case import Case, Field
 from transcost.inputs.networks.offers import COST_CURVE, set_polynomial_offer, set_stepped_offer
 from transcost.inputs.networks.tables import NetworkTables
+from transcost.inputs.networks.values import Row, capacity, known, label, positive
 
 REVERSED_DC_LINE = IssueKind(
     "network_reversed_dc_line",

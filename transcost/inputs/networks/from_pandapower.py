@@ -5,13 +5,14 @@ from typing import Any
 
 from transcost.common.data_issues import IssueKind
 from transcost.common.problems import InputError, Problem
-from transcost.inputs.networks.builder import NetworkBuilder, known, label, positive, records
+from transcost.inputs.networks.builder import NetworkBuilder
 from transcost.inputs.networks.equivalents import CONTROLS_FIXED, IMPEDANCE_CORRECTED
 from transcost.inputs.networks.pandapower_branches import add_branches, per_unit_model
 from transcost.inputs.networks.pandapower_equivalents import add_equivalents
 from transcost.inputs.networks.pandapower_users import add_users
 from transcost.inputs.networks.quiet import quietly
 from transcost.inputs.networks.tables import NetworkTables
+from transcost.inputs.networks.values import known, label, positive, records
 
 RUN_SETTINGS = IssueKind(
     "network_run_settings",

@@ -6,7 +6,7 @@ from collections.abc import Callable, Collection, Mapping
 from typing import Any
 
 from transcost.common.problems import InputError, Problem
-from transcost.inputs.networks.builder import NetworkBuilder, Row, capacity, known, label
+from transcost.inputs.networks.builder import NetworkBuilder
 from transcost.inputs.networks.equivalents import COMPENSATOR, CONTROLS_FIXED, add_compensator, add_converter
 from transcost.inputs.networks.powsybl_branches import add_branches
 from transcost.inputs.networks.powsybl_control import (
@@ -19,6 +19,7 @@ from transcost.inputs.networks.powsybl_control import (
 from transcost.inputs.networks.powsybl_grid import Grid
 from transcost.inputs.networks.quiet import quietly
 from transcost.inputs.networks.slacks import set_slacks
+from transcost.inputs.networks.values import Row, capacity, known, label
 
 _NO_CAPACITY = 9999  # what PSS/E and UCTE write for "no limit"
 

@@ -10,11 +10,12 @@ import polars as pl
 
 from transcost.common.arrays import Floats
 from transcost.common.data_issues import IssueKind
-from transcost.inputs.networks.builder import NetworkBuilder, Row, known, label
+from transcost.inputs.networks.builder import NetworkBuilder
 from transcost.inputs.networks.pypsa_branches import add_branch, add_passive_branches, nominal
 from transcost.inputs.networks.pypsa_files import PypsaNetwork
 from transcost.inputs.networks.slacks import set_slacks
 from transcost.inputs.networks.tables import NetworkTables
+from transcost.inputs.networks.values import Row, known, label
 
 NOT_SOLVED = IssueKind(
     "network_not_solved", "The PyPSA network has no dispatch, so its generators are dispatched by offer and capacity"

@@ -9,7 +9,7 @@ from collections.abc import Iterator
 
 from transcost.common.data_issues import IssueKind
 from transcost.common.problems import Problem, refuse
-from transcost.inputs.networks.builder import NetworkBuilder, label, positive
+from transcost.inputs.networks.builder import NetworkBuilder
 from transcost.inputs.networks.equivalents import CONTROLS_FIXED
 from transcost.inputs.networks.from_powsybl import add_grid, load_grid
 from transcost.inputs.networks.raw_checks import BUS_FIELDS, check_and_mend, tidy_fields
@@ -25,6 +25,7 @@ from transcost.inputs.networks.raw_sections import APOSTROPHE, Line, RawCase
 from transcost.inputs.networks.raw_substations import Shunts, split_buses
 from transcost.inputs.networks.raw_versions import upgraded
 from transcost.inputs.networks.tables import NetworkTables
+from transcost.inputs.networks.values import label, positive
 
 GENERATOR_AT_LOAD_BUS = IssueKind(
     "network_generator_at_load_bus",

@@ -8,7 +8,8 @@ from typing import Any
 import numpy as np
 
 from transcost.common.problems import InputError, Problem
-from transcost.inputs.networks.builder import NetworkBuilder, Row, known, label, positive, records
+from transcost.inputs.networks.builder import NetworkBuilder
+from transcost.inputs.networks.values import Row, known, label, positive, records
 
 _UNRATED = 99_999  # what pandapower's converters write for a rating of 0
 _WINDINGS = ("hv", "mv", "lv")

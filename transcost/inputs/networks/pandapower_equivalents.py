@@ -4,8 +4,9 @@ import copy
 from functools import cached_property
 from typing import Any
 
-from transcost.inputs.networks.builder import NetworkBuilder, Row, known, label, records
+from transcost.inputs.networks.builder import NetworkBuilder
 from transcost.inputs.networks.equivalents import COMPENSATOR, VOLTAGE_DEPENDENT_LOAD, add_compensator, add_converter
+from transcost.inputs.networks.values import Row, known, label, records
 
 _CONVERTERS = ("vsc", "vsc_stacked", "vsc_bipolar", "b2b_vsc", "bi_vsc")
 

@@ -4,8 +4,9 @@ import math
 from typing import Any
 
 from transcost.common.data_issues import IssueKind
-from transcost.inputs.networks.builder import NetworkBuilder, Row, capacity, known, label, positive, records
+from transcost.inputs.networks.builder import NetworkBuilder
 from transcost.inputs.networks.offers import set_polynomial_offer, set_stepped_offer
+from transcost.inputs.networks.values import Row, capacity, known, label, positive, records
 
 CAPABILITY_CURVE = IssueKind(
     "network_capability_curve",

@@ -4,9 +4,10 @@ import math
 from typing import Any
 
 from transcost.common.data_issues import IssueKind
-from transcost.inputs.networks.builder import NetworkBuilder, Row, known, label, positive
+from transcost.inputs.networks.builder import NetworkBuilder
 from transcost.inputs.networks.powsybl_control import own_v_pu
 from transcost.inputs.networks.powsybl_grid import Grid
+from transcost.inputs.networks.values import Row, known, label, positive
 
 DC_LINK_SIMPLIFIED = IssueKind(
     "network_dc_link",

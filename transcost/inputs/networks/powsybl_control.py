@@ -3,9 +3,10 @@
 from collections import Counter
 
 from transcost.common.data_issues import IssueKind
-from transcost.inputs.networks.builder import SLACK_CHOSEN, NetworkBuilder, Row, positive
+from transcost.inputs.networks.builder import SLACK_CHOSEN, NetworkBuilder
 from transcost.inputs.networks.powsybl_grid import Grid
 from transcost.inputs.networks.slacks import set_slacks
+from transcost.inputs.networks.values import Row, positive
 
 REMOTE_VOLTAGE = IssueKind(
     "network_remote_voltage",

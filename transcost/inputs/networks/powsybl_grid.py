@@ -4,7 +4,7 @@ import math
 from collections.abc import Callable, Iterator
 from typing import Any
 
-from transcost.inputs.networks.builder import Row, positive, records
+from transcost.inputs.networks.values import Row, positive, records
 
 _UNRATED_AMPERES = 9999  # what UCTE writes for "no limit"
 

@@ -3,9 +3,10 @@
 import math
 
 from transcost.common.data_issues import IssueKind
-from transcost.inputs.networks.builder import NetworkBuilder, Row, positive
+from transcost.inputs.networks.builder import NetworkBuilder
 from transcost.inputs.networks.pypsa_files import PypsaNetwork
 from transcost.inputs.networks.quiet import quietly
+from transcost.inputs.networks.values import Row, positive
 
 CAPITAL_COST = IssueKind("network_capital_cost", "A branch's annuity is its capital_cost in PyPSA times its capacity")
 

@@ -13,7 +13,7 @@ from transcost.common import limits
 from transcost.common.arrays import Floats
 from transcost.common.problems import InputError, Problem
 from transcost.inputs.files.text import read_bytes
-from transcost.inputs.networks.builder import Row, records
+from transcost.inputs.networks.values import Row, records
 
 _COMPONENTS = (
     *("buses", "lines", "transformers", "links", "generators", "loads", "storage_units", "stores"),

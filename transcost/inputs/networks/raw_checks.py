@@ -1,7 +1,7 @@
 """Finds the faults of a RAW case at their lines, and mends the slips that have one plain meaning."""
 
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 from transcost.common.problems import InputError, Problem, refuse
 from transcost.inputs.networks.builder import ODD_LIMITS, ZERO_IMPEDANCE, NetworkBuilder
@@ -16,7 +16,7 @@ BUS_FIELDS = {
     "transformer": 3,
 }
 # The fields that have no default, for each line of a record.
-_NEEDED = {
+_NEEDED: dict[str, list[Sequence[int]]] = {
     "branch": [(4,)],
     "transformer": [(), (1,)],
     "two-terminal dc": [(2, 3, 4), range(7), range(7)],

@@ -5,10 +5,11 @@ import math
 import numpy as np
 
 from transcost.common.problems import InputError, Problem
-from transcost.inputs.networks.builder import NetworkBuilder, Row
+from transcost.inputs.networks.builder import NetworkBuilder
 from transcost.inputs.networks.powsybl_branches import DC_LINK_SIMPLIFIED
 from transcost.inputs.networks.raw_equivalents import plain
 from transcost.inputs.networks.raw_sections import Line, Record
+from transcost.inputs.networks.values import Row
 
 _HOLDS_VOLTAGE, _HOLDS_POWER = 1, 2
 _IN_MW = 1

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from transcost.common.data_issues import IssueKind
-from transcost.inputs.networks.builder import NetworkBuilder, known
+from transcost.inputs.networks.builder import NetworkBuilder
 from transcost.inputs.networks.equivalents import (
     COMPENSATOR,
     IMPEDANCE_CORRECTED,
@@ -15,6 +15,7 @@ from transcost.inputs.networks.equivalents import (
 )
 from transcost.inputs.networks.powsybl_control import REMOTE_VOLTAGE
 from transcost.inputs.networks.raw_sections import Line, RawCase
+from transcost.inputs.networks.values import known
 
 INDUCTION_MACHINE = IssueKind(
     "network_induction_machine", "An induction machine has its scheduled MW, and an estimate of its Mvar"

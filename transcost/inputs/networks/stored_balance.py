@@ -7,7 +7,8 @@ from collections.abc import Mapping, Sequence
 from functools import partial
 
 from transcost.common.data_issues import IssueKind
-from transcost.inputs.networks.builder import NetworkBuilder, Row
+from transcost.inputs.networks.builder import NetworkBuilder
+from transcost.inputs.networks.values import Row
 
 SHIFT_REVERSED = IssueKind(
     "network_shift_reversed", "A phase shift is read with the other sign, since only that fits the stored voltages"
