@@ -16,6 +16,7 @@ from transcost.inputs.study.state_file import Reference
 from transcost.results.snapshot import LARGE_MW, Snapshot
 
 _WORTH_A_CHANGE = 0.8  # the most that a change may leave of the gap
+_WORTH_LIMITS = 0.25
 # The branches whose whole shunt pypowsybl puts at one end, where other tools put half at each.
 _ONE_SIDED = {
     "boundary lines": pl.col("to_bus").str.ends_with("_boundary"),
@@ -56,7 +57,10 @@ def fitted(network: NetworkTables) -> NetworkTables:
     for candidate in _candidates(network, snapshot) if snapshot.unexplained_mw else ():
         trial = snapshot_of(candidate)
         is_solution = trial.stored and trial.stored.is_solution
-        if is_solution and trial.unexplained_mw < _WORTH_A_CHANGE * snapshot.unexplained_mw:
+        # Limits change every later hour too, so a state that they only come nearer to is no reason for them.
+        is_proven = trial.unexplained_mw <= max(LARGE_MW, _WORTH_LIMITS * snapshot.unexplained_mw)
+        is_better = trial.unexplained_mw < _WORTH_A_CHANGE * snapshot.unexplained_mw
+        if is_solution and is_better and (is_proven or not candidate.settings.get("reactive_limits")):
             best, snapshot = candidate, trial
             if not trial.unexplained_mw:
                 break

@@ -23,8 +23,9 @@ def test_dgs_equipment_that_would_be_left_out_is_refused(tmp_path):
     assert refusal(tmp_path, "case.dgs", changed(CASE_DGS, (";60;20;1.5", ""))).row == 17
 
 
-def test_cdf(tmp_path):
-    tables = read_text(tmp_path, "case.txt", CASE_CDF)
+@pytest.mark.parametrize("line_end", ["\n", "  \r\n"])
+def test_cdf(tmp_path, line_end):
+    tables = read_text(tmp_path, "case.txt", CASE_CDF.replace("\n", line_end))
     has(tables.branches, "L1-2-1", r_pu=0.02, x_pu=0.08)
     has(tables.users, "B1-G", slack=True, v_pu=1.02)
     assert flows(tables)["L1-2-1"][1] == pytest.approx(-50)

@@ -11,6 +11,8 @@ _NAMES = {"XIIDM": "case.xiidm", "JIIDM": "case.jiidm", "CDF": "case.txt"}
 def convert_other(text: str, format_name: str, base_mva: float) -> NetworkTables:
     if format_name == "XIIDM" and "<!DOCTYPE" in text:
         raise InputError(Problem("the XML has a DOCTYPE, which can point to other files", "Remove it"))
+    if format_name == "CDF":  # pypowsybl knows a section's end mark only without padding
+        text = "\n".join(line.replace("\xa0", " ").rstrip() for line in text.split("\n"))
     network = NetworkBuilder(base_mva)
     add_grid(network, load_grid(text.encode(), _NAMES[format_name]))
     if format_name == "CDF":  # pypowsybl gives 1 kV to a bus that has none
