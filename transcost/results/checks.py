@@ -1,4 +1,4 @@
-"""Every problem of a study's inputs, found without solving anything."""
+"""Every problem of a study's inputs, found without solving any hour."""
 
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
@@ -16,6 +16,7 @@ from transcost.physics.grid.checks import IS_AC, load_flow_problems
 from transcost.physics.grid.model import Grid, build_grid
 from transcost.results.billing import solvable_inputs
 from transcost.results.loading import read_study
+from transcost.results.snapshot import check_snapshot
 from transcost.tariffs.costs import has_costs
 from transcost.tariffs.registry import FullSettings, method_problems
 
@@ -29,6 +30,7 @@ class Checked:
     to_fill_in: list[str] = field(default_factory=list)
     scope: str = ""
     study: Study | None = None  # as much of it as could be read
+    remarks: list[str] = field(default_factory=list)
 
 
 def checked_study(path: str | Path, overrides: Sequence[str] = (), scenario: str | None = None) -> Study:
@@ -61,6 +63,9 @@ def check_study(
         asked = [month] if month else study.calendar.months(fiscal_year) if fiscal_year else []
         try:
             _check_hours(study, asked, found)
+            if not found.problems:
+                found.remarks, issues = check_snapshot(study)
+                found.issues += issues
         except InputError as error:
             found.problems += error.problems
     found.problems = _distinct(found.problems)
