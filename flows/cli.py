@@ -20,6 +20,7 @@ from flows.commands import (
     serving,
     settlement,
     studies,
+    verifying,
 )
 from transcost.common.problems import InputError, TranscostError
 
@@ -57,7 +58,7 @@ COMMANDS: tuple[Callable[..., None], ...] = (
     invoicing.invoice,
     periods.close,
     settlement.explain,
-    settlement.verify,
+    verifying.verify,
     reports.report,
 )
 for position, command in enumerate(COMMANDS):

@@ -10,12 +10,12 @@ import polars as pl
 
 from transcost.common.data_issues import DataIssue, IssueKind
 from transcost.common.problems import InputError, Problem, some
-from transcost.inputs.columns import GRID_TABLES, TABLES, TRANSACTIONS, Table
+from transcost.inputs.columns import CUSTOMERS, GRID_TABLES, TABLES, TRANSACTIONS, Table
 from transcost.inputs.study.findings import Findings
 from transcost.inputs.study.layer_folders import meant_for, visible
 from transcost.inputs.study.layer_settings import Stage
 from transcost.inputs.study.settings_file import SETTINGS_FILE
-from transcost.inputs.study.table_files import find_table, in_any_case, read_grid, read_table
+from transcost.inputs.study.table_files import SUFFIXES, find_table, in_any_case, read_grid, read_table
 
 NO_WHEELING = IssueKind("no_wheeling", "There is a transactions table, but no wheeling settings")
 UNREAD_FILE = IssueKind("unread_file", "A change or a scenario holds a file that nothing reads")
@@ -37,6 +37,12 @@ class Layer:
     tables: Mapping[str, pl.DataFrame]
     network: Network | None  # the one in force, whichever layer named it
     issues: tuple[DataIssue, ...]
+
+
+def customers_files(folder: Path, inside: str) -> list[str]:
+    """A layer's customers table, which customers.py reads."""
+    names = [CUSTOMERS.name + suffix for suffix in SUFFIXES]
+    return [f"{inside}/{path.name}" for path in visible(folder / inside) if path.name.lower() in names]
 
 
 class LayerReader:
@@ -65,6 +71,7 @@ class LayerReader:
                     rows, found = self._table(stage, table, file)
                     tables |= {} if rows is None else {table.name: rows}
                     issues += found
+        files.update(customers_files(self._folder, stage.layer.path))
         network = self._network(stage) if stage.settings.network.file else None
         files.update(stage.meter_files, [network.file] if network else [])
         if stage.layer.path and len(self._findings.problems) > known:  # a misnamed table is reported once
