@@ -106,6 +106,7 @@ def test_weights_are_stamped_as_the_meters_are(folder):
         ("2024-01-15 18:00,5\n2024-01-15 18:00,6", r"row 3.*has a weight already"),
         ("2024-01-15 18:00,-5", r"row 2.*at least 0"),
         ("2024-01-15 18:00,", r"row 2.*hours is missing"),
+        ("2024-01-15 18:00,n/a\n2024-07-07 04:00,5", r"row 2.*hours is missing"),  # and no row of units
         ("soon,5", r"row 2.*not a date"),
         ("2024-01-15 18:00,0", "no hour has a weight"),
     ],

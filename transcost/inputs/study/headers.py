@@ -126,9 +126,9 @@ def data_rows(sheet: Sheet, table: Table, positions: dict[str, int], findings: F
 
 
 def _holds_units(cells: dict[Column, str]) -> bool:
-    """Words where the numbers should be, and nothing that could be an id."""
+    """Words where the numbers should be, and nothing that could be an id or a stamp."""
     numeric = [cell for column, cell in cells.items() if column.type in (Type.NUMBER, Type.INTEGER) and cell]
-    ids = [cell for column, cell in cells.items() if column.required and column.type is Type.TEXT]
+    ids = [cell for column, cell in cells.items() if column.required and column.type in (Type.TEXT, Type.START)]
     no_id = all(re.fullmatch(r"(?i)|-+|units?:?|text|id|[(\[].*[)\]]", cell) for cell in ids)
     return no_id and bool(numeric) and not any(re.fullmatch(r"[-+\d., ]*\d", cell) for cell in numeric)
 
