@@ -2,6 +2,8 @@
 
 from pytest import approx
 
+import transcost
+from tests.helpers import sums
 from tests.three_bus import DEARER, FORECAST, ThreeBus
 
 NODAL = FORECAST + '[tariff]\nmethod = "nodal"\n'
@@ -34,3 +36,34 @@ def test_frozen_rates_outlast_a_change_of_costs_and_verify(tmp_path):
     study.invoice()
     assert study.sums("owner", "owner_statements") == {"Alpha": 200_000, "Beta": 400_000}
     assert study.faults() == []
+
+
+def changed_in_july(folder):
+    """To capacities, and to a floor that makes the rates uniform."""
+    study = ThreeBus(folder, NODAL)
+    study.write("changes/2024-07/users.csv", "user_id,capacity_mw\nG,200\ntown,60\nmill,90\n")
+    study.write("changes/2024-07/study.toml", '[nodal]\nbilled_on = "capacity"\nfloor = 1\n')
+    return study
+
+
+def test_a_change_of_the_settings_starts_new_rates_and_leaves_the_months_before(tmp_path):
+    plain, study = ThreeBus(tmp_path / "plain", NODAL), changed_in_july(tmp_path / "changed")
+    plain.run("2024-06")
+    study.run("2024-06", "2024-07")
+    assert study.sums("user_id", "charges where period = '2024-06'") == plain.sums("user_id", "charges")
+    assert study.sums("user_id", "charges where period = '2024-07'") == {"G": 150_000, "town": 60_000, "mill": 90_000}
+    assert study.rows("select sum(abs(cost_change) + abs(volume)) from revenue") == [approx((0,), abs=1e-6)]
+    assert study.rows("select changed_in, count(*) from nodal_rates group by 1 order by 1") == [
+        ("2024-07", 6),
+        (None, 6),
+    ]
+    assert study.faults() == []
+
+
+def test_an_estimate_follows_a_change_of_the_settings(tmp_path):
+    bill = transcost.price_snapshots(changed_in_july(tmp_path).folder)
+    half = 1_800_000 * 184 / 366
+    assert sums(bill.charges, "user_id", period="2024 from 2024-07") == approx(
+        {"G": half, "town": 0.4 * half, "mill": 0.6 * half}
+    )
+    assert bill.charges["amount"].sum() == approx(3_600_000)

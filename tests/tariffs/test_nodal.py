@@ -148,9 +148,11 @@ def test_a_bus_that_a_change_adds_is_rated_by_its_own_months_or_else_by_its_neig
     assert "unrated_bus" in july.data_issues["kind"]
     assert sums(july.revenue, "method", value="cost_change")["nodal"] == pytest.approx(2e5 / 12)
 
-    (change / "study.toml").write_text("[nodal]\nfloor = 0\n")
-    with pytest.raises(InputError, match=r"nodal\.floor changes in 2024-07"):
-        transcost.price_year(folder, 2024)
+
+def test_a_bus_that_is_cut_off_does_not_dilute_its_zone():
+    buses = [{"bus_id": bus, "zone": zone} for bus, zone in zip("1234", "NSSS", strict=True)]
+    zonal = bill_of(chain(buses=buses, zonal=True))
+    assert rates(zonal, "injection", "locational") == pytest.approx({"1": 1750, "2": -750, "3": -750, "4": -750})
 
 
 @pytest.mark.parametrize(

@@ -1,6 +1,7 @@
 """`nodal`: a month bills rate / 12 × the user's mean MW in the month's rating hours."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 import polars as pl
@@ -19,7 +20,7 @@ from transcost.physics.tracing.trace import Side
 from transcost.tariffs.base import Allocation, Component, Method, Rating, Revenue, SolvedMonth
 from transcost.tariffs.costs import NEEDS_RATING
 from transcost.tariffs.nodal.hours import FindRatingHours, RatingHours
-from transcost.tariffs.nodal.rates import RATES, at_buses, set_rates, user_buses
+from transcost.tariffs.nodal.rates import RATES, at_buses, in_force, set_rates, user_buses
 from transcost.tariffs.nodal.settings import NodalSettings
 from transcost.tariffs.rated import rated_revenue, rates_of
 from transcost.tariffs.sites import SITE_PRICES, SITE_TABLES, bus_nodes, site_rows
@@ -43,6 +44,7 @@ TABLES = {
 
 
 def charge(solved: SolvedMonth[RatingHours]) -> Allocation:
+    solved = replace(solved, rates=in_force(rates_of(solved), solved.month))
     study, found, years = solved.study, solved.summary, solved.length.months / 12
     peaks = [to_datetime(sums.peak.ts) for sums in found.months.values() if sums.peak]
     bus, usage, sites, collected = user_buses(study), [], [], 0.0
