@@ -8,6 +8,7 @@ import pytest
 import transcost
 from tests.grids import EXPANSION, NETWORK_COST, replace_in, write_metered_study
 from tests.helpers import DATA, sums
+from tests.three_bus import ThreeBus
 from transcost.common.problems import InputError
 
 TWO_HOURS = "timestamp,wind,town,mill,port\n2024-01-15 18:00,10,60,70,50\n2024-07-07 04:00,80,20,30,10\n"
@@ -165,3 +166,39 @@ def test_a_scenarios_new_user_holds_its_power(folder):
     bill = transcost.price_snapshots(transcost.load_study(folder, scenario="smelter"))
     assert sums(bill.user_energy, "user_id", value="withdrawn_mwh")["smelter"] == pytest.approx(15 * 8784)
     assert bill.user_power["ts"].n_unique() == 2
+
+
+def registered(folder, every="1h", register="C1,town,10,true\nA,mill,2,\nB,mill,-1,\n", without=()):
+    """Two weeks, each up to midnight inclusive. The town's counter and the mill's two meters give 50 and 20 MW."""
+    study = ThreeBus(folder, '[meters]\nactual = "weeks.csv"\n')
+    weeks = [pl.datetime_range(datetime(2024, m, 25), datetime(2024, m + 1, 1), every, eager=True) for m in (1, 7)]
+    hours = (pl.col("timestamp") - datetime(2024, 1, 1)).dt.total_minutes() / 60
+    rows = pl.DataFrame({"timestamp": pl.concat(weeks)}).with_columns(C1=1000 + 5 * hours, A=15, B=10)
+    rows.drop(without).write_csv(folder / "weeks.csv")
+    study.write("meter_register.csv", f"meter_id,user_id,factor,cumulative\n{register}")
+    return study
+
+
+@pytest.mark.parametrize("every", ["1h", "15m"])
+def test_counters_and_summed_meters_give_their_whole_hours(tmp_path, every):
+    bill = transcost.price_snapshots(registered(tmp_path, every).folder)
+    energy = sums(bill.user_energy, "user_id", value="withdrawn_mwh")
+    assert (energy["town"], energy["mill"]) == pytest.approx((50 * 8784, 20 * 8784))
+    assert bill.user_power["ts"].n_unique() == 2 * 168
+    assert "incomplete hour, which is left out: 2024-02-01 00:00" in notes(bill, "snapshots")
+
+
+def test_only_an_hour_with_a_weight_needs_all_its_readings(folder):
+    replace_in(folder / "meters" / "hours.csv", "2024-07-07 04:00,80,20,30", "2024-01-20 04:00,80,,30")
+    bill = weighted(folder, "timestamp,hours\n2024-01-15 18:00,8784\n")
+    assert sums(bill.user_energy, "user_id", value="withdrawn_mwh")["town"] == pytest.approx(60 * 8784)
+    with pytest.raises(InputError, match="no readings of town"):
+        weighted(folder, "timestamp,hours\n2024-01-20 04:00,8784\n")
+
+
+def test_counters_that_are_read_daily_are_spread_only_on_request(tmp_path):
+    study = registered(tmp_path, "1d", "C1,town,10,true\nC1,mill,4,true\n", without=("A", "B"))
+    with pytest.raises(InputError, match=r"raise meters\.interpolate_hours"):
+        transcost.price_snapshots(study.folder)
+    bill = transcost.price_snapshots(transcost.load_study(study.folder, ["meters.interpolate_hours=23"]))
+    assert sums(bill.user_energy, "user_id", value="withdrawn_mwh")["mill"] == pytest.approx(20 * 8784)

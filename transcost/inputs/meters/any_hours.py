@@ -1,29 +1,46 @@
 """Reading whatever hours the meter files have, where a bill needs whole months."""
 
 from collections.abc import Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from transcost.common.arrays import Instants, Ints
+from transcost.common.arrays import Bools, Instants, Ints
+from transcost.common.periods import HOUR
 from transcost.common.problems import InputError, Problem, refuse
 from transcost.inputs.meters.archive import Archive
+from transcost.inputs.meters.faults import seconds
 from transcost.inputs.meters.readings import MonthReadings, Quality, Readings
 from transcost.inputs.meters.source import Source
 from transcost.inputs.meters.study_meters import StudyMeters
-from transcost.inputs.meters.timetable import build_timetable
+from transcost.inputs.meters.timetable import Timetable, build_timetable
 from transcost.inputs.study.model import Study
 
 NO_HOURS: Instants = np.zeros(0, "datetime64[us]")
 _ACTUAL, _FORECAST = ("actual", "flows"), ("forecast", "forecast_flows")
 
 
-def metered_hours(study: Study) -> Instants | None:
-    """The hours in which any series has a reading, or None in a study without meter files."""
+@dataclass(frozen=True, eq=False)
+class MeteredHours:
+    ts: Instants  # in which any series has a reading
+    incomplete: Instants  # those of them in which some series lacks one
+
+    @property
+    def ragged_ends(self) -> Instants:
+        """Incomplete, and the first or last of a run. An export that ends at midnight inclusive leaves one."""
+
+        def has(hours: int) -> Bools:
+            return np.isin(self.incomplete + hours * HOUR, self.ts)
+
+        return self.incomplete[(has(1) & has(2) & ~has(-1)) | (has(-1) & has(-2) & ~has(1))]
+
+
+def metered_hours(study: Study) -> MeteredHours | None:
+    """None in a study without meter files."""
     archives = [(stage, Archive(source, {})) for stage in study.stages for source in _sources(stage)]
     if not archives:
         return None
-    found, problems = [NO_HOURS], list[Problem]()
+    found, incomplete, problems = [NO_HOURS], [NO_HOURS], list[Problem]()
     for stage, archive in archives:
         index, remedy = archive.index, f"Add the files, or correct {archive.source.setting}"
         problems += [problem for entry in index.entries for problem in entry.problems]
@@ -32,15 +49,31 @@ def metered_hours(study: Study) -> Instants | None:
             timetable = build_timetable(archive, month)
             problems += timetable.problems
             found.append(timetable.hours[timetable.minutes.reshape(len(timetable.hours), -1).any(axis=1)])
+            incomplete.append(timetable.hours[_lacks_a_reading(timetable, archive.source)])
     refuse(dict.fromkeys(problems))
     if not len(hours := np.unique(np.concatenate(found))):
-        raise InputError(Problem("the meter files have no readings of this study", "Check the series' ids"))
-    return hours
+        remedy = "Check the series' ids"
+        if any(any(archive.source.register.is_counter) for _, archive in archives):
+            remedy += "; for counters that are read hours apart, raise meters.interpolate_hours"
+        raise InputError(Problem("the meter files have no hour's readings of this study", remedy))
+    return MeteredHours(hours, np.intersect1d(hours, np.concatenate(incomplete)))
 
 
-def readings_at(stage: Study, metered: Instants, hours: Instants) -> MonthReadings:
+def _lacks_a_reading(timetable: Timetable, source: Source) -> Bools:
+    """Of each hour. A user's own series is not needed if the register gives it meters."""
+    links, times = timetable.links, seconds(timetable.hours[0]) + 3600 * np.arange(len(timetable.hours))
+    registered = {link.owner for link in links if link.is_row}
+    needed = source.in_service(timetable.hours)[:, [link.owner for link in links]]
+    for column, link in enumerate(links):
+        needed[:, column] &= (times >= link.start) & (times < link.end) & (link.is_row or link.owner not in registered)
+    return np.asarray((np.isnan(timetable.hourly()) & needed).any(axis=1))
+
+
+def readings_at(stage: Study, metered: MeteredHours, hours: Instants) -> MonthReadings:
     """Of `hours`, which are among the `metered` ones and have the same study. Its `month` is the first of theirs."""
-    meters, calendar = StudyMeters(replace(stage, metered_hours=metered)), stage.calendar
+    # The other hours serve to fill gaps from, and their own gaps stop nothing.
+    wanted = np.union1d(hours, np.setdiff1d(metered.ts, metered.incomplete))
+    meters, calendar = StudyMeters(replace(stage, metered_hours=wanted)), stage.calendar
     read = meters.forecast if any(source.is_forecast for source in _sources(stage)) else meters.actual
     months = [read(month) for month in dict.fromkeys(map(calendar.month_of, hours))]
     rows = [np.flatnonzero(np.isin(calendar.hours(readings.month), hours)) for readings in months]

@@ -95,13 +95,13 @@ def _estimated(timetable: Timetable, source: Source) -> list[DataIssue]:
 
 def _out_of_service(source: Source, timetable: Timetable, issues: list[DataIssue]) -> list[Problem]:
     """A user's metered energy must be billed or explained. Other stray readings are only noted."""
-    problems = []
+    problems, wanted = [], source.wanted(timetable.hours)
     for column in np.flatnonzero(~timetable.active.all(axis=0)).tolist():
         link = timetable.links[column]
         size = (
             np.nan_to_num(np.abs(link.factor * timetable.mw[:, column])).reshape(len(timetable.hours), -1).max(axis=1)
         )
-        stray = (size > CLEARLY_NOT_ZERO_MW) & ~timetable.active[:, column]
+        stray = (size > CLEARLY_NOT_ZERO_MW) & ~timetable.active[:, column] & wanted
         if not stray.any():
             continue
         id_, first, count = source.ids[link.owner], timetable.hours[stray.argmax()], int(stray.sum())

@@ -117,10 +117,15 @@ class Source:
 
     def active(self, hours: Instants) -> Bools:
         """hours × ids: in service, and so in need of a reading."""
-        only, serving = self.study.metered_hours, self._in_service(hours)
-        return serving if only is None else serving & np.isin(hours, only)[:, np.newaxis]
+        serving = self.in_service(hours)
+        return serving if self.study.metered_hours is None else serving & self.wanted(hours)[:, np.newaxis]
 
-    def _in_service(self, hours: Instants) -> Bools:
+    def wanted(self, hours: Instants) -> Bools:
+        """A bill reads every hour, and an estimate only some."""
+        only = self.study.metered_hours
+        return np.ones(len(hours), bool) if only is None else np.isin(hours, only)
+
+    def in_service(self, hours: Instants) -> Bools:
         study = self.study
         if self.of_branches:
             active = in_service(study.branches, hours)

@@ -12,7 +12,7 @@ from transcost.common.arrays import Floats, Instants
 from transcost.common.data_issues import DataIssue, IssueKind
 from transcost.common.periods import HOUR, to_instant
 from transcost.common.problems import InputError, Problem, some
-from transcost.inputs.meters.any_hours import metered_hours
+from transcost.inputs.meters.any_hours import MeteredHours, metered_hours
 from transcost.inputs.meters.weights import read_weights
 from transcost.inputs.study.model import Study
 
@@ -28,7 +28,7 @@ class YearSample:
     fiscal_year: int
     ts: Instants
     duration_h: Floats  # adds up to a year
-    metered: Instants | None  # all the hours of the meter files, if there are any
+    metered: MeteredHours | None  # if there are meter files
     is_whole: bool  # whether no hour of the year is unlike all of these
     issues: list[DataIssue]
 
@@ -37,18 +37,22 @@ def year_sample(study: Study, weights: GivenWeights, fiscal_year: int | None) ->
     """With a `fiscal_year`, only its hours count. Without, all do, for the year that most of them lie in."""
     calendar, metered, issues = study.calendar, metered_hours(study), list[DataIssue]()
     # A bill refuses such files, because a reading in MWh might cover the whole step.
-    if metered is not None and len(steps := np.diff(metered) // HOUR) > 2 and 1 < np.median(steps) == steps.min():
+    if metered is not None and len(steps := np.diff(metered.ts) // HOUR) > 2 and 1 < np.median(steps) == steps.min():
         detail = f"the readings lie {steps.min():,} hours or more apart, and each is taken as one hour's"
         issues.append(DataIssue(SNAPSHOTS, detail))
     if weights is not None:
-        given = read_weights(weights, study, metered)
+        given = read_weights(weights, study, metered.ts if metered else None)
         ts, hours, issues = given.ts, given.hours, given.issues
-        if metered is not None and (left_out := len(metered) - len(ts)):
+        if metered is not None and (left_out := len(metered.ts) - len(ts)):
             issues.append(
                 DataIssue(SNAPSHOTS, f"{left_out:,} hours of the meter files have no weight, and are left out")
             )
     elif metered is not None:
-        ts, hours = metered, np.ones(len(metered))
+        ts = np.setdiff1d(metered.ts, metered.ragged_ends)
+        hours = np.ones(len(ts))
+        if ends := [calendar.label(instant) for instant in metered.ragged_ends]:
+            detail = f"the readings begin or end with an incomplete hour, which is left out: {some(ends)}"
+            issues.append(DataIssue(SNAPSHOTS, detail))
     else:
         if fiscal_year is None:
             fiscal_year = calendar.fiscal_year(calendar.month_of(to_instant(datetime.now(UTC))))
