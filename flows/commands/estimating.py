@@ -47,13 +47,13 @@ def estimate(
     note_issues(
         [(detail, None, detail) if kind in each else (kind, subject, detail) for kind, subject, detail in issues]
     )
+    if output:  # first, since a reader such as `head` may end the command
+        from warehouse.reports.estimate import write_estimate
+
+        for file in write_estimate(found, output, scenario):
+            note(f"Wrote {file}")
     charges = by_customer(found)
     if format == "table":
         print_sheets([charges, recovery(found)])
     else:
         print_rows(charges.header, charges.rows, format, raw)
-    if output:
-        from warehouse.reports.estimate import write_estimate
-
-        for file in write_estimate(found, output, scenario):
-            note(f"Wrote {file}")

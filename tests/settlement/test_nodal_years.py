@@ -1,10 +1,14 @@
 """Nodal rates in the warehouse: frozen, reconciled, trued up, invoiced and verified."""
 
+import json
+import re
+
 from pytest import approx
 
 import transcost
 from tests.helpers import sums
 from tests.three_bus import DEARER, FORECAST, ThreeBus
+from warehouse.reports.files import write_report
 
 NODAL = FORECAST + '[tariff]\nmethod = "nodal"\n'
 
@@ -67,3 +71,22 @@ def test_an_estimate_follows_a_change_of_the_settings(tmp_path):
         {"G": half, "town": 0.4 * half, "mill": 0.6 * half}
     )
     assert bill.charges["amount"].sum() == approx(3_600_000)
+
+
+def test_the_map_and_the_schedule_tell_the_two_sets_apart(tmp_path):
+    study, further = changed_in_july(tmp_path), []
+    study.run("2024-07")
+    page = write_report(study.warehouse(), also=further.append).read_text(encoding="utf-8")
+    values = re.search(r'"Nodal rate, withdrawal".*?"values": ?(\[.*?\])', page)[1]
+    assert json.loads(values) == approx([12_000] * 3)
+    assert "forecast, for 2024-07 on" in further[0].read_text(encoding="utf-8")
+
+
+def test_rates_frozen_before_a_change_of_the_settings_are_stale_until_replaced(tmp_path):
+    ThreeBus(tmp_path, NODAL).run("2024-06")
+    study = changed_in_july(tmp_path)
+    study.run("2024-07")
+    assert study.rows("select period from data_issues where kind = 'stale_rates'") == [("2024-07",)]
+    study.set_rates(2024, replace=True)
+    study.run("2024-06", "2024-07")
+    assert study.sums("period", "charges") == {"2024-06": 300_000, "2024-07": 300_000}

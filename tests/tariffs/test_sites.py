@@ -6,9 +6,11 @@ import pandapower.networks
 import polars as pl
 import pytest
 
+import transcost
 from tests.grids import random_rows
 from tests.helpers import HOURS, bill_of, consumer, generator, readings_of, slack, study_of, sums, with_settings
 from tests.tariffs.locational import line, two_islands
+from tests.three_bus import ThreeBus
 from transcost.common.problems import InputError
 from transcost.inputs.networks.from_pandapower import convert_net
 from transcost.inputs.study.load import make_study
@@ -121,3 +123,11 @@ def test_only_used_capacity_goes_by_tracing(spare):
     shared = {"G": 1500, "A": 1125, "B": 375} if spare == "energy" else {}
     assert sums(bill.charges, "user_id", component="spare") == pytest.approx(shared)
     assert bill.revenue["unrecovered"].sum() == pytest.approx(0 if shared else 3000)
+
+
+def test_a_stubs_noise_is_not_reported_as_used_capacity(tmp_path):
+    study = ThreeBus(tmp_path, '[tariff]\nmethod = "tracing"\n[tracing]\nbasis = "capacity"\n')
+    study.edit("study.toml", '"dc"', '"ac"')
+    study.edit("buses.csv", "3,S\n", "3,S\n4,S\n")
+    study.edit("branches.csv", "c,2,3", "stub,3,4,0.1,50,120000,Beta\nc,2,3")
+    assert "unused_branch" not in transcost.price_month(study.folder, "2024-01").data_issues["kind"]

@@ -31,7 +31,7 @@ def charge(solved: SolvedMonth[None]) -> Allocation:
     if settings.basis == "flow":
         return charge_by_use("tracing", traced_use(solved), solved)
     capacity_mwh = numbers(solved.study.branches, "rating_mw", 0) * totals.commissioned_h
-    used = cost * np.minimum(1, ratio(totals.sending_mwh, capacity_mwh))
+    used = cost * np.minimum(1, ratio(totals.sending_mwh.round(6), capacity_mwh))  # a stub's noise is no use
     usage = charge_by_use("tracing", traced_use(solved), solved, used)
     if settings.spare == "unrecovered":
         return usage
