@@ -117,7 +117,7 @@ def month_number(text: str) -> int | None:
 
 def _plain(text: str) -> str:
     if not text.isascii():
-        text = _OTHER_MONTH.sub(lambda name: _OTHER_MONTHS[name[0]], re.sub(INVISIBLE, "", text))
+        text = _OTHER_MONTH.sub(lambda name: _OTHER_MONTHS[name[0]], re.sub(f"{INVISIBLE}|พ\\.ศ\\. ?", "", text))
         text = unicodedata.normalize("NFKC", text).translate(_DIGITS).removesuffix("น.").strip()
         text = re.sub(r"(\d+)[年년] ?(\d+)[月월] ?(\d+)[日일] ?", r"\1-\2-\3 ", text).strip()
     return text.lower()

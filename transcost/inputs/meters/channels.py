@@ -11,10 +11,13 @@ from transcost.inputs.meters.readings import Marks
 from transcost.inputs.meters.register import channel_key
 from transcost.inputs.meters.source import Source
 from transcost.inputs.meters.spans import Found, Spans
+from transcost.inputs.meters.streams import UNKNOWN_CHANNEL
 
 CHANNEL_DOUBTFUL = IssueKind(
     "channel_doubtful", "A meter's channels have no rows in the register, and were taken as they are"
 )
+
+CHANNEL_IDLE = IssueKind("channel_idle", "A meter's reverse channel has no reading all month, and was taken as 0")
 
 CHANNEL_REMEDY = "Give each a row in meter_register, with the factor 1, -1 or 0; check --draft-register drafts them"
 
@@ -81,8 +84,40 @@ def fill_idle_channels(mw: Floats, minutes: Marks, column_of: Ints, source: Sour
         if len(columns := [column for column in column_of[channels] if column >= 0]) < 2:
             continue
         present = minutes[:, columns] > 0
-        # A channel that stops while another starts does not take turns; nor does one that is absent all month.
+        # One that stops while another of the same sign starts does not take turns; nor does one that is always absent.
+        signs = {link.factor > 0 for meter in channels for link in source.register.links_of.get(meter, ())}
         turns = np.count_nonzero(np.diff(present.argmax(axis=1)[present.any(axis=1)]))
-        if present.sum(axis=1).max() == 1 and turns >= 2:
+        if present.sum(axis=1).max() == 1 and turns >= (1 if len(signs) == 2 else 2):
             mw[:, columns] = np.where(~present & present.any(axis=1, keepdims=True), 0, mw[:, columns])
             minutes[:, columns] = minutes[:, columns].max(axis=1, keepdims=True)
+
+
+def fill_unused_channels(mw: Floats, minutes: Marks, column_of: Ints, source: Source, found: Found) -> frozenset[int]:
+    """The channels that a month can do without: power went the user's usual way in each interval, and never theirs.
+
+    Where it was ever 0, it may have gone the other way, so the readings are missing. Changes the arrays in place.
+    """
+    register, unused = source.register, set()
+    misnamed = {issue.subject for issue in found.issues if issue.kind is UNKNOWN_CHANNEL}
+    for channels in register.siblings if source.is_power else ():
+        factors = {meter: [link.factor for link in register.links_of.get(meter, ())] for meter in channels}
+        read = [meter for meter in channels if column_of[meter] >= 0 and minutes[:, column_of[meter]].any()]
+        usual = column_of[[meter for meter in read if min(factors[meter], default=0) > 0]]
+        if not usual.size or register.meters[channels[0]].id in misnamed:
+            continue
+        lengths = minutes[:, usual].max(axis=1)
+        if not (np.nansum(mw[:, usual], axis=1)[lengths > 0] > 0).all():
+            continue
+        for meter in channels:
+            if meter not in read and max(factors[meter], default=0) < 0:
+                unused.add(meter)
+                if (column := column_of[meter]) >= 0:
+                    mw[:, column], minutes[:, column] = np.where(lengths > 0, 0, np.nan), lengths
+    return frozenset(unused)
+
+
+def idle_issue(label: str, source: Source) -> DataIssue:
+    detail = (
+        f"{source.setting} has no reading of it, and its meter's power always goes the other way, so it counts as 0"
+    )
+    return DataIssue(CHANNEL_IDLE, detail, label)

@@ -7,6 +7,7 @@ from transcost.inputs.files.dates import has_time, looks_like_date
 from transcost.inputs.files.names import squash
 from transcost.inputs.files.sheet import Sheet, as_text
 from transcost.inputs.files.zones import zone_named_in
+from transcost.inputs.meters.epochs import are_epochs
 from transcost.inputs.meters.headings import name_of
 from transcost.inputs.meters.source import Source
 
@@ -51,13 +52,15 @@ class Columns:
 
     def holds_dates(self, place: int, serials: bool = True) -> bool:
         cells = self.sample(place)
+        if serials and are_epochs(cells):
+            return True
         return sum(looks_like_date(cell) and (serials or not cell[:5].isdigit()) for cell in cells) > len(cells) / 2
 
     def holds_times(self, place: int) -> bool:
         """Whether its dates have a time of day."""
         column = self.sheet.column(place)
         texts = as_text(column.unique(maintain_order=True).head(200)).drop_nulls()
-        return sum(map(has_time, texts)) > len(texts) / 2
+        return are_epochs(texts.to_list()) or sum(map(has_time, texts)) > len(texts) / 2
 
     def holds_numbers(self, place: int) -> bool:
         cells = self.sample(place)

@@ -10,9 +10,10 @@ from transcost.common.problems import Problem, some
 from transcost.inputs.columns import USERS
 from transcost.inputs.files.names import squash
 from transcost.inputs.meters.archive import Archive
+from transcost.inputs.meters.channels import idle_issue
 from transcost.inputs.meters.faults import seconds
 from transcost.inputs.meters.source import Source
-from transcost.inputs.meters.streams import UNKNOWN_METER
+from transcost.inputs.meters.streams import UNKNOWN_CHANNEL, UNKNOWN_METER
 from transcost.inputs.meters.timetable import Timetable
 
 METER_ABSENT = IssueKind(
@@ -33,18 +34,19 @@ def absent_meters(archive: Archive, timetable: Timetable, issues: list[DataIssue
         return [], set()
     here, elsewhere = {*archive.index.listed, *archive.index.set_aside}, archive.listed_elsewhere()
     start, end, in_service = seconds(hours[0]), seconds(hours[-1]) + 3600, np.asarray(source.active(hours).any(axis=0))
+    listed = set(archive.index.listed)
     summed = {link.owner for link in timetable.links if link.is_row}
     is_needed = not (source.partial or source.is_forecast or source.is_reactive)
     absent: dict[int, list[str]] = {}
     for link in register.links:
         meter = register.meters[link.meter]
-        if (
-            not link.is_row
-            or link.meter in here
-            or link.end <= start
-            or link.start >= end
-            or not in_service[link.owner]
-        ):
+        if not link.is_row or link.end <= start or link.start >= end or not in_service[link.owner]:
+            continue
+        is_other_quantity = link.meter in archive.index.set_aside or meter in elsewhere
+        if link.meter in timetable.idle and (link.meter in listed or not is_other_quantity):
+            issues.append(idle_issue(meter.label, source))
+            continue
+        if link.meter in here:
             continue
         if meter in elsewhere and (meter.channel or source.ids[link.owner] in source.shared_ids):
             continue  # it measures another quantity
@@ -111,4 +113,6 @@ def _left_out(timetable: Timetable, noted: list[DataIssue]) -> list[str]:
 
 def _strangers(timetable: Timetable, noted: list[DataIssue]) -> str:
     strangers = _left_out(timetable, noted)
-    return f" (unknown ids in the files: {some(strangers)})" if strangers else ""
+    channels = [issue.detail for issue in (*timetable.issues, *noted) if issue.kind is UNKNOWN_CHANNEL]
+    notes = [f"unknown ids in the files: {some(strangers)}"] * bool(strangers) + channels[:1]
+    return "".join(f" ({note})" for note in notes)

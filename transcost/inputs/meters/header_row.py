@@ -8,7 +8,7 @@ from transcost.inputs.files.dates import looks_like_date
 from transcost.inputs.files.names import squash
 from transcost.inputs.files.sheet import Wanted
 from transcost.inputs.meters import headings
-from transcost.inputs.meters.day_rows import interval_columns
+from transcost.inputs.meters.day_headings import runs_of
 from transcost.inputs.meters.headings import name_of
 from transcost.inputs.meters.source import Source
 from transcost.inputs.meters.value_columns import series_of
@@ -33,7 +33,11 @@ def wanted(source: Source) -> Wanted:
             name_of(cell) in headings.KNOWN or squash(cell) in mapped or series_of(cell, source) is not None
             for cell in set(filled)
         )
-        return known + 3 * all(names.intersection(part) for part in _DATE_PARTS) + len(interval_columns(row))
+        return (
+            known
+            + 3 * all(names.intersection(part) for part in _DATE_PARTS)
+            + sum(len(run.columns) for run in runs_of(row))
+        )
 
     header = "timestamp and each meter's id, or timestamp, user_id and value; [meters.columns] takes other names"
     return Wanted("meters", score, header, _above_the_readings)

@@ -14,19 +14,19 @@ def _names(text: str) -> tuple[str, ...]:
 
 
 STARTS = _names(
-    "intervalstart intervalbeginning periodstart starttime startdatetime start from "
-    "startdate datefrom fromdate timefrom datumvon zeitvon von beginn début"
+    "intervalstart intervalstarttime intervalbeginning periodstart starttime startdatetime start from "
+    "startdate datefrom fromdate timefrom datumvon zeitvon von beginn début fra vantijdstip vandatum"
 )
 ENDS = _names(
-    "intervalend intervalending periodend endtime enddatetime end until to "
-    "enddate dateto todate timeto datumbis zeitbis bis ende fin"
+    "intervalend intervalendtime intervalending periodend endtime enddatetime end until to "
+    "enddate dateto todate timeto datumbis zeitbis bis ende fin til tottijdstip totdatum"
 )
-HOUR_ENDS = _names("hourending hourend he")
+HOUR_ENDS = _names("hourending hourend hrend he")
 HOUR_STARTS = _names("hourbeginning hourstarting hourstart hb")
-STAMPS = _names("timestamp datetime ts zeitstempel mtu 日時 일시")
+STAMPS = _names("timestamp datetime ts zeitstempel mtu unixtime unixtimestamp epoch epochtime timestampms 日時 일시")
 DATES = _names(
     "date datum fecha operatingdate deliverydate settlementdate day "
-    "tradingdate readingdate readdate operday 日付 年月日 日期 날짜 일자 วันที่ تاریخ"
+    "tradingdate readingdate readdate operday 日付 年月日 日期 날짜 일자 วันที่ تاریخ تاريخ"
 )
 CLOCKS = (
     *_names("time uhrzeit zeit heure hora"),
@@ -61,19 +61,20 @@ UNITS = _names(
 )
 CHANNELS = _names(
     "channel register direction flowdirection energydirection importexport suffix nmisuffix obis obiscode "
-    "channelid registerid kanal richtung energierichtung"
+    "channelid registerid channelname registername kanal richtung energierichtung"
 )
 STATUSES = _names(
     "status quality qualityflag qualitycode qualitymethod statuscode statusflag readingstatus readingquality "
-    "valuestatus dataquality readtype readingtype flag qualität qualité estimated isestimated valid isvalid"
+    "valuestatus dataquality readtype readingtype flag qualität qualité estimated isestimated valid isvalid "
+    "statusdescription statusname statustext qualitydescription validationstatus validatiestatus kvalitet"
 )
 KNOWN = {*TIMES, *IDS, *VALUES} - {""}
 
 # Columns that describe a meter or a row, and cannot change a reading.
 _HARMLESS = re.compile(
     r".*(?:name|address|description|comment|serial|serialnumber|serialno)s?|notes?|remarks?|index|row|no|unnamed\d*"
-    r"|weekday|dayofweek|week|block|total|sum|dailytotal|average|mean|max|min|customer|site|location|region|zone|area"
-    r"|(?:created|updated|modified|exported|published).*"
+    r"|weekday|dayofweek|week|block|total|sum|dailytotal|average|mean|max|min|customer|site|location|.*region|zone|area"
+    r"|(?:created|updated|modified|exported|published).*|updatetime|postcode|cost|price"
 )
 _END_WORDS = re.compile(r"(?i)(?<![a-z])(?:end|ending|ended|ends|ende|bis|he)(?![a-z])")
 _START_WORDS = re.compile(r"(?i)(?<![a-z])(?:start|starting|starts|begin|beginning|beginn|von|hb)(?![a-z])")
@@ -88,7 +89,7 @@ _OUTPUT = re.compile(
 @lru_cache(maxsize=16384)
 def name_of(heading: str) -> str:
     """A heading without its unit, zone, case and punctuation."""
-    label = split_unit(heading)[0]
+    label = re.sub(r"(?<=[a-z])(?=[A-Z]{3})", " ", split_unit(heading)[0])
     if (name := squash(label)) in OFFSETS:
         return name
     return squash(ZONE.sub("", label)).replace("local", "") or name

@@ -4,10 +4,12 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from datetime import tzinfo
 
-from transcost.inputs.files.sheet import Sheet
+from transcost.inputs.files.sheet import Sheet, as_text
 from transcost.inputs.meters import headings
 from transcost.inputs.meters.columns import Columns
+from transcost.inputs.meters.companions import take_companions, with_companions
 from transcost.inputs.meters.source import Source
+from transcost.inputs.meters.statuses import is_adverse
 from transcost.inputs.meters.time_columns import take_times
 from transcost.inputs.meters.units import Unit, unit_of
 from transcost.inputs.meters.value_columns import ValueColumn, is_wide, long_columns, own_file_columns, wide_columns
@@ -33,6 +35,7 @@ class Layout:
     decimal: str | None = None  # likewise
     by_day: bool = False  # the file has a row for each day
     is_standard: bool = False  # the columns are ours, made from a format that has none
+    more_statuses: tuple[int, ...] = ()  # the worst of all counts
 
     @property
     def stamp(self) -> int:
@@ -47,7 +50,11 @@ def find_layout(sheet: Sheet, source: Source) -> Layout:
         for name in (names.user_id, names.value, names.hour, names.channel, names.unit, names.status, names.multiplier)
     )
     times = take_times(columns, clock)
-    status = columns.take(columns.named(headings.STATUSES)) if status is None else status
+    companions = take_companions(columns)
+    statuses = columns.named(headings.STATUSES) if status is None else []
+    for place in statuses:
+        columns.take([place])
+    status = next(iter(statuses), status)
     unit = columns.take(_unit_columns(columns)) if unit is None else unit
     channel = columns.take(_channel_columns(columns)) if channel is None else channel
     id_ = columns.take(_id_columns(columns)) if id_ is None else id_
@@ -59,15 +66,24 @@ def find_layout(sheet: Sheet, source: Source) -> Layout:
     else:
         kind, values = LONG, long_columns(columns, value, id_ is not None)
     sides = (headings.side_of(sheet.header[times[role]]) for role in ("clock", "date") if role in times)
-    unused = tuple(place for place, heading in columns.free.items() if _might_matter(heading, source))
-    return Layout(
-        kind, times, tuple(values), next(filter(None, sides), None), id_, channel, unit, status, multiplier, unused
-    )
+    # A companion whose column holds no readings is named like any other.
+    read = {value.position for value in values}
+    stray = [place for own in companions.values() for of, place in own.items() if of not in read | set(columns.free)]
+    unused = (*(place for place in columns.free if _might_matter(columns, place)), *stray)
+    roles = next(filter(None, sides), None), id_, channel, unit, status, multiplier, unused
+    return Layout(kind, times, with_companions(values, companions), *roles, more_statuses=tuple(statuses[1:]))
 
 
-def _might_matter(heading: str, source: Source) -> bool:
-    unit = Unit.parse(unit_of(heading))
-    return unit.is_reactive == source.is_reactive if unit else not headings.is_harmless(heading)
+def _might_matter(columns: Columns, place: int) -> bool:
+    heading = columns.free[place]
+    if unit := Unit.parse(unit_of(heading)):
+        return unit.is_reactive == columns.source.is_reactive
+    if not headings.is_harmless(heading):
+        return not columns.holds_dates(place, serials=False)
+    # Under a heading such as Notes, the cells may still speak of the readings.
+    cells = as_text(columns.sheet.column(place).unique(maintain_order=True).head(200)).drop_nulls().to_list()
+    is_direction = len(cells) <= 4 and {1, -1} <= set(map(headings.direction_of, cells))
+    return is_direction or any(is_adverse(cell) or cell in ("UTC", "GMT") for cell in cells)
 
 
 def _unit_columns(columns: Columns) -> list[int]:

@@ -29,6 +29,7 @@ from transcost.inputs.meters.spool import Spool
 from transcost.inputs.meters.stamp_checks import side_issues, year_issues
 from transcost.inputs.meters.streams import Streams
 from transcost.inputs.meters.tables import read_table
+from transcost.inputs.meters.title_checks import title_issues
 
 METER_FROM_NAME = IssueKind(
     "meter_from_name", "A column with an unknown heading was given to the meter in the file's name"
@@ -77,6 +78,8 @@ def _parsed(stream: IO[bytes], name: str, source: Source) -> MeterFile:
     stamps, clock, sign, zone_issues = placed_stamps(scan, source)
     at_end, tally, calendar = stamps.at_end(source), scan.stamps, source.study.calendar
     issues = [*scan.issues(), *_name_issues(scan), *zone_issues, *year_issues(scan, stamps, source)]
+    has_offsets = not stamps.minutes and all(moment.offset is not None for moment in stamps.moments if moment)
+    issues += title_issues(scan, None if has_offsets else stamps.zone, source)
     anchors = clock.first - at_end
     faults, sound = check_rows(scan, stamps, clock, anchors, source)
     dated = np.array([moment is not None for moment in stamps.moments], bool)
@@ -99,7 +102,7 @@ def _parsed(stream: IO[bytes], name: str, source: Source) -> MeterFile:
         stamps.lengths,
         sound,
         stamps.zone,
-        not stamps.minutes and all(moment.offset is not None for moment in stamps.moments if moment),
+        has_offsets,
         at_end,
         usual_minutes,
         stamps.minutes,

@@ -26,7 +26,7 @@ def placed_stamps(scan: Scan, source: Source) -> tuple[Stamps, Clock, str, list[
         moments = [moment or Moment(datetime(2000, 1, 1)) for moment in stamps.moments]
         return stamps, clock_of(moments, scan.stamps.rows, stamps.zone, stamps.at_end(source))
 
-    zone, standard_name, is_literal = stated_zone(scan.head, scan.layout, source)
+    zone, standard_name, is_literal = stated_zone(scan.head, scan.layout, scan.units_row, source)
     (stamps, clock), file = read(zone), scan.head.file
     local = np.array([moment is not None and moment.offset is None for moment in stamps.moments], bool)
     sign = standard_time_sign(clock, scan.stamps, local)

@@ -44,8 +44,8 @@ class Scan:
     def __init__(self, first: Sheet, layout: Layout, source: Source, decimal: str | None = None) -> None:
         """`decimal` is the mark that a later piece is known to show."""
         self.head, self.layout, self._source = first.keep(np.zeros(first.cells.height, bool)), layout, source
-        self._units = units_row(first, layout)
-        self.streams, self.stamps, self.spool = Streams(first, layout, source, self._units), StampTally(), Spool()
+        self.units_row = units_row(first, layout)
+        self.streams, self.stamps, self.spool = Streams(first, layout, source, self.units_row), StampTally(), Spool()
         self.unused, self._statuses = UnusedColumns(first, layout), Statuses(source.study.settings.meters.statuses)
         self.decimal, self._mark = layout.decimal or decimal, "."
         self.faults: dict[tuple[str, int], CellFault] = {}  # by kind and stamp
@@ -53,7 +53,7 @@ class Scan:
     def add(self, sheet: Sheet) -> None:
         cells, codes = stamp_cells(sheet, self.layout)
         dated = np.array([stamp in self.stamps.numbers or stamp.may_be_time for stamp in cells], bool)[codes]
-        keep = dated | undated_readings(sheet, self.layout, ~dated, self._units)
+        keep = dated | undated_readings(sheet, self.layout, ~dated, self.units_row)
         sheet = sheet.keep(keep)
         stamps = self.stamps.number(cells, codes[keep], sheet.rows)
         self.unused.note(sheet)
@@ -125,13 +125,18 @@ class Scan:
         return numbers, streams
 
     def _marks(self, sheet: Sheet) -> Marks:
-        positions = [self.layout.status if column.status is None else column.status for column in self.streams.columns]
-        marks = {place: self._statuses.marks(sheet, place) for place in dict.fromkeys(positions) if place is not None}
-        if not marks:
-            return np.zeros((1, 1), np.uint8)
+        """Broadcasts to rows × columns. Of several statuses, the worst counts."""
+        marks = np.zeros((1, 1), np.uint8)
+        for place in (self.layout.status, *self.layout.more_statuses):
+            if place is not None:
+                marks = np.maximum(marks, self._statuses.marks(sheet, place)[:, None])
+        own = [column.status for column in self.streams.columns]
+        if all(place is None for place in own):
+            return marks
         measured = np.zeros(sheet.cells.height, np.uint8)
-        wanted = positions if len(set(positions)) > 1 else positions[:1]
-        return np.column_stack([measured if place is None else marks[place] for place in wanted])
+        return np.maximum(
+            marks, np.column_stack([measured if place is None else self._statuses.marks(sheet, place) for place in own])
+        )
 
     def _multipliers(self, sheet: Sheet, position: int, stamps: Ints, held: Bools) -> Floats:
         multipliers = self._read(sheet, [position]).values

@@ -9,6 +9,7 @@ import numpy as np
 from transcost.common.arrays import Bools, Ints
 from transcost.inputs.files.dates import looks_like_date, month_number
 from transcost.inputs.files.sheet import Sheet, distinct_rows
+from transcost.inputs.meters.epochs import are_epochs, spelled
 from transcost.inputs.meters.layout import Layout
 
 _MOST_IN_ORDER = 500_000
@@ -34,7 +35,10 @@ def stamp_cells(sheet: Sheet, layout: Layout) -> tuple[list[StampCells], Ints]:
     """The sheet's distinct stamps, and each row's index among them."""
     parts, codes = distinct_rows(sheet, [layout.times.get(role) for role in ("year", "month", *StampCells._fields)])
     if "year" not in layout.times:
-        return [StampCells(*cells[2:]) for cells in parts], codes
+        stamps = [StampCells(*cells[2:]) for cells in parts]
+        if "clock" not in layout.times and are_epochs([stamp.date for stamp in stamps]):
+            stamps = [stamp._replace(date=spelled(stamp.date), end=spelled(stamp.end), offset="") for stamp in stamps]
+        return stamps, codes
     return [StampCells(_date(year, month, day), *rest) for year, month, day, *rest in parts], codes
 
 

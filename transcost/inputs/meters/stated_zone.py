@@ -23,11 +23,12 @@ class StatedZone(NamedTuple):
     is_literal: bool = False  # the name leaves no such doubt
 
 
-def stated_zone(sheet: Sheet, layout: Layout, source: Source) -> StatedZone:
+def stated_zone(sheet: Sheet, layout: Layout, units_row: list[str] | None, source: Source) -> StatedZone:
     home, is_set = source.zone, bool(source.study.settings.meters.timezone)
     if layout.zone:  # Western Australia's market uses NEM12 with its own clock
         return StatedZone(home if home.key == "Australia/Perth" else layout.zone)
-    headings = (sheet.header[layout.times[role]] for role in ("date", "clock") if role in layout.times)
+    places = [layout.times[role] for role in ("date", "clock") if role in layout.times]
+    headings = (_zone_apart(row[place]) for row in (sheet.header, units_row) if row for place in places)
     if named := next(filter(None, (zone_named_in(heading, home) for heading in headings)), None):
         if is_set and _leaves_it_to_the_setting(named, home):
             return StatedZone(home)
@@ -42,6 +43,12 @@ def stated_zone(sheet: Sheet, layout: Layout, source: Source) -> StatedZone:
                 raise InputError(Problem(cause, _REMEDY, sheet.file, sheet.header_row, sheet.header[layout.stamp]))
             return StatedZone(home, named.text if named.season == "standard" else "", named.is_literal)
     return StatedZone(home)
+
+
+def _zone_apart(heading: str) -> str:
+    """TimestampCET and time_est name zones as well."""
+    heading = re.sub(r"(?<=[a-z])(?=[A-Z]{3})", " ", heading)
+    return re.sub(r"(?<=[_ (])(?:est|wet|[ecmp]t)\)?$", lambda name: name[0].upper(), heading)
 
 
 def _leaves_it_to_the_setting(named: NamedZone, setting: tzinfo) -> bool:

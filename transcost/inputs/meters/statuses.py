@@ -20,7 +20,7 @@ _MEANINGS = (
     (
         Quality.MEASURED,
         r"|a|act|actuals?|actualread(ing)?|measured|metered|read|real|valid|validated|verified|ok|good|normal|final"
-        r"|w|wahr|wahrerwert|gemessen|gültig|réel|mesuré|gemeten",
+        r"|w|wahr|wahrerwert|gemessen|gültig|réel|mesuré|gemeten|gevalideerd|uitgelezen|målt",
     ),
     (
         Quality.ESTIMATED,
@@ -36,6 +36,11 @@ _MEANINGS = (
 _YES, _NO = ("1", "y", "yes", "true", "x"), ("0", "n", "no", "false")
 # Columns that answer a question: what yes and no mean there.
 _QUESTIONS = {"estimated": (Quality.ESTIMATED, Quality.MEASURED), "valid": (Quality.MEASURED, MISSING)}
+
+
+def is_adverse(word: str) -> bool:
+    """Whether a whole word calls a reading estimated or missing."""
+    return len(word) > 3 and any(re.fullmatch(pattern, squash(word)) for _, pattern in _MEANINGS[1:])
 
 
 class Statuses:

@@ -53,17 +53,19 @@ class Streams:
     def of(self, sheet: Sheet) -> Ints:
         """Broadcasts to rows × `columns`."""
         layout = self._layout
-        parts, codes = distinct_rows(sheet, [layout.id, layout.channel, layout.unit])
+        unit_columns = [layout.unit, *(value.unit_column for value in self.columns if value.unit_column is not None)]
+        parts, codes = distinct_rows(sheet, [layout.id, layout.channel, *unit_columns])
         for value in self._unread:
-            for _, channel, unit in parts:
+            for _, channel, unit, *_ in parts:
                 self._number(Stream(value.meter, channel or value.channel, unit or value.unit))
         numbers = np.zeros((len(parts), len(self.columns)), np.int64)
         for place, value in enumerate(self.columns):
             stated = value.unit or self._units_row[value.position].strip("-– ")
             stated = stated or (self._title_unit if self._title_is_clear else "")
+            own = 0 if value.unit_column is None else unit_columns.index(value.unit_column)
             numbers[:, place] = [
-                self._number(Stream(value.meter or meter, f"{channel} {value.channel}".strip(), unit or stated))
-                for meter, channel, unit in parts
+                self._number(Stream(value.meter or meter, f"{channel} {value.channel}".strip(), units[own] or stated))
+                for meter, channel, *units in parts
             ]
         return numbers if len(parts) == 1 else numbers[codes]
 
@@ -121,7 +123,10 @@ class Streams:
             elif register.find(stream.meter, stream.channel) in register.links_of:
                 expected = "Mvar, kvar, Mvarh or kvarh" if source.is_reactive else "MW, kW, MWh or kWh"
                 cause = f"readings are marked as {quoted(stream.unit)}, which is no unit for {source.setting}"
-                raise InputError(Problem(cause, f"Keep only readings in {expected} in this file", self._file))
+                remedy = f"Keep only readings in {expected} in this file"
+                if self._layout.unit is not None and not self._layout.is_standard:
+                    remedy += "; if that column holds no units, list it in meters.columns.ignore"
+                raise InputError(Problem(cause, remedy, self._file))
         return list(dict.fromkeys(issues))
 
     def _unit_issues(self, stated: str) -> list[DataIssue]:

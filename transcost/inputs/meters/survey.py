@@ -56,7 +56,8 @@ def _facts(file: MeterFile, source: Source) -> list[tuple[str, str]]:
     if not layout.is_standard:
         roles = {
             "time": [place for role, place in layout.times.items() if not (layout.by_day and role == "clock")],
-            **{role: [getattr(layout, role)] for role in ("id", "channel", "unit", "status", "multiplier")},
+            **{role: [getattr(layout, role)] for role in ("id", "channel", "unit", "multiplier")},
+            "status": [layout.status, *layout.more_statuses, *(column.status for column in file.streams.columns)],
             "readings": [] if layout.by_day else [column.position for column in file.streams.columns],
             "not used": list(layout.unused),
         }

@@ -54,7 +54,9 @@ def _stamp_columns(columns: Columns) -> list[int]:
     starts = [place for place in timed if side_of(columns.free[place]) == "start"]
     sided = starts or [place for place in timed if side_of(columns.free[place])]
     in_utc = [place for place in sided if columns.in_utc(place)]
-    return next((places for places in (found, sided, in_utc) if len(places) == 1), [])
+    # HourUTC beside HourDK.
+    unsided = [] if sided else [p for p in timed if columns.in_utc(p) and name_of(columns.free[p]) in headings.TIMES]
+    return next((places for places in (found, sided, in_utc, unsided) if len(places) == 1), [])
 
 
 def _unnamed_dates(columns: Columns) -> list[int]:

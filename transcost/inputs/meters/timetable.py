@@ -11,7 +11,12 @@ from transcost.common.data_issues import DataIssue
 from transcost.common.periods import Month
 from transcost.common.problems import Problem
 from transcost.inputs.meters.archive import Archive
-from transcost.inputs.meters.channels import check_channels, fill_idle_channels, unregistered_channels
+from transcost.inputs.meters.channels import (
+    check_channels,
+    fill_idle_channels,
+    fill_unused_channels,
+    unregistered_channels,
+)
 from transcost.inputs.meters.counters import counter_spans
 from transcost.inputs.meters.in_force import InForce
 from transcost.inputs.meters.intervals import spans_of
@@ -37,6 +42,7 @@ class Timetable:
     files: dict[str, frozenset[int]]  # the meters that each names
     problems: list[Problem]
     issues: list[DataIssue]
+    idle: frozenset[int]  # channels without a reading, which count as 0
 
     @property
     def slots_per_hour(self) -> int:
@@ -68,6 +74,7 @@ def build_timetable(archive: Archive, month: Month) -> Timetable:
     slots = Slots(hours, slot, listed, source)
     slots.place(spans, channels, found)
     fill_idle_channels(slots.mw, slots.minutes, slots.column_of, source)
+    idle = fill_unused_channels(slots.mw, slots.minutes, slots.column_of, source, found)
     linked = InForce(slots, links, source, found)
     return Timetable(
         month,
@@ -82,4 +89,5 @@ def build_timetable(archive: Archive, month: Month) -> Timetable:
         {file.name: file.listed for file in files},
         found.problems,
         found.issues,
+        idle,
     )

@@ -7,12 +7,24 @@ from typing import NamedTuple
 _TIMES = r"(?:[x×] ?)?(?:1[ ,.]?000|'000|10\^?3) ?|10 ?(?=[km]w)|[万萬千만천]"
 _PREFIXES = {"": 1e6, "k": 1e3, "m": 1.0, "g": 1e-3}
 _SPELLED = r"(?:kilo|mega|giga)?watt[- ]?(?:hour)?s?"
-_UNIT = rf"(?:{_TIMES})?(?:(?:[kmg]|[kmg] (?=wh))?(?:w|var)(?:[ ·]?h(?:/h)?)?|{_SPELLED})(?: ?[x×] ?1[ ,.]?000)?"
-_PARTS = re.compile(rf"({_TIMES})?([kmg]?) ?(w|var)[ ·]?(h?)(/h)?( ?[x×] ?1[ ,.]?000)?")
+_TIMES_AFTER = r" ?[x×*] ?(?:1[ ,.]?000|10+)"
+_UNIT = rf"(?:{_TIMES})?(?:(?:[kmg]|[kmg] (?=wh))?(?:w|var)(?:[ ·]?h(?:/h)?)?|{_SPELLED})(?:{_TIMES_AFTER})?"
+_PARTS = re.compile(rf"({_TIMES})?([kmg]?) ?(w|var)[ ·]?(h?)(/h)?({_TIMES_AFTER})?")
 _SUFFIX = re.compile(rf"(?i)(.*?)(?:\s*[(\[]\s*({_UNIT})\s*[)\]]|(?:^|[ _]|, | in )({_UNIT}))")
 # Inside other words, a bare W or var is more likely a name; and a unit after a slash belongs to a price.
 _INSIDE = re.compile(rf"(?i)(?<![a-z/])(?!(?:w|var)(?![a-z)\]]))(?:{_UNIT})(?![a-z/])")
-_CAMEL_CASE = re.compile(r"(?<=[a-z])(?:k|K|M|G)(?:W[hH]?|(?:var|VAr|VAR)h?)$")
+_GLUED = re.compile(
+    r"(?<![/])(?<![Pp]er)(?<!PER)(?:(?<=[a-z])[kKMG](?:[Ww][hH]?|(?:var|VAr|VAR)h?)$"
+    r"|(?i:k(?:w|var)h|m(?:w|var)h$)|^[kM]Wh?(?=[A-Z][a-z]))"
+)
+# A scale, or a plant's size: neither may be passed over.
+_AMOUNT = re.compile(rf"(?i)(?<=[(\[])(?!{_UNIT}[)\]])[x×]? ?\d[\d.,^]* ?{_UNIT}(?=[)\]])")
+_PER_INTERVAL = re.compile(r"(?i)(?<=wh) ?/ ?(?:hh|qh|interval|period|half[- ]?hour|\d+ ?min(?:utes?)?)(?![a-z])")
+# Thai, Persian, Russian and Chinese.
+_IN_WORDS = re.compile(
+    r"(?:(กิโล|[کك][یي]لو|к|千)|(เมกะ|เมกกะ|مگا|М|兆))[ \u200c]?(?:วัตต์|وات|Вт|瓦)"
+    r"([-·⋅*. \u200c]{0,3}(?:ชั่วโมง|ساعت|ч|时|時))?"
+)
 _UNUSABLE = re.compile(
     r"(?i)(?<![a-z/])(?:[kmg]vah?|[km]v|[gmt]j|twh?)(?![a-z/])|(?<=[(\[])(?:a|v|va|%|p\.?u\.?)(?=[)\]])"
 )
@@ -35,8 +47,9 @@ class Unit(NamedTuple):
         if not (match := _PARTS.fullmatch(text)):
             return None
         before, prefix, kind, hour, per_hour, after = match.groups()
-        times = (before or after or "").strip()
+        times = (before or "").strip()
         scale = 1 if not times else 1e4 if times in "万萬만" else 10 if times == "10" else 1e3
+        scale *= 10 ** (after or "").count("0")
         return cls(_PREFIXES[prefix] / scale, bool(hour) and not per_hour, kind == "var")
 
     def same_scale(self, other: "Unit") -> bool:
@@ -44,7 +57,10 @@ class Unit(NamedTuple):
 
 
 def _plain(text: str) -> str:
-    return text if text.isascii() else unicodedata.normalize("NFKC", text)
+    if not text.isascii():
+        text = unicodedata.normalize("NFKC", text)
+        text = _IN_WORDS.sub(lambda unit: ("kW" if unit[1] else "MW") + "h" * bool(unit[3]), text)
+    return _PER_INTERVAL.sub("", text)
 
 
 def split_unit(heading: str) -> tuple[str, str]:
@@ -56,7 +72,7 @@ def split_unit(heading: str) -> tuple[str, str]:
 def around_unit(heading: str) -> tuple[str, str, str]:
     """'Load [MWh] hourly' as 'Load', 'MWh' and 'hourly'. A unit such as kVA is found too, to be refused."""
     text = _plain(heading)
-    if not (match := _INSIDE.search(text) or _CAMEL_CASE.search(text) or _UNUSABLE.search(text)):
+    if not (match := _AMOUNT.search(text) or _INSIDE.search(text) or _GLUED.search(text) or _UNUSABLE.search(text)):
         return heading, "", ""
     return re.sub(r"(?: in)?[\s_,(\[-]*$", "", text[: match.start()]), match[0], text[match.end() :].lstrip(" _,)]-")
 

@@ -21,6 +21,7 @@ class ValueColumn:
     channel: str = ""
     unit: str = ""
     status: int | None = None  # the position of a status column of its own
+    unit_column: int | None = None  # likewise
 
 
 def series_of(heading: str, source: Source) -> tuple[str, str, str] | None:
@@ -50,26 +51,16 @@ def wide_columns(columns: Columns) -> list[ValueColumn]:
     spare = columns.named(headings.TIMES + headings.YEARS + headings.MONTHS + headings.DAYS)
     named = {place: series_of(heading, columns.source) for place, heading in columns.free.items() if place not in spare}
     plain = {series[0] for series in named.values() if series and not series[1]}
-    status_of: dict[str, int] = {}
-    for place, heading in columns.free.items():
-        if place in named and not named[place]:
-            status_of |= {
-                squash(heading).removesuffix(name): place
-                for name in headings.STATUSES
-                if squash(heading).endswith(name)
-            }
     values = []
     for place, series in named.items():
         heading = columns.free[place]
         # Beside G1, 'G1 (MW) forecast' is something else.
         if series and not (series[0] in plain and series[1] and not columns.source.register.names_channel(series[1])):
-            status = status_of.get(squash(heading), status_of.get(squash(series[0] + series[1])))
-            values.append(ValueColumn(place, *series, status=status))
+            values.append(ValueColumn(place, *series))
         elif heading or columns.sheet.text(place).is_not_null().any():
             values.append(ValueColumn(place, heading or f"column {place + 1}"))
-    statuses = {value.status for value in values}
     columns.free.clear()
-    return [value for value in values if value.position not in statuses]
+    return values
 
 
 def long_columns(columns: Columns, mapped: int | None, has_id: bool) -> list[ValueColumn]:

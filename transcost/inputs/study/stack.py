@@ -9,13 +9,24 @@ import polars as pl
 from transcost.common.data_issues import DataIssue, IssueKind
 from transcost.common.periods import Calendar, Month, to_datetime
 from transcost.common.problems import some
-from transcost.inputs.columns import BRANCHES, BUSES, GRID_TABLES, OWNERS, TABLES, TRANSACTIONS, USERS, Table
+from transcost.inputs.columns import (
+    BRANCHES,
+    BUSES,
+    GRID_TABLES,
+    METER_REGISTER,
+    OWNERS,
+    TABLES,
+    TRANSACTIONS,
+    USERS,
+    Table,
+)
 from transcost.inputs.study.cells import FAULTY, FILE
 from transcost.inputs.study.findings import Findings
 from transcost.inputs.study.known_ids import Known, among, of_this_period
 from transcost.inputs.study.layer_tables import Layer, Network
 from transcost.inputs.study.network_swap import Tables, back_but_ended, masked, without_departed, without_model
 from transcost.inputs.study.overlay import is_incomplete, overlaid, report_strays
+from transcost.inputs.study.shared_meters import billed_twice
 
 BEFORE_ITS_CHANGE = IssueKind("before_its_change", "A change gives a date that lies before its own month")
 
@@ -53,6 +64,8 @@ class Stack:
         tables = stack._merged(known, start, findings)
         if layer.network and layer.network is not self.network and self.gone and start:
             stack = replace(stack, noted=stack.noted + tuple(back_but_ended(tables, self.gone, layer.network, start)))
+        if (register := layer.tables.get(METER_REGISTER.name)) is not None:
+            stack = replace(stack, noted=stack.noted + tuple(billed_twice(tables, register, start)))
         if folder.month and start:
             stack = stack._with_entries(tables, self.tables, start)
         for table, (first, last) in _DATES.items():

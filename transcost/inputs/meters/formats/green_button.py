@@ -18,6 +18,7 @@ _QUALITIES = {
     **dict.fromkeys(("0", "14", "17", "18", "19"), "actual"),
     **dict.fromkeys(("7", "8", "9", "10", "11", "12", "13", "15"), "estimated"),
 }
+_EXTREMES = {"8": "maximum", "9": "minimum"}
 _FEED_BYTES = 65536
 
 
@@ -55,6 +56,8 @@ def readings(text: Callable[[], Iterator[bytes]], file: str, name: Callable[[lis
         meter = name([point.title, point.own.rpartition("/")[2]] if point else [])
         channel = _DIRECTIONS.get(kind.get("flowDirection", ""), "")
         unit = _UNITS.get(kind.get("uom", ""), f"uom {kind.get('uom')}")
+        if extreme := _EXTREMES.get(kind.get("dataQualifier", "")):  # no unit, so it is never taken for a mean
+            unit = unit if unit.endswith("h") else f"{extreme} {unit}"
         power = kind.get("powerOfTenMultiplier") or "0"
         for reading in found:
             row += 1

@@ -77,7 +77,7 @@ class _Message:
         unit = unit.upper() or self.unit
         status = _STATUSES.get(qualifier.upper(), f"QTY+{qualifier}")
         unit = _UNITS.get(unit, unit) or _obis_unit(self.channel)
-        value = value.replace(self.decimal, ".")
+        value = value.replace(self.decimal, ".").replace(",", ".")  # EDIFACT has no thousands marks
         return Reading(
             quantity.row, self._time(start), self._time(end), length, self.meter, self.channel, unit, status, value
         )
@@ -100,6 +100,9 @@ class _Message:
         first, second, third = [*elements, [""], [""], [""]][:3]
         if tag == "UNH":
             self.offset, self.meter = "", ""
+        elif tag == "BGM" and third[0] == "1":
+            cause = "the message cancels an earlier one (BGM function 1)"
+            raise InputError(Problem(cause, "Remove it, and the readings that it cancels", self.file))
         elif tag == "LOC" and (first[0] in ("172", "90") or not self.meter):
             self.meter, self.channel, self.unit, self.times = second[0] or second[-1], "", "", {}
         elif tag == "NAD":
@@ -155,6 +158,12 @@ def _segments(pieces: Iterator[bytes], marks: str) -> Iterator[tuple[str, Segmen
 
 def _obis_unit(channel: str) -> str:
     """The German market leaves the unit to the OBIS code: quantities 3 to 8 are reactive, and kind 5 is a mean."""
-    if not (code := _OBIS.search(channel)) or code[2] not in ("5", "8", "9", "29") or int(code[1]) > 8:
+    if not (code := _OBIS.search(channel)):
         return ""
-    return ("kvar" if int(code[1]) > 2 else "kW") + ("" if code[2] == "5" else "h")
+    quantity, kind = int(code[1]), code[2]
+    is_other = re.match(r"[4-9]-", channel) or kind in ("3", "6")  # heat, gas or water; a minimum or maximum
+    if is_other or quantity in range(9, 15):  # apparent power, current, voltage, power factor and frequency
+        return f"OBIS {channel}"
+    if kind not in ("5", "8", "9", "29") or quantity > 16:
+        return ""
+    return ("kvar" if 3 <= quantity <= 8 else "kW") + ("" if kind == "5" else "h")
