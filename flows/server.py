@@ -5,6 +5,7 @@ outliving us if we are killed. This one starts while the inputs load, and ends w
 """
 
 import os
+import re
 import socket
 import subprocess
 import sys
@@ -55,11 +56,11 @@ class Server:
             except OSError as error:  # it matters only if no profile names a server
                 self._unstarted = error
 
-    def _start(self) -> None:
+    def _start(self, secret: str | None = None) -> None:
         from flows.access import SERVER_SECRET, own_secret
         from flows.proxies import loopback_exempted
 
-        self._secret = own_secret()
+        self._secret = secret or own_secret()
         self._log = tempfile.TemporaryFile("w+", errors="replace")  # noqa: SIM115 - closed on exit
         port = [] if self._port is None else [str(self._port)]
         # -P keeps a `flows` folder in the working directory from shadowing ours.
@@ -76,6 +77,9 @@ class Server:
         return self
 
     def __exit__(self, *_: object) -> None:
+        self._stop()
+
+    def _stop(self) -> None:
         if self._process:
             try:
                 self._process.communicate(timeout=STOP_SECONDS)
@@ -102,10 +106,15 @@ class Server:
         from flows.access import secret_for
         from flows.proxies import direct_if_loopback
 
-        api = get_current_settings().api
+        api, chosen = get_current_settings().api, get_current_settings().server.api.auth_string
+        if chosen and not api.url:
+            self._use_secret(chosen.get_secret_value())
         url, self.is_own = api.url or self._own_url, not api.url
+        shown = without_password(url)
         _check_reachable(url)
         secret = self._secret if self.is_own else None if api.auth_string else secret_for(url)
+        if secret:  # ours listens there alone, and `localhost` may also be another's at ::1
+            url = url.replace("//localhost:", "//127.0.0.1:", 1)
         settings: dict[Any, str] = {PREFECT_API_URL: url, **({PREFECT_API_AUTH_STRING: secret} if secret else {})}
         with direct_if_loopback(url), temporary_settings(settings):
             try:
@@ -113,16 +122,23 @@ class Server:
             except httpx.HTTPError as error:
                 if isinstance(error, httpx.HTTPStatusError) and error.response.status_code == httpx.codes.UNAUTHORIZED:
                     raise TranscostError(
-                        f"The Prefect server at {url} asks for credentials. "
+                        f"The Prefect server at {shown} asks for credentials. "
                         "Set PREFECT_API_AUTH_STRING to its secret, or PREFECT_API_KEY for Prefect Cloud."
                     ) from None
-                reason = str(error).partition("\n")[0] or type(error).__name__
+                reason = without_password(str(error).partition("\n")[0]) or type(error).__name__
                 raise TranscostError(
-                    f"The Prefect server at {url} failed: {reason}. Finished months are stored; run again."
+                    f"The Prefect server at {shown} failed: {reason}. Finished months are stored; run again."
                 ) from None
             finally:
                 for worker in (EventsWorker, APILogWorker):
                     worker.drain_all(timeout=0 if self.death() else STOP_SECONDS)
+
+    def _use_secret(self, chosen: str) -> None:
+        """One from a Prefect profile or `.env`, which is known only once Prefect is imported."""
+        if self._unstarted or chosen != self._secret:
+            self._stop()
+            self._start(chosen)
+            self._unstarted = None
 
     @cached_property
     def _own_url(self) -> str:
@@ -143,6 +159,11 @@ class Server:
         return detail
 
 
+def without_password(text: str) -> str:
+    """An address may carry one, which must not reach a log."""
+    return re.sub(r"(?<=://)[^/\s]*@", "", text)
+
+
 def _check_reachable(url: str) -> None:
     """Prefect's client would retry for a minute, and then show a traceback."""
     from urllib.parse import urlsplit
@@ -157,5 +178,6 @@ def _check_reachable(url: str) -> None:
             ).close()
     except (OSError, ValueError) as error:
         raise TranscostError(
-            f"No Prefect server answers at {url}: {error}. Start it, or unset PREFECT_API_URL to use the embedded one."
+            f"No Prefect server answers at {without_password(url)}: {error}. "
+            "Start it, or unset PREFECT_API_URL to use the embedded one."
         ) from None
