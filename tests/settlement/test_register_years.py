@@ -46,3 +46,10 @@ def test_a_meter_that_changes_hands_without_an_end_is_named(study, file, rows, i
     study.write(file, ROWS + rows)
     issues = load_study(study.folder).stages[-1].issues
     assert [(issue.kind.name, issue.subject) for issue in issues] == [("meter_billed_twice", "B")] * is_twice
+
+
+def test_the_meters_of_a_user_that_a_scenario_closes_stop_counting(study):
+    study.write("scenarios/shut/users.csv", "user_id,in_service_until\nmill,2024-01-15\n")
+    study.run("2024-01", scenario="shut")
+    assert study.rows("select sum(value * factor) from meter_parts where meter_id = 'C'", "shut") == [(15 * 24 * 20,)]
+    assert study.rows("select kind from data_issues", "shut") == study.faults("shut") == []

@@ -66,11 +66,30 @@ class ScenarioReader:
             issues += (DataIssue(STILL_METERED, f"{some(ids)} keeps its readings; give the scenario a meter file"),)
         return replace(
             below,
-            power=_over(power, own.power),
-            reactive=_over(below.reactive, own.reactive),
+            power=self._while_in_service(_over(power, own.power), below.month),
+            reactive=self._while_in_service(_over(below.reactive, own.reactive), below.month),
             flows=_over(below.flows, own.flows),
             issues=issues,
         )
+
+    def _while_in_service(self, readings: Readings | None, month: Month) -> Readings | None:
+        """The meters of a user that the scenario closes count no more than its bill does."""
+        if readings is None:
+            return None
+        users = self._study.users
+        served = dict(zip(users["user_id"], in_service(users, self._study.calendar.hours(month)).T, strict=True))
+        values, quality = readings.values.copy(), readings.quality.copy()
+        for column, id_ in enumerate(readings.ids):
+            if id_ in served:
+                values[~served[id_], column], quality[~served[id_], column] = 0, Quality.OUT_OF_SERVICE
+        parts = []
+        for part in readings.parts:
+            kept = served[part.owner_id][part.hours] if part.owner_id in served else np.ones(len(part.hours), bool)
+            if kept.any():
+                parts.append(
+                    replace(part, hours=part.hours[kept], values=part.values[kept], quality=part.quality[kept])
+                )
+        return Readings(readings.ids, values, quality, tuple(parts))
 
     def _held(self, power: Readings | None, month: Month) -> tuple[Readings | None, list[str]]:
         """With p_mw in the hours in which only the scenario has a user in service, or in all if nothing is metered."""

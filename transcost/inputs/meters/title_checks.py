@@ -14,7 +14,7 @@ from transcost.inputs.meters.unused_columns import is_multiplier
 
 TITLE_NOT_USED = IssueKind("title_not_used", "A meter file's title or name gives a multiplier, unit or zone not used")
 
-_LABELLED_NUMBER = re.compile(r"([^\W\d][\w ]*?)[:=,;\t|\" ]+[x×]?(-?\d[\d.,/]*)")
+_LABELLED_NUMBER = re.compile(r"([^\W\d][\w ]{0,40}?)[:=,;\t|\" ]+[x×]?(-?\d[\d.,/]*)")
 _UNIT_IN_NAME = re.compile(r"(?i)(?<![a-z\d])(?<!\d[ _-])[km]wh?(?![a-z\d])|(?<![a-z\d])[km]wh(?![a-z\d])")
 _RARE_UNIT = re.compile(r"(?<![\w/])(?<!\d )G?Wh(?![\w/])")  # a title that names a usual one is an error
 _ZONE_IN_TITLE = re.compile(r"\([^()]{3,40}\)|\b(?:UTC|GMT)\b\S*|(?i:time)\w* ?[:=,;].{3,40}")
