@@ -32,6 +32,8 @@ def spacing_fault(times: Ints, rows: Ints, interval: int, stated: int | None, so
     if (first := first_regular_hole(times, interval)) is None:
         return None
     step, row = int(times[first + 1] - times[first]), int(rows[first])
+    if source.are_snapshots(step):
+        return None
     if step > 60 or stated:
         cause = f"from here the readings are {step} minutes apart, not {interval}"
         return cause, "Give a reading for every interval, which may be 5, 10, 15, 20, 30 or 60 minutes", row
