@@ -20,6 +20,7 @@ from flows.commands import (
     settlement,
     studies,
     verifying,
+    writing_off,
 )
 from transcost.common.problems import InputError, TranscostError
 
@@ -57,6 +58,7 @@ COMMANDS: tuple[Callable[..., None], ...] = (
     periods.close,
     settlement.explain,
     verifying.verify,
+    writing_off.write_off,
     reports.report,
 )
 for position, command in enumerate(COMMANDS):

@@ -7,6 +7,7 @@ from typing import Any, ParamSpec, TypeVar
 
 from prefect import Flow
 from prefect.context import FlowRunContext
+from prefect.logging import get_logger, get_run_logger
 from prefect.task_runners import TaskRunner, ThreadPoolTaskRunner
 
 from flows.cluster import Cluster, dask_cluster
@@ -41,6 +42,11 @@ class Watcher:
     def progress(self, label: str, done: int, chunks: int) -> None: ...
 
     def say(self, message: str) -> None: ...
+
+
+def _log_warning(message: str) -> None:
+    """A flow that a deployment or a script starts has no watcher, so the run's own log is told."""
+    (get_run_logger() if FlowRunContext.get() else get_logger("transcost")).warning(message)
 
 
 class Session:
@@ -113,6 +119,6 @@ def session(request: Request, study: Study | None = None, watcher: Watcher | Non
         study = study or load_study(request.study, request.settings, scenario=request.scenario)
         opened = Session(request, study, watcher or Watcher(), cleanup)
         cleanup.callback(opened.workspace.save_caches)
-        cleanup.callback(refresh_catalog, opened.workspace.warehouse, opened.watcher.say)
+        cleanup.callback(refresh_catalog, opened.workspace.warehouse, watcher.say if watcher else _log_warning)
         cleanup.callback(_current.reset, _current.set(opened))
         yield opened

@@ -1,8 +1,13 @@
 """A made-up issuer and customers for the three-bus study, and its commands that need no Prefect."""
 
+import json
+
+import polars as pl
 import pypdfium2
 
 from flows.cli import run
+from warehouse.record.chain import FOLLOWS, file_hash
+from warehouse.record.store import CHAIN_FILE, FORMAT_FILE
 
 THAI, PERSIAN, KOREAN = "บริษัท ไฟฟ้าน้ำใสผู้ผลิต จำกัด", "شرکت برق منطقه‌ای نمونه (سهامی خاص)", "한빛 제지 주식회사"
 ISSUER = """\
@@ -27,6 +32,23 @@ def pages(file):
     """Each page's text, with single spaces."""
     with pypdfium2.PdfDocument(file) as document:
         return [" ".join(page.get_textpage().get_text_range().split()) for page in document]
+
+
+def as_format_1(study, renumbered=None):
+    """Without the chain, and without the documents' details. `renumbered` gives invoices other numbers."""
+    root = study.warehouse().root
+    (root / CHAIN_FILE).unlink()
+    (root / FORMAT_FILE).write_text('{"format_version": 1}')
+    for file in root.rglob("manifest.json"):
+        manifest = {key: value for key, value in json.loads(file.read_text()).items() if key != FOLLOWS}
+        hashes = manifest["sha256"]
+        hashes.pop("invoice_details", None)
+        for name in {"invoices", "invoice_lines"}.intersection(hashes if renumbered else ()):
+            table = file.with_name(f"{name}.parquet")
+            rows = pl.read_parquet(table.read_bytes())
+            rows.with_columns(pl.col("invoice_number").replace(renumbered)).write_parquet(table)
+            hashes[name] = file_hash(table)
+        file.write_text(json.dumps(manifest))
 
 
 def commands(folder, capsys):

@@ -16,7 +16,8 @@ Preview = Annotated[bool, Parameter(help="Show what would be issued, and issue n
 Reason = Annotated[
     str | None, Parameter(metavar="TEXT", help="The reason that the notes show; by default what changed.")
 ]
-_DOCUMENT = ("invoice_number", "kind", "period", "customer", "amount", "currency", "tax", "total", "due_on")
+_DOCUMENT = ("invoice_number", "kind", "period", "customer", "amount", "currency")
+_TERMS, _OF_NOTES = ("tax", "total", "due_on"), ("corrects", "reason")
 
 
 def invoice(
@@ -48,19 +49,23 @@ def invoice(
     months, staged = store.months_of(month, year), read_staged_settings(study)
     today = Today.of(staged, reason and reason.strip())
     standings, closes = checked_standings(study, store), staged.stages[0].settings.settlement.close_on_invoice
+    # A script from before there was tax reads six columns, and gets more only once the study or the command asks.
+    in_full = today.has_terms or preview or reason is not None
     batches = issuing.preview(store, months, today) if preview else []
     try:
         if not preview:
             issuing.issue(store, months, today, closes, batches.append)
     except BaseException:
         if batches:
-            _show(batches, preview, format, raw)
+            _show(batches, preview, in_full, format, raw)
         raise
-    _show(batches, preview, format, raw)
+    _show(batches, preview, in_full, format, raw)
     for notice in dict.fromkeys([*today.customers.issues, *(each for batch in batches for each in batch.notices)]):
         note(shown(f"Warning: {notice.detail.rstrip('.')}."))
     warn_of(standings, [batch.month for batch in batches])
-    if closes and (closed := [each.month for each in standings if each.month in months and not each.closed]):
+    if closes and (
+        closed := [each.month for each in standings if each.month in months and not (each.closed or each.written_off)]
+    ):
         note(f"{'It would close' if preview else 'Closed'} {in_runs(closed)}.")
     if not preview:
         refresh_catalog(store, note)
@@ -68,9 +73,10 @@ def invoice(
             note(f"The chain's head, to keep elsewhere: {read_chain(store).head}")
 
 
-def _show(batches: list["Batch"], preview: bool, format: str, raw: bool) -> None:
+def _show(batches: list["Batch"], preview: bool, in_full: bool, format: str, raw: bool) -> None:
     documents = [row for batch in batches for row in batch.documents()]
-    header = (*_DOCUMENT, *(name for name in ("corrects", "reason") if any(row[name] for row in documents)))
+    of_notes = (name for name in _OF_NOTES if format != "table" or any(row[name] for row in documents))
+    header = (*_DOCUMENT, *_TERMS, *of_notes) if in_full else _DOCUMENT
     unnumbered = {"invoice_number": None} if preview else {}
     if documents or format != "table":
         print_rows(header, ([(document | unnumbered)[name] for name in header] for document in documents), format, raw)

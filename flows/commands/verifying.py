@@ -2,13 +2,14 @@
 
 import re
 from collections.abc import Iterator
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 from cyclopts import Parameter
 
 from flows.commands.options import Scenario, SomeMonth, SomeYear, StudyPath, WarehousePath, Workers
 from flows.commands.terminal import note
 from transcost.common.problems import InputError, Problem, TranscostError
+from warehouse.sheets import shown
 
 if TYPE_CHECKING:
     from transcost.physics.hours.job import Runner
@@ -36,14 +37,17 @@ def verify(
     """Check that nothing stored is missing or altered, and compute months and rates again from their kept inputs."""
     from transcost.physics.hours.job import on_threads
     from warehouse.record.chain import read_chain
-    from warehouse.record.integrity import record_faults
+    from warehouse.record.integrity import RESTORE, record_faults
     from warehouse.record.revision import WarehouseError
     from warehouse.record.store import Warehouse, revisions
 
     store = Warehouse.of_study(study, warehouse, scenario).required()
     chain, is_all = read_chain(store), (month, year, revision) == (None, None, None)
     # A month's own files are hashed when it is computed.
-    broken = [*_lost_head(chain, head), *record_faults(chain, lambda stored: not _is_month(stored))]
+    broken = [
+        *_lost_head(chain, head),
+        *record_faults(chain, lambda stored: stored.path.parents[1] != store.root / "months"),
+    ]
     if broken:
         print("The record: NOT WHOLE", *broken, sep="\n  ", flush=True)
     failed = 0
@@ -54,24 +58,29 @@ def verify(
         used = [rates for stored in months for rates in store.rates_of(stored).values()]
         every = [rates for history in store.histories("rates/*/*") for rates in history]
         rates = [] if trust_rates else every if is_all else list(dict.fromkeys(used))
-        for label, found in _recomputed(store, months, rates, on_threads(workers)):
+        # Scripts count the lines of standard output, so it has one for each month's revision, and the faults.
+        for label, found in _months(store, months, on_threads(workers)):
             print(f"{label}: {'DIFFERS' if found else 'the same'}", *found, sep="\n  ", flush=True)
+            failed += bool(found)
+        for label, found in _rates(store, rates, on_threads(workers)):
+            if found:
+                print(f"{label}: DIFFERS", *found, sep="\n  ", flush=True)
+            else:
+                note(f"{label}: reproduced")
             failed += bool(found)
     except (WarehouseError, InputError) as error:
         if not broken:
             raise
         note(f"Not all could be computed again: {error}")
     if broken:
-        raise TranscostError("The warehouse is not whole. Restore what is named from a backup.")
+        raise TranscostError(f"The warehouse is not whole. {RESTORE}.")
     if failed:
         raise TranscostError(f"{failed} of the stored revisions could not be reproduced.")
-    print(f"The chain of {len(chain.links):,} revisions is whole. Its head: {chain.head}")
+    for facts in (write_off.manifest for write_off in store.write_offs()):
+        note(shown(f"Written off on {facts['published_at'][:10]} ({facts['reason']}): {'; '.join(facts['faults'])}."))
     if chain.links and not chain.written:
         note("The chain is not stored yet. The next command that bills, invoices or closes stores it, with this head.")
-
-
-def _is_month(stored: "Revision") -> bool:
-    return stored.path.parents[1].name == "months"
+    note(f"The chain of {len(chain.links):,} revisions is whole. Its head: {chain.head}")
 
 
 def _lost_head(chain: "Chain", head: str | None) -> Iterator[str]:
@@ -83,24 +92,44 @@ def _lost_head(chain: "Chain", head: str | None) -> Iterator[str]:
             yield f"the chain never had the head {start}: it was cut short or written anew, or is another warehouse's"
 
 
-def _recomputed(
-    store: "Warehouse", months: list["Revision"], rates: list["Revision"], runner: "Runner"
-) -> Iterator[tuple[str, list[str]]]:
+def _months(store: "Warehouse", months: list["Revision"], runner: "Runner") -> Iterator[tuple[str, list[str]]]:
+    from warehouse.record.chain import altered_files
     from warehouse.record.revision import WarehouseError
     from warehouse.settlement.explaining.walk import label
-    from warehouse.settlement.verify import faults, rate_faults
+    from warehouse.settlement.verify import faults
 
-    def rates_label(frozen: "Revision") -> str:
-        return f"{frozen.manifest['method']} rates of {frozen.manifest['fiscal_year']} revision {frozen.number}"
-
+    lost = store.written_off().lost
     for stored in months:
         try:
-            yield label(stored), faults(store, stored, runner)
+            if lost.isdisjoint(rates.path for rates in store.rates_of(stored).values()):
+                yield label(stored), faults(store, stored, runner)
+            elif altered := list(altered_files(stored)):
+                yield label(stored), altered
+            else:
+                note(f"{label(stored)}: checked by hash alone, since its rates were written off")
         except WarehouseError as error:
             yield stored.path.relative_to(store.root).as_posix(), [str(error)]
-    rates = [frozen for frozen in rates if "method" in frozen.manifest]  # not the true-up's record
-    for frozen in (frozen for frozen in rates if not frozen.manifest.get("inputs")):
-        why = "are the study's" if "borrowed" in frozen.manifest["input_hashes"] else "were stored without a forecast"
-        print(f"{rates_label(frozen)}: checked by hash alone, since they {why}")
-    for frozen, found in rate_faults(store, (frozen for frozen in rates if frozen.manifest.get("inputs")), runner):
-        yield rates_label(frozen), found
+
+
+def _rates(store: "Warehouse", rates: list["Revision"], runner: "Runner") -> Iterator[tuple[str, list[str]]]:
+    from warehouse.settlement.kept_inputs import KeptInputs
+    from warehouse.settlement.verify import rate_faults
+
+    def label(frozen: "Revision") -> str:
+        return f"{frozen.manifest['method']} rates of {frozen.manifest['fiscal_year']} revision {frozen.number}"
+
+    def why_not(facts: dict[str, Any]) -> str:
+        if not facts.get("inputs"):
+            return "are the study's" if "borrowed" in facts["input_hashes"] else "were stored without a forecast"
+        kept = KeptInputs(store, facts["fiscal_year"], facts["inputs"]).revisions.values()
+        return "were set from what was written off" if any(each.path in lost for each in kept) else ""
+
+    lost, computable = store.written_off().lost, []
+    # The true-up's record has no method.
+    for frozen in (frozen for frozen in rates if frozen.path not in lost and "method" in frozen.manifest):
+        if why := why_not(frozen.manifest):
+            note(f"{label(frozen)}: checked by hash alone, since they {why}")
+        else:
+            computable.append(frozen)
+    for frozen, found in rate_faults(store, computable, runner):
+        yield label(frozen), found

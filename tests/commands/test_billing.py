@@ -77,7 +77,7 @@ def test_a_correction_revises_one_month_and_its_notes_add_up_to_the_change(trans
 
     explained = transcost("explain", study, "--month", "2024-05", "--customer", "Paper Co", "--against", "1").out
     assert "its own use" in explained and "mill by +600.000 MWh in 24 h" in explained
-    assert transcost("verify", study, "--month", "2024-05", "--trust-rates").out.count("the same") == 2
+    assert transcost("verify", study, "--month", "2024-05").out.count("the same") == 2
 
 
 def test_months_that_fail_do_not_stop_the_others(transcost, study):
@@ -110,7 +110,7 @@ def test_frozen_rates_change_only_on_request_and_a_run_says_when_they_are_stale(
     transcost("rates", study, "--year", 2024, "--replace")
     assert query(warehouse, rate) == [(2, pytest.approx(2 * frozen))]
     assert "stale_rates" not in transcost("run", study, "--month", "2024-01").out
-    assert transcost("verify", study).out.count("the same") == 5  # two of the month, and three of rates
+    assert transcost("verify", study).out.count("the same") == 2
 
     (study / "forecast" / "2024.parquet").unlink()
     assert "the forecast changed" in transcost("run", study, "--month", "2024-02").out

@@ -1,8 +1,11 @@
+import logging
 import resource
 import signal
 import subprocess
 import sys
 
+from flows.billing import bill_month
+from flows.request import Request
 from tests.commands.processes import all_tables, finish, start
 from tests.grids import change_readings, write_metered_study
 from tests.helpers import query
@@ -76,6 +79,15 @@ def test_a_run_goes_on_if_the_catalog_cannot_be_replaced(transcost, tmp_path):
     (tmp_path / "warehouse" / "transcost.duckdb").mkdir(parents=True)
     done = transcost("run", tmp_path, "--month", "2024-01")
     assert "300,000.00" in done.out and "Warning: transcost.duckdb could not be renewed" in done.err
+
+
+def test_a_flow_that_no_command_watches_logs_that_the_catalog_was_not_replaced(prefect_url, tmp_path, caplog):
+    ThreeBus(tmp_path, STAMP)
+    (tmp_path / "warehouse" / "transcost.duckdb").mkdir(parents=True)
+    with caplog.at_level(logging.WARNING, "prefect.flow_runs"):
+        bill_month(Request(study=str(tmp_path)), "2024-01")
+    (warning,) = (record for record in caplog.records if "could not be renewed" in record.message)
+    assert query(tmp_path / "warehouse", "select flow_run_id from runs") == [(warning.flow_run_id,)]
 
 
 def test_a_write_that_fails_for_want_of_space_loses_nothing(transcost, tmp_path):

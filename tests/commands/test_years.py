@@ -33,9 +33,9 @@ def test_a_run_names_what_it_leaves_out_what_it_restates_and_what_is_outdated(tr
     assert "2024-02  branches a annuity: 1200000 → 1500000" in outdated
     assert "needs a reason" in transcost("run", study.folder, "--month", "2024-01", "--restate", " ", expect=2).err
     assert "Restated" in transcost("run", study.folder, "--month", "2024-01", "--restate", "A ruling").out
-    done = transcost("invoice", study.folder, "--month", "2024-01", "--format", "csv")
+    done = transcost("invoice", study.folder, "--month", "2024-01", "--reason", "Our letter", "--format", "csv")
     assert {(row["kind"], row["reason"]) for row in csv.DictReader(done.out.splitlines())} == {
-        ("debit_note", "A ruling")
+        ("debit_note", "A ruling; Our letter")
     }
     assert "2024-02 is outdated" in done.err
 

@@ -1,16 +1,17 @@
 """A lost, altered or half-written record, through the commands that meet it."""
 
-import json
 import shutil
 from itertools import count
 
 import duckdb
 import pytest
 
-from tests.parties import commands
+from tests.parties import as_format_1, commands
 from tests.three_bus import FORECAST, STAMP, ThreeBus
+from transcost.common.periods import Month
+from transcost.results.billing import Pricer
 from warehouse.record import writer
-from warehouse.record.chain import FOLLOWS, read_chain
+from warehouse.record.chain import read_chain
 from warehouse.record.integrity import record_faults
 from warehouse.record.revision import WarehouseError
 from warehouse.record.store import CATALOG_FILE, CHAIN_FILE, FORMAT_FILE
@@ -43,16 +44,6 @@ def faults(study):
     return record_faults(read_chain(study.warehouse()))
 
 
-def as_format_1(study):
-    root = study.warehouse().root
-    (root / CHAIN_FILE).unlink()
-    (root / FORMAT_FILE).write_text('{"format_version": 1}')
-    for file in root.rglob("manifest.json"):
-        file.write_text(
-            json.dumps({key: value for key, value in json.loads(file.read_text()).items() if key != FOLLOWS})
-        )
-
-
 def test_any_lost_revision_and_any_lost_or_altered_file_is_named(study, tmp_path):
     folders = sorted(study.warehouse().root.rglob("revision=*"))
     assert len(folders) == len(read_chain(study.warehouse()).links) == 10
@@ -68,22 +59,30 @@ def test_any_lost_revision_and_any_lost_or_altered_file_is_named(study, tmp_path
     assert faults(study) == []
 
 
-@pytest.mark.parametrize(
-    "lost",
-    ["invoices/period=2024-02", "invoices/period=2024-01/revision=2", "closings", "months", CHAIN_FILE],
-)
-def test_nothing_goes_on_over_a_gap_until_it_is_restored(study, command, tmp_path, lost):
-    path = study.warehouse().root / lost
-    path.rename(tmp_path / "backup")
-    assert str(path) in command("verify", status=1).out
-    for words in (["invoice"], ["invoice", "--preview"], ["report", "--journal"]):
-        assert str(path) in command(*words, status=1).err
-    with pytest.raises(WarehouseError, match="not whole"):
-        study.run("2024-03")
-    (tmp_path / "backup").rename(path)
-    study.run("2024-03")
-    assert "INV-000004" in command("invoice").out
+def test_nothing_goes_on_over_a_gap_until_it_is_restored(study, command, tmp_path):
+    workspace = study.workspace()
+    workspace.open_rates(2024, False)
+    draft = workspace.draft(Month(2024, 3))
+    bill = draft.price(Pricer(workspace.study))
+    for lost in ("invoices/period=2024-02", "invoices/period=2024-01/revision=2", "closings", "months", CHAIN_FILE):
+        path = study.warehouse().root / lost
+        path.rename(tmp_path / "backup")
+        assert str(path) in command("verify", "--month", "2024-02", "--trust-rates", status=1).out
+        for words in (["invoice"], ["invoice", "--preview"], ["report", "--journal"]):
+            assert str(path) in command(*words, status=1).err
+        with pytest.raises(WarehouseError, match="not whole"):
+            workspace.publish(draft, bill, None)
+        (tmp_path / "backup").rename(path)
+    workspace.publish(draft, bill, None)
+    assert study.invoice()[0].documents()[0]["invoice_number"] == "INV-000004"
     assert faults(study) == []
+
+
+def test_a_lost_format_file_is_not_taken_for_an_empty_warehouse(study, command):
+    (study.warehouse().root / FORMAT_FILE).unlink()
+    assert f"{FORMAT_FILE} is missing" in command("verify", status=1).err
+    with writer.writing(study.warehouse()):
+        assert (study.warehouse().format_version(), faults(study)) == (2, [])
 
 
 def test_a_damaged_manifest_or_chain_and_a_foreign_revision_are_named(study, command):
@@ -104,10 +103,10 @@ def test_an_altered_amount_stops_the_next_invoice(study, command):
 
 
 def test_a_head_kept_elsewhere_shows_a_warehouse_that_was_put_back(study, command, original):
-    early = command("verify", "--trust-rates").out.split()[-1]
+    early = command("verify", "--trust-rates").err.split()[-1]
     study.run("2024-03")
     late = command("invoice").err.split()[-1]
-    assert command("verify", "--month", "2024-03", "--head", early[:16]).out.split()[-1] == late
+    assert command("verify", "--month", "2024-03", "--trust-rates", "--head", early[:16]).err.split()[-1] == late
     put_back = "--warehouse", original / "warehouse"
     assert "never had the head" in command("verify", "--trust-rates", "--head", late, *put_back, status=1).out
     assert "not a chain's head" in command("verify", "--head", "", status=2).err
@@ -122,7 +121,7 @@ def test_format_1_with_a_lost_month_of_invoices_is_not_chained_until_that_is_res
     command("invoice", status=1)
     assert study.warehouse().format_version() == 1
     (tmp_path / "backup").rename(lost)
-    assert "INV-000004" in command("invoice").out
+    assert study.invoice()[0].documents()[0]["invoice_number"] == "INV-000004"
     assert (study.warehouse().format_version(), faults(study)) == (2, [])
 
 

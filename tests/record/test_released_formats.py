@@ -54,11 +54,12 @@ def test_format_1_is_taken_into_the_chain_unchanged(study, capsys):
     command, warehouse = commands(study, capsys), Warehouse.of_study(study)
     before = {path: path.read_bytes() for path in warehouse.root.rglob("revision=*/*")}
     said = command("verify")
-    assert "delivery rates of 2024 revision 1: checked by hash alone" in said.out and "not stored yet" in said.err
+    assert "delivery rates of 2024 revision 1: checked by hash alone" in said.err and "not stored yet" in said.err
+    assert said.out == "2024-02 revision 1: the same\n"
     assert warehouse.format_version() == 1
     command("invoice")
     assert warehouse.format_version() == 2 and read_chain(warehouse).written == 5
-    assert read_chain(warehouse).head == said.out.split()[-1]
+    assert read_chain(warehouse).head == said.err.split()[-1]
     assert {path: path.read_bytes() for path in warehouse.root.rglob("revision=*/*")} == before
     shutil.rmtree(warehouse.root / "invoices")
     assert "period=2024-02/revision=1 is missing" in command("invoice", status=1).err
@@ -86,8 +87,9 @@ def test_format_2_is_verified_and_printed_and_goes_on(tmp_path, capsys):
     """A made-up study with a dated change, kept rate inputs, a closed month, and taxed invoices and notes."""
     study = ThreeBus.at(shutil.copytree(ROOT / "tests" / "storage" / "format-2", tmp_path / "study"))
     command = commands(study.folder, capsys)
-    said = command("verify", "--head", "2a2cecd6de566627fc6cba0783ab31d0").out
-    assert said.count("the same") == 3 and "delivery rates of 2024 revision 1: the same" in said
+    said = command("verify", "--head", "2a2cecd6de566627fc6cba0783ab31d0")
+    assert said.out == "2024-01 revision 1: the same\n2024-01 revision 2: the same\n"
+    assert "delivery rates of 2024 revision 1: reproduced" in said.err
     assert study.rows("select sum(amount), sum(tax) from invoices") == [(Decimal("337222.78"), Decimal("23605.59"))]
     assert study.outdated() == {}
     assert "Corrects INV-000001" in pages(command("report", "--invoices").out.splitlines()[-1])[0]

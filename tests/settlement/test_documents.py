@@ -110,6 +110,16 @@ def test_bad_details_for_one_month_issue_nothing_and_an_unlisted_customer_is_nam
     assert "Warning: the customers table has no row for Buyer Ltd" in command("invoice").err
 
 
+def test_csv_has_the_released_columns_until_the_study_has_terms_and_then_always_the_same(tmp_path, capsys):
+    study, command = ThreeBus(tmp_path, STAMP + '[invoice]\nprefix = "A"\n'), commands(tmp_path, capsys)
+    study.run("2024-01")
+    released = "invoice_number,kind,period,customer,amount,currency"
+    first = "A-000001,invoice,2024-01,City,107142.86,EUR"
+    assert command("invoice", "--format", "csv").out.splitlines()[:2] == [released, first]
+    study.write("customers.csv", CUSTOMERS)
+    assert command("invoice", "--format", "csv").out == f"{released},tax,total,due_on,corrects,reason\n"
+
+
 @pytest.mark.parametrize(("seed", "currency", "decimals"), [(1, "EUR", 2), (2, "KRW", 0), (3, "KWD", 3)])
 def test_net_tax_totals_owners_and_journal_agree_through_revisions(tmp_path, seed, currency, decimals):
     random, unit, study = Random(seed), Decimal(1).scaleb(-decimals), ThreeBus(tmp_path, STAMP + ISSUER)

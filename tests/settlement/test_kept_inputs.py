@@ -30,8 +30,8 @@ def test_each_methods_rates_come_out_the_same_without_the_studys_files(tmp_path,
     assert readings_digest(stored) == book.forecast.digests[Month(2024, 3)] and np.ptp(stored.power.values) > 0
     for folder in ("forecast", "changes"):
         shutil.rmtree(tmp_path / folder)
-    said = commands(tmp_path, capsys)("verify").out.splitlines()
-    assert said[:-1] == [f"{method} rates of 2024 revision 1: the same" for method in ("delivery", "demand")]
+    said = commands(tmp_path, capsys)("verify").err.splitlines()
+    assert said[:-1] == [f"{method} rates of 2024 revision 1: reproduced" for method in ("delivery", "demand")]
 
 
 def test_rates_that_their_inputs_do_not_give_are_found(tmp_path, capsys):
@@ -64,9 +64,10 @@ def test_a_scenarios_own_rates_are_computed_and_borrowed_ones_are_named(tmp_path
     study.set_rates(2024)
     study.run("2024-01", scenario="dearer")
     study.run("2024-01", scenario="dearer", frozen_rates=True)
-    said = command("verify", "--scenario", "dearer").out
+    said = command("verify", "--scenario", "dearer").err
     assert (
-        "2024 revision 1: the same" in said and "revision 2: checked by hash alone, since they are the study's" in said
+        "2024 revision 1: reproduced" in said
+        and "revision 2: checked by hash alone, since they are the study's" in said
     )
 
 

@@ -41,9 +41,10 @@ class Snapshot:
             for revision in dict.fromkeys(only):
                 self._add(revision, is_current=True)
             return
+        reopened = warehouse.written_off().reopened
         for history in (h for pattern in ("months/*", "rates/*/*", "closings/*") for h in warehouse.histories(pattern)):
             for revision in history:
-                self._add(revision, is_current=revision is history[-1])
+                self._add(revision, is_current=revision is history[-1] and revision.path not in reopened)
         # An invoice stays issued, whatever follows it.
         for batch in warehouse.batches():
             self._add(batch, is_current=True)

@@ -52,19 +52,34 @@ class Chain:
     def content(self) -> bytes:
         return "".join(json.dumps(link._asdict()) + "\n" for link in self.links).encode()
 
+    def under(self, folder: str) -> list[Revision]:
+        """As of one moment, which a fresh look at the folders is not while another command writes."""
+        return [revision for path, revision in self.present.items() if path.startswith(f"{folder}/")]
+
     def unlinked(self) -> list[Revision]:
         linked = {link.path for link in self.links}
         return [revision for path, revision in self.present.items() if path not in linked]
 
-    def gaps(self) -> list[str]:
-        """Where the chain and the folders disagree. No revision is read."""
+    def lost(self) -> list[Path]:
+        """The linked revisions that are neither there nor written off."""
+        absent = (self.warehouse.root / link.path for link in self.links if link.path not in self.present)
+        written_off = self.warehouse.written_off().lost
+        return [path for path in absent if path not in written_off]
+
+    def misfits(self) -> list[str]:
+        """What is there and should not be so."""
         if self.damage:
             return [self.damage]
-        lost = (self.warehouse.root / link.path for link in self.links if link.path not in self.present)
+        written_off = self.warehouse.written_off().lost
+        back = [revision for revision in self.present.values() if revision.path in written_off]
         return [
-            *(f"{folder} is missing" for folder in lost),
-            *(f"{revision.path} is not in the chain" for revision in self.unlinked()),
+            *(f"{revision.path} was written off, and must be moved away" for revision in back),
+            *(f"{revision.path} is not in the chain" for revision in self.unlinked() if revision not in back),
         ]
+
+    def gaps(self) -> list[str]:
+        """Where the chain and the folders disagree."""
+        return [*(f"{folder} is missing" for folder in self.lost()), *self.misfits()]
 
     def altered_manifests(self) -> Iterator[str]:
         for link in (link for link in self.links if link.path in self.present):
@@ -87,6 +102,16 @@ def read_chain(warehouse: Warehouse) -> Chain:
     if not chain.damage:
         _take_in(chain, everything=not is_chained)
     return chain
+
+
+def rebuilt_chain(warehouse: Warehouse) -> tuple[Chain, bool]:
+    """From the manifests alone, and whether one of them follows a head that the others do not give."""
+    chain = Chain(warehouse, [], read_chain(warehouse).present)
+    _take_in(chain, everything=True)
+    astray = sorted(chain.unlinked(), key=lambda each: each.manifest["published_at"])
+    for revision in astray:
+        chain.add(revision)
+    return chain, bool(astray)
 
 
 def _state(warehouse: Warehouse) -> tuple[bool, bytes | None]:

@@ -2,20 +2,47 @@
 
 from collections import Counter
 from collections.abc import Callable, Iterable, Iterator
+from pathlib import Path
+from typing import NamedTuple
 
 from transcost.common.periods import Month
 from transcost.common.problems import some
 from warehouse.record.chain import Chain, altered_files
 from warehouse.record.revision import Revision, WarehouseError
-from warehouse.record.store import Warehouse
 
 _MOST_LISTED = 10
-_NUMBERED = {"invoices": ("invoice_number", "invoice"), "owner_statements": ("statement_number", "owner's statement")}
+RESTORE = "Restore it from a backup, and check it with `transcost verify`. Without one, see `transcost write-off`"
+
+
+class Numbered(NamedTuple):
+    table: str
+    column: str
+    name: str
+
+
+NUMBERED = {
+    "invoices": Numbered("invoices", "invoice_number", "invoice"),
+    "statements": Numbered("owner_statements", "statement_number", "owner's statement"),
+}
 
 
 def record_faults(chain: Chain, hashed: Callable[[Revision], bool] = lambda _: True) -> list[str]:
     """Every manifest is checked against the chain. Files are checked where `hashed` says, and elsewhere looked for."""
-    faults = [*chain.gaps(), *chain.altered_manifests()]
+    faults = [*chain.gaps(), *damaged(chain, hashed)]
+    # What format 1 has lost shows only in what refers to it, and in the documents' numbers.
+    return faults or [*(f"{path} is missing" for path in referred_to(chain)), *number_faults(chain)]
+
+
+def refuse_faults(faults: Iterable[str], consequence: str, remedy: str = RESTORE) -> None:
+    if found := list(faults):
+        rest = [f"and {len(found) - _MOST_LISTED:,} more"] if len(found) > _MOST_LISTED else []
+        listed = "\n  ".join([f"The warehouse is not whole, so {consequence}:", *found[:_MOST_LISTED], *rest])
+        raise WarehouseError(f"{listed}\n{remedy}.")
+
+
+def damaged(chain: Chain, hashed: Callable[[Revision], bool] = lambda _: True) -> list[str]:
+    """Of the revisions that are there."""
+    faults = list(chain.altered_manifests())
     for revision in chain.present.values():
         try:
             if hashed(revision):
@@ -23,32 +50,41 @@ def record_faults(chain: Chain, hashed: Callable[[Revision], bool] = lambda _: T
             else:
                 faults += (f"{file} is missing" for file in map(revision.file, revision.tables) if not file.is_file())
         except WarehouseError:
-            if not faults:
+            if not (faults or chain.gaps()):
                 raise
-    return faults or list(_from_before_the_chain(chain.warehouse))
+    return faults
 
 
-def refuse_faults(faults: Iterable[str], consequence: str) -> None:
-    if found := list(faults):
-        rest = [f"and {len(found) - _MOST_LISTED:,} more"] if len(found) > _MOST_LISTED else []
-        listed = "\n  ".join([f"The warehouse is not whole, so {consequence}:", *found[:_MOST_LISTED], *rest])
-        raise WarehouseError(f"{listed}\nRestore it from a backup, and check it with `transcost verify`.")
+def referred_to(chain: Chain) -> list[Path]:
+    """The revisions that others imply, and that are neither there nor written off."""
+    warehouse, needed = chain.warehouse, list[Path]()
+    for revision in (*chain.under("months"), *chain.under("rates")):
+        needed += (revision.path.with_name(f"revision={number}") for number in range(1, revision.number))
+    needed += (rates.path for month in chain.under("months") for rates in warehouse.rates_of(month).values())
+    for batch in chain.under("invoices"):
+        needed.append(warehouse.month_folder(Month.parse(batch.manifest["period"])) / batch.path.name)
+    for closing in (each.manifest for each in chain.under("closings")):
+        needed.append(warehouse.month_folder(Month.parse(closing["period"])) / f"revision={closing['closed_revision']}")
+    written_off = warehouse.written_off().lost
+    return [path for path in dict.fromkeys(needed) if not (path.is_dir() or path in written_off)]
 
 
-def _from_before_the_chain(warehouse: Warehouse) -> Iterator[str]:
-    """What format 1 has lost shows only in what refers to it, and in the documents' numbers."""
-    needed: list[Revision] = []
-    for history in (h for pattern in ("months/*", "rates/*/*") for h in warehouse.histories(pattern)):
-        needed += (Revision(history[0].path.with_name(f"revision={n}")) for n in range(1, history[-1].number))
-    for history in warehouse.histories("months/*"):
-        needed += (rates for revision in history for rates in warehouse.rates_of(revision).values())
-    batches = warehouse.batches()
-    needed += (Revision(warehouse.month_folder(Month.parse(b.manifest["period"])) / b.path.name) for b in batches)
-    yield from (f"{revision.path} is missing" for revision in dict.fromkeys(needed) if not revision.path.is_dir())
-    for table, (column, name) in _NUMBERED.items():
-        numbers = (number for b in batches if table in b.tables for number in b.read(table)[column].unique())
-        uses = Counter(int(number.rpartition("-")[2]) for number in numbers)
-        if lost := [count for count in range(1, max(uses, default=0)) if count not in uses]:
-            yield f"no {name} has the number {some(lost)}, though later ones were issued"
-        if twins := sorted(count for count, times in uses.items() if times > 1):
-            yield f"more than one {name} has the number {some(twins)}"
+def number_faults(chain: Chain) -> Iterator[str]:
+    excused = chain.warehouse.written_off().last_numbers
+    for key, numbered in NUMBERED.items():
+        uses, first = _uses(chain, numbered), excused.get(key, 0) + 1
+        if lost := [count for count in range(first, max(uses, default=0)) if count not in uses]:
+            yield f"no {numbered.name} has the number {some(lost)}, though later ones were issued"
+        if twins := sorted(count for count, times in uses.items() if times > 1 and count >= first):
+            yield f"more than one {numbered.name} has the number {some(twins)}"
+
+
+def last_numbers(chain: Chain) -> dict[str, int]:
+    """The highest that have been used, of invoices and of statements."""
+    excused = chain.warehouse.written_off().last_numbers
+    return {key: max([excused.get(key, 0), *_uses(chain, numbered)]) for key, numbered in NUMBERED.items()}
+
+
+def _uses(chain: Chain, numbered: Numbered) -> Counter[int]:
+    tables = (batch.read(numbered.table) for batch in chain.under("invoices") if numbered.table in batch.tables)
+    return Counter(int(number.rpartition("-")[2]) for table in tables for number in table[numbered.column].unique())

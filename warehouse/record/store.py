@@ -6,7 +6,8 @@ from pathlib import Path
 
 from transcost.common.periods import Month, named_month
 from transcost.common.problems import InputError, Problem
-from warehouse.record.revision import Revision
+from warehouse.record.revision import Revision, WarehouseError
+from warehouse.record.written_off import WrittenOff
 
 FORMAT_VERSION = 2
 FIRST_CHAINED_FORMAT = 2
@@ -14,7 +15,8 @@ FORMAT_FILE = "format.json"
 CHAIN_FILE = "chain.jsonl"
 CATALOG_FILE = "transcost.duckdb"
 SCENARIOS = "scenarios"
-_RECORDS = ("rate_inputs/*/*", "rates/*/*", "months/*", "invoices/*", "closings/*")
+WRITE_OFFS = "write_offs"
+_RECORDS = ("rate_inputs/*/*", "rates/*/*", "months/*", "invoices/*", "closings/*", WRITE_OFFS)
 
 
 class Warehouse:
@@ -58,6 +60,9 @@ class Warehouse:
         return f" --scenario {shlex.quote(self.scenario)}" if self.scenario else ""
 
     def required(self) -> "Warehouse":
+        if not self.exists and (self.root / CHAIN_FILE).exists():
+            remedy = f"Restore it from a backup, or let `transcost run{self.flag}` write it anew"
+            raise WarehouseError(f"{self.root / FORMAT_FILE} is missing. {remedy}.")
         if not self.exists:
             remedy = f"Run `transcost run{self.flag}` or `transcost backfill{self.flag}` first, or give --warehouse"
             raise InputError(Problem("nothing has been billed into this warehouse", remedy, str(self.root)))
@@ -100,12 +105,25 @@ class Warehouse:
         return self.root / "closings" / f"period={month}"
 
     def is_closed(self, month: Month) -> bool:
-        return current(self.closing_folder(month)) is not None
+        closing = current(self.closing_folder(month))
+        return closing is not None and closing.path not in self.written_off().reopened
+
+    def write_offs(self) -> list[Revision]:
+        return revisions(self.root / WRITE_OFFS)
+
+    def written_off(self) -> WrittenOff:
+        return WrittenOff.read(self.root, self.write_offs())
+
+    def awaits_billing(self, month: Month) -> bool:
+        """Whether a write-off bears on the month, and it has not been billed since."""
+        latest = current(self.month_folder(month))
+        return (latest.number if latest else 0) <= self.written_off().to_bill.get(month, -1)
 
     def invoiced(self, month: Month) -> Revision | None:
-        """The month's revision that was invoiced last."""
+        """The month's revision that was invoiced last, unless it has been written off."""
         batch = current(self.invoice_folder(month))
-        return batch and Revision(self.month_folder(month) / batch.path.name)
+        revision = batch and Revision(self.month_folder(month) / batch.path.name)
+        return revision if revision and revision.path not in self.written_off().lost else None
 
     def rates_of(self, month: Revision) -> dict[str, Revision]:
         """By method, the frozen rates that a month's revision used."""

@@ -18,10 +18,12 @@ import polars as pl
 from filelock import FileLock
 
 from warehouse.record.catalog import not_renewed, write_catalog
-from warehouse.record.chain import FOLLOWS, read_chain
-from warehouse.record.integrity import record_faults, refuse_faults
+from warehouse.record.chain import FOLLOWS, Chain, read_chain
+from warehouse.record.integrity import record_faults, referred_to, refuse_faults
 from warehouse.record.revision import MANIFEST, Revision, WarehouseError
-from warehouse.record.store import CATALOG_FILE, CHAIN_FILE, FORMAT_FILE, FORMAT_VERSION, Warehouse, current
+from warehouse.record.store import CATALOG_FILE, CHAIN_FILE, FORMAT_FILE, FORMAT_VERSION, WRITE_OFFS, Warehouse, current
+
+Tables = Mapping[str, pl.DataFrame] | Iterable[tuple[str, pl.DataFrame]]
 
 
 class Writer:
@@ -33,19 +35,31 @@ class Writer:
         self._is_chained = warehouse.format_version() == FORMAT_VERSION or self._start_chain()
         self._catch_up()
 
-    def publish(
-        self,
-        folder: Path,
-        tables: Mapping[str, pl.DataFrame] | Iterable[tuple[str, pl.DataFrame]],
-        facts: Mapping[str, Any],
-        number: int | None = None,
-    ) -> Revision:
+    def publish(self, folder: Path, tables: Tables, facts: Mapping[str, Any], number: int | None = None) -> Revision:
         """A revision in `folder`, by default its next. `facts` go into its manifest."""
-        # What is lost would be made anew under its old number, and then could not be restored.
         refuse_faults(self.chain.gaps(), "nothing more is stored in it")
         self._catch_up()
-        latest = current(folder)
-        number = number or (latest.number + 1 if latest else 1)
+        published = self._store(folder, tables, facts, number or self._next_number(folder))
+        with suppress(OSError):  # it is published all the same, and its link is saved before the next is
+            self._catch_up()
+        return published
+
+    def write_off(self, chain: Chain, facts: Mapping[str, Any]) -> None:
+        """The one revision that is stored over a gap. It comes first, so that no chain is begun anew without it."""
+        self.chain, self._is_chained, folder = chain, True, self.warehouse.root / WRITE_OFFS
+        self._store(folder, {}, facts, self._next_number(folder))
+        self._save_chain()
+        self._save_format()
+
+    def _next_number(self, folder: Path) -> int:
+        """Never that of a lost revision, which the new one would then pass for."""
+        lost = self.warehouse.written_off().lost.union(
+            self.chain.lost() if self._is_chained else referred_to(self.chain)
+        )
+        used = [Revision(path).number for path in lost if path.parent == folder]
+        return 1 + max([*used, latest.number if (latest := current(folder)) else 0])
+
+    def _store(self, folder: Path, tables: Tables, facts: Mapping[str, Any], number: int) -> Revision:
         draft = Revision(self._staging / f"revision={number}")
         draft.path.mkdir()
         hashes = {}
@@ -69,8 +83,6 @@ class Writer:
         self._move(draft.path, folder / draft.path.name)
         published = Revision(folder / draft.path.name)
         self.chain.add(published)
-        with suppress(OSError):  # it is published all the same, and its link is saved before the next is
-            self._catch_up()
         return published
 
     def refresh_catalog(self) -> None:
@@ -95,9 +107,12 @@ class Writer:
             return False
         refuse_faults(self.chain.gaps(), "nothing more is stored in it")
         self._save_chain()
+        self._save_format()
+        return True
+
+    def _save_format(self) -> None:
         scenario = {"scenario": self.warehouse.scenario} if self.warehouse.scenario else {}
         self._replace(FORMAT_FILE, json.dumps({"format_version": FORMAT_VERSION, **scenario}).encode())
-        return True
 
     def _catch_up(self) -> None:
         if self._is_chained and not self.chain.damage and self.chain.written < len(self.chain.links):

@@ -80,7 +80,7 @@ def _content(document: Row, before: Sequence[Row]) -> dict[str, Any]:
         "Issued on": document["issued_on"],
         "Billing month": f"{calendar.month_name[month.number]} {month.year}",
         "Customer id": document["customer"] if document["customer"] != document["customer_name"] else None,
-        "Corrects": before and f"{before[0]['invoice_number']} of {before[0]['issued_on']}",
+        "Corrects": f"{before[0]['invoice_number']} of {before[0]['issued_on']}" if before else document["corrects"],
         "Due on": document["due_on"] if total > 0 else None,
     }
     tax = f"{document['tax_name']} at {percent(document['tax_rate'])}"

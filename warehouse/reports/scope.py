@@ -72,7 +72,8 @@ def scoped(warehouse: Warehouse, month: str | None, fiscal_year: int | None) -> 
     year = months[-1].manifest["fiscal_year"]
     chosen = {p: billed for p, billed in zip(periods, months, strict=True) if billed.manifest["fiscal_year"] == year}
     months = list(chosen.values())
-    rates = [used for billed in months for used in warehouse.rates_of(billed).values()]
+    lost = warehouse.written_off().lost
+    rates = [used for billed in months for used in warehouse.rates_of(billed).values() if used.path not in lost]
     invoices = [batch for period in chosen for batch in revisions(warehouse.invoice_folder(period))]
     comparable = warehouse.scenario and not set(chosen).isdisjoint(warehouse.of_record.months())
     against_study = compare_scenario(warehouse, list(chosen)) if comparable else None

@@ -1,17 +1,17 @@
 """Writing what has been issued: a PDF for each document, and the journal."""
 
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from transcost.common.periods import named_month
+from transcost.common.periods import Month, named_month
 from transcost.common.problems import InputError, Problem, refuse, some
 from transcost.inputs.files.names import nearest, quoted
 from warehouse.record.chain import read_chain
 from warehouse.record.integrity import record_faults, refuse_faults
 from warehouse.record.store import Warehouse
-from warehouse.reports.files import is_folder, letters_and_digits, save
+from warehouse.reports.files import is_folder, letters_and_digits, safe_name, save
 from warehouse.reports.journal import journal_csv
 from warehouse.settlement.invoicing.documents import Issued, Row, issued_for
 
@@ -51,12 +51,14 @@ def write_pdfs(
         raise InputError(Problem("each document gets a file of its own", "Give --output a folder", str(output)))
     documents = [document for issued in _issued(warehouse, month, fiscal_year) for document in issued.documents]
     sent, unprinted = defaultdict[tuple[str, str], list[Row]](list), defaultdict[str, list[str]](list)
+    uses = Counter(document["invoice_number"] for document in documents)
     for document in documents if customer is None else _of_customer(documents, customer):
         before, number = sent[document["period"], document["customer"]], document["invoice_number"]
         folder = output or warehouse.root / "reports" / f"invoices-{document['period']}"
+        # A number ends in a count of its own, unless format 1 used it again after a loss.
+        twin = f"-{document['period']}-{len(before) + 1}-{safe_name(document['customer'])}" if uses[number] > 1 else ""
         try:
-            # Every number ends in a count of its own, so no two names are the same.
-            yield save(folder / f"{letters_and_digits(number)[-60:]}.pdf", printer.pdf(document, before))
+            yield save(folder / f"{letters_and_digits(number)[-60:]}{twin}.pdf", printer.pdf(document, before))
         except MissingFont as missing:
             unprinted[str(missing)].append(number)
         before.append(document)
@@ -77,6 +79,8 @@ def _issued(warehouse: Warehouse, month: str | None, fiscal_year: int | None) ->
     """Nothing is passed on from a record that has lost or altered a document."""
     batches = set(warehouse.for_settlement().batches())
     refuse_faults(record_faults(read_chain(warehouse), batches.__contains__), "nothing was written")
+    for period in {batch.manifest["period"] for batch in batches}:
+        warehouse.billed(Month.parse(period))  # or the documents of a month that was written off would be left out
     issued = [batch for period in warehouse.months_of(month, fiscal_year) for batch in issued_for(warehouse, period)]
     if not issued:
         raise InputError(Problem("nothing has been issued for this period", "Run `transcost invoice` first"))

@@ -83,7 +83,11 @@ class MonthDraft:
 
     def already_billed(self) -> Revision | None:
         latest = current(self.warehouse.month_folder(self.month))
-        if not latest or since(self.warehouse, latest, self._least_basis()):
+        if (
+            not latest
+            or self.warehouse.awaits_billing(self.month)
+            or since(self.warehouse, latest, self._least_basis())
+        ):
             return None
         return None if changed_readings(latest, self.readings) else latest
 

@@ -16,6 +16,7 @@ from warehouse.record.chain import altered_files
 from warehouse.record.revision import MANIFEST, Revision
 from warehouse.record.store import Warehouse
 from warehouse.settlement.basis import Basis, readings_of
+from warehouse.settlement.invoicing.documents import unsettled
 from warehouse.settlement.kept_inputs import KeptInputs
 from warehouse.settlement.meter_sums import meter_faults
 from warehouse.settlement.true_up import balance
@@ -38,6 +39,8 @@ def faults(warehouse: Warehouse, revision: Revision, runner: Runner | None = Non
         return [f"the balance in {revision.path / MANIFEST} is not that of the month's revenue"]
     if unsummed := list(meter_faults(revision)):
         return unsummed
+    if uneven := unsettled(warehouse, revision):
+        return [uneven]
     bill = _recomputed(Basis.stored(warehouse, revision), readings_of(revision), runner)
     return [fault for name in COMPARED for fault in _differences(name, revision.read(name), bill[name])]
 

@@ -4,10 +4,10 @@ select
     coalesce(details.tax, issued.amount - issued.amount) as tax,
     issued.amount + coalesce(details.tax, 0) as total,
     details.due_on,
-    nullif(
+    coalesce(details.corrects, nullif(
         first(invoice_number) over (partition by issued.period, issued.customer order by issued.revision),
         invoice_number
-    ) as corrects,
+    )) as corrects,
     details.reason,
     coalesce(details.tax_rate, 0) as tax_rate,
     coalesce(details.customer_name, issued.customer) as customer_name

@@ -44,25 +44,26 @@ class Batch:
         return [{**row, "total": row["amount"] + row["tax"]} for row in both.iter_rows(named=True)]
 
 
-def next_batch(warehouse: Warehouse, month: Month, today: Today, issued: Sequence[Mapping[str, Any]]) -> Batch:
-    """`issued` are the facts of every batch so far, of any month."""
+def next_batch(
+    warehouse: Warehouse, month: Month, today: Today, last: Mapping[str, int], decimals_so_far: int | None
+) -> Batch:
+    """`last` are the highest numbers so far, of invoices and of statements."""
     billed, earlier = warehouse.billed(month), revisions(warehouse.invoice_folder(month))
     settings, now = billed.manifest["settings"], datetime.now(UTC)
     day = local_day(now, settings["timezone"])
     terms, terms_now = (today.terms(each, settings) for each in (month, max(month, Month(day.year, day.month))))
     prefix, decimals = terms.settings.prefix, decimals_of({**settings, "invoice": terms.settings.model_dump()})
-    if issued and issued[0]["decimals"] != decimals:
-        cause = (
-            f"invoices have been issued with {issued[0]['decimals']} decimals, and the study now asks for {decimals}"
-        )
+    if decimals_so_far not in (None, decimals):
+        cause = f"invoices have been issued with {decimals_so_far} decimals, and the study now asks for {decimals}"
         raise InputError(Problem(cause, "Change invoice.decimals back", "study.toml"))
     total, charges, owed = _amounts(warehouse, month, billed, decimals)
     customers = {key[0] for key in charges}
     refuse(misspelt(terms.customers, customers))
 
     common = {"period": str(month), "currency": settings["currency"], "issued_at": now}
-    counts = {name: sum(batch["counts"][name] for batch in issued) for name in ("invoices", "statements")}
-    reason = reason_for(billed, earlier[-1].number if earlier else None, today.reason)
+    invoiced = earlier[-1].number if earlier else None
+    replaces = (invoiced or 0) <= warehouse.written_off().void.get(month, -1)
+    reason = reason_for(billed, invoiced, today.reason, replaces)
     invoices, details, lines, statements = (list[Row]() for _ in range(4))
     sent = defaultdict[str, list[Row]](list)
     for document in (document for batch in issued_for(warehouse, month) for document in batch.documents):
@@ -70,14 +71,14 @@ def next_batch(warehouse: Warehouse, month: Month, today: Today, issued: Sequenc
     for customer, own in _differences(total, charges, earlier, "invoice_lines", _LINE, decimals):
         amount, before = sum(line["amount"] for line in own), sent[customer]
         kind = "credit_note" if amount < 0 else "debit_note" if before else "invoice"
-        number = f"{prefix}-{counts['invoices'] + len(invoices) + 1:06}"
+        number = f"{prefix}-{last['invoices'] + len(invoices) + 1:06}"
         invoices.append({**common, "invoice_number": number, "kind": kind, "customer": customer, "amount": amount})
         lines += [{**invoices[-1], **line} for line in own]
         details.append(
             {**_details(invoices[-1], before, terms_now if before else terms, day, decimals), "reason": reason}
         )
     owners = _differences(total, owed, earlier, "owner_statements", _OWNER_LINE, decimals)
-    for count, (_, own) in enumerate(owners, counts["statements"] + 1):
+    for count, (_, own) in enumerate(owners, last["statements"] + 1):
         statements += [{**common, "statement_number": f"{prefix}-OWNER-{count:06}", **line} for line in own]
 
     rows = {"invoices": invoices, "invoice_details": details, "invoice_lines": lines, "owner_statements": statements}

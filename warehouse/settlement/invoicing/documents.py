@@ -9,6 +9,7 @@ from typing import Any
 from zoneinfo import ZoneInfo
 
 from transcost.common.periods import Month
+from transcost.common.problems import some
 from warehouse.record.revision import Revision
 from warehouse.record.store import Warehouse, revisions
 from warehouse.settlement.invoicing.terms import Today
@@ -29,9 +30,10 @@ class Issued:
 
 def issued_for(warehouse: Warehouse, month: Month) -> Iterator[Issued]:
     """Oldest first. A document of format 1 has no tax and no due date, and the study as its issuer."""
-    first: dict[str, str] = {}
+    first, lost = dict[str, str](), warehouse.written_off().lost
     for batch in revisions(warehouse.invoice_folder(month)):
-        settings = Revision(warehouse.month_folder(month) / batch.path.name).manifest["settings"]
+        billed = Revision(warehouse.month_folder(month) / batch.path.name)
+        settings = (warehouse.billed(month) if billed.path in lost else billed).manifest["settings"]
         invoices, statements, bare = (
             _rows(batch, "invoices"),
             _rows(batch, "owner_statements"),
@@ -57,6 +59,24 @@ def issued_for(warehouse: Warehouse, month: Month) -> Iterator[Issued]:
             documents.append({**invoice, **own, "total": invoice["amount"] + own["tax"], "lines": lines[number]})
         accounts = batch.manifest.get("accounts") or bare.accounts()
         yield Issued(batch, documents, statements, day, accounts)
+
+
+def unsettled(warehouse: Warehouse, billed: Revision) -> str:
+    """If this is the revision that was invoiced last: how the month's documents miss its charges, if they do.
+
+    Format 1 could bill a lost revision anew under its old number, which then passed for invoiced.
+    """
+    month = Month.parse(billed.manifest["period"])
+    if billed != warehouse.invoiced(month) or billed.number <= warehouse.written_off().to_bill.get(month, 0):
+        return ""
+    batches, gaps = revisions(warehouse.invoice_folder(month)), defaultdict[str, float](float)
+    for customer, amount in billed.read("charges").filter("invoiced").select("customer", "amount").rows():
+        gaps[customer] += amount
+    for invoice in (invoice for batch in batches for invoice in _rows(batch, "invoices")):
+        gaps[invoice["customer"]] -= float(invoice["amount"])
+    allowed = 2 * 10.0 ** -batches[-1].manifest["decimals"]  # rounding takes up to one minor unit
+    off = sorted(customer for customer, gap in gaps.items() if abs(gap) > allowed)
+    return f"the documents of {some(off)} do not add up to the charges" if off else ""
 
 
 def local_day(instant: datetime, timezone: str) -> date:

@@ -1,11 +1,12 @@
 """Issuing the documents that billed months still lack."""
 
+from collections import Counter
 from collections.abc import Callable, Sequence
 
 from transcost.common.periods import Month
 from transcost.common.problems import refuse
 from warehouse.record.chain import Chain, read_chain
-from warehouse.record.integrity import record_faults, refuse_faults
+from warehouse.record.integrity import last_numbers, record_faults, refuse_faults
 from warehouse.record.store import Warehouse
 from warehouse.record.writer import writing
 from warehouse.settlement.closing import close
@@ -32,7 +33,7 @@ def issue(
         for batch in batches:
             writer.publish(warehouse.invoice_folder(batch.month), batch.tables, batch.facts, batch.number)
             on_issued(batch)
-        close(writer, months if and_close else ())
+        close(writer, (month for month in months if and_close and not warehouse.awaits_billing(month)))
     return batches
 
 
@@ -44,13 +45,15 @@ def _due(chain: Chain, months: Sequence[Month], today: Today) -> list[Batch]:
     due = {
         month: billed
         for month, billed in ((month, warehouse.billed(month)) for month in months)
-        if billed != warehouse.invoiced(month)
+        if billed != warehouse.invoiced(month) and not warehouse.awaits_billing(month)
     }
     # The rest may be gigabytes, and `verify` hashes it.
     hashed = {*warehouse.batches(), *due.values()}
     refuse_faults(record_faults(chain, hashed.__contains__), "nothing is issued")
-    issued, batches = [batch.manifest for batch in warehouse.batches()], []
+    decimals = next((batch.manifest["decimals"] for batch in warehouse.batches()), None)
+    last, batches = Counter(last_numbers(chain) if due else {}), []
     for month in due:
-        batches.append(next_batch(warehouse, month, today, issued))
-        issued.append(batches[-1].facts)
+        batches.append(next_batch(warehouse, month, today, last, decimals))
+        last.update(batches[-1].facts["counts"])
+        decimals = batches[-1].facts["decimals"]
     return batches

@@ -25,6 +25,12 @@ class Today:
     def of(cls, staged: StagedSettings, reason: str | None = None) -> "Today":
         return cls(staged, read_customers(staged), reason)
 
+    @property
+    def has_terms(self) -> bool:
+        """Whether the study says more of its documents than how they are numbered and rounded."""
+        given = (stage.settings.invoice.model_fields_set for stage in (self.staged.stages if self.staged else ()))
+        return bool(self.customers.steps) or any(names - {"prefix", "decimals"} for names in given)
+
     def terms(self, month: Month, billed: Mapping[str, Any]) -> "Terms":
         """Those in force in a month. `billed` are the settings of the revision that is being invoiced."""
         settings = InvoiceSettings.model_validate(billed["invoice"])

@@ -1,0 +1,63 @@
+"""The command that records a loss, so that work can go on. It starts no Prefect."""
+
+from collections.abc import Iterator
+from typing import TYPE_CHECKING, Annotated
+
+from cyclopts import Parameter
+
+from flows.commands.options import StudyPath, WarehousePath
+from flows.commands.terminal import note
+from transcost.common.problems import InputError, Problem, some
+
+if TYPE_CHECKING:
+    from warehouse.record.written_off import WrittenOff
+
+Reason = Annotated[str, Parameter(metavar="TEXT", help="What happened. It is recorded, and `verify` shows it.")]
+LastInvoice = Annotated[int | None, Parameter(help="The count in the last invoice or note sent: 42 for INV-000042.")]
+LastStatement = Annotated[int | None, Parameter(help="The same for owners' statements.")]
+
+
+def write_off(
+    study: StudyPath,
+    /,
+    *,
+    reason: Reason = "",
+    preview: Annotated[bool, Parameter(help="Show what would be written off, and change nothing.")] = False,
+    last_invoice: LastInvoice = None,
+    last_statement: LastStatement = None,
+    warehouse: WarehousePath = None,
+) -> None:
+    """Record what the warehouse has lost and no backup holds, so that billing and invoicing can go on."""
+    from warehouse.record.store import Warehouse
+    from warehouse.record.writer import refresh_catalog
+    from warehouse.settlement import write_off as losses
+
+    if not (preview or reason.strip()):
+        raise InputError(Problem("a write-off needs a reason", "Look at --preview, and then give --reason"))
+    store, given = Warehouse.of_study(study, warehouse), {"invoices": last_invoice, "statements": last_statement}
+    sent = {name: number for name, number in given.items() if number is not None}
+    loss = losses.preview(store, sent) if preview else losses.write_off(store, reason.strip(), sent)
+    if not loss.faults:
+        print("Nothing to write off: the warehouse is whole.")
+        return
+    print("This would write off:" if preview else "Written off:", *loss.faults, sep="\n  ")
+    print(*_consequences(loss.effects), sep="\n")
+    if not preview:
+        refresh_catalog(store, note)
+        note(f"The chain's head, to keep elsewhere: {loss.chain.head}")
+
+
+def _consequences(effects: "WrittenOff") -> Iterator[str]:
+    from warehouse.reports.status import in_runs
+
+    invoice, statement = (effects.last_numbers[name] + 1 for name in ("invoices", "statements"))
+    yield f"The next invoice or note has the number {invoice}, and the next owner's statement {statement}."
+    yield "Lost documents count as void, and `invoice` issues their amounts again: cancel them in your own books."
+    if effects.to_bill:
+        yield f"Not invoiced until billed again, with `run` or `backfill`: {in_runs(effects.to_bill)}."
+    closings = (path for path in effects.lost | effects.reopened if path.parents[1].name == "closings")
+    if months := sorted({path.parent.name.removeprefix("period=") for path in closings}):
+        yield f"No longer closed, and so billed from today's files: {some(months, 12)}."
+    rates = (path for path in effects.lost if path.parents[2].name == "rates")
+    for year in sorted({path.parents[1].name.removeprefix("fiscal_year=") for path in rates}):
+        yield f"Earlier rates of {year} apply, if any are left, until `rates --year {year} --replace` sets them again."
