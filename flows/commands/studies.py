@@ -9,19 +9,24 @@ from flows.commands.options import Overrides, Scenario, SomeMonth, SomeYear, Stu
 from flows.commands.terminal import print_sheets
 
 Folder = Annotated[Path, Parameter(help="The folder of the new study.")]
-NetworkFile = Annotated[Path, Parameter(metavar="FILE", help="pandapower, MATPOWER, PSS/E, CGMES or UCTE.")]
 ShowMeters = Annotated[bool, Parameter(negative="", help="Print how each meter file was understood.")]
 DraftFile = Annotated[
     Path | None, Parameter(metavar="FILE", help="Write the rows that the meter register lacks to this new CSV file.")
+]
+NetworkFile = Annotated[
+    Path, Parameter(metavar="FILE", help="A file or folder of PSS/E, CGMES, MATPOWER, pandapower, PyPSA and more.")
 ]
 
 
 def init(folder: Folder, /, *, network: NetworkFile) -> None:
     """Write a study's tables, filled in from a network file."""
-    from transcost.inputs.study.init import init_study
+    from transcost.results.starting import start_study
 
-    for file in init_study(folder, network):
+    files, remarks = start_study(folder, network)
+    for file in files:
         print(f"Wrote {file}")
+    for remark in remarks:
+        print(f"{remark}.")
     print("The comments in study.toml list whatever the reader simplified.")
     print(f"Next, `transcost check {folder}` says what is still to fill in.")
 
@@ -53,6 +58,8 @@ def check(
         print_sheets([issues_sheet(issues, "Data issues, which would not stop a bill"), *warning_sheets(issues)])
     if found.study and draft_register:
         meter_files.draft_register(found.study, draft_register)
+    for remark in found.remarks:
+        print(f"{remark}.")
     for gap in found.to_fill_in:
         print(f"Still to fill in: {gap}.")
     refuse(found.problems)
