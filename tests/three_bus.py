@@ -40,14 +40,15 @@ CONNECTION = "[connection]\ninvestment = 1200000\ncapacity_mva = 100\nyears = 10
 
 
 class ThreeBus:
-    def __init__(self, folder, settings="", years=(2024,), actual_scale=1.0):
+    def __init__(self, folder, settings="", years=(2024,), actual_scale=1.0, metered_months=12):
+        """Fewer `metered_months` are quicker to read."""
         self.folder = folder
         self.write("study.toml", f'currency = "EUR"\n[network]\nload_flow = "dc"\n{settings}')
         for name, text in (("buses", "bus_id,zone\n1,N\n2,N\n3,S\n"), ("branches", BRANCHES), ("users", USERS)):
             self.write(f"{name}.csv", text)
-        for name, scale in (("meters", actual_scale), ("forecast", 1.0)):
+        for name, scale, months in (("meters", actual_scale, metered_months), ("forecast", 1.0, 12)):
             for year in years if f"{name}/" in settings else ():
-                self.readings(f"{name}/{year}.parquet", year, town=50 * scale, mill=20 * scale)
+                self.readings(f"{name}/{year}.parquet", year, months, town=50 * scale, mill=20 * scale)
 
     @classmethod
     def at(cls, folder):
@@ -65,8 +66,9 @@ class ThreeBus:
         assert old in text
         self.write(name, text.replace(old, new))
 
-    def readings(self, name, year, **mw):
+    def readings(self, name, year, months=12, **mw):
         hours = pl.datetime_range(datetime(year, 1, 1), datetime(year, 12, 31, 23), "1h", time_zone="UTC", eager=True)
+        hours = hours.filter(hours.dt.month() <= months)
         (self.folder / name).parent.mkdir(parents=True, exist_ok=True)
         constants = {id_: pl.lit(float(value)) for id_, value in mw.items()}
         pl.DataFrame({"timestamp": hours}).with_columns(**constants).write_parquet(self.folder / name)

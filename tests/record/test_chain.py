@@ -20,8 +20,9 @@ from warehouse.record.store import CATALOG_FILE, CHAIN_FILE, FORMAT_FILE
 @pytest.fixture(scope="module")
 def original(tmp_path_factory):
     """Every kind of record, ending in a note."""
-    study = ThreeBus(tmp_path_factory.mktemp("chained"), FORECAST)
+    study = ThreeBus(tmp_path_factory.mktemp("chained"), FORECAST, metered_months=4)
     study.run("2024-01", "2024-02")
+    shutil.rmtree(study.folder / "forecast")  # frozen rates outlive it, and each run is spared reading it
     study.invoice()
     study.close("2024-01")
     study.correct("2024-01")

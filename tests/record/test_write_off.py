@@ -3,17 +3,18 @@
 import csv
 import shutil
 from decimal import Decimal
-from pathlib import Path
 
 import pytest
 
+from tests.helpers import ROOT
 from tests.parties import ISSUER, as_format_1, commands
-from tests.three_bus import METERED, STAMP, ThreeBus
+from tests.three_bus import STAMP, ThreeBus
 from transcost.common.periods import Month
 from warehouse.record.chain import read_chain
 from warehouse.record.integrity import record_faults
 from warehouse.record.revision import WarehouseError
 from warehouse.record.store import CHAIN_FILE
+from warehouse.record.writer import writing
 from warehouse.reports.pdf import Printer
 from warehouse.reports.sending import write_journal, write_pdfs
 from warehouse.settlement.write_off import preview, write_off
@@ -25,7 +26,7 @@ SENT = {"invoices": 9, "statements": 6}
 @pytest.fixture(scope="module")
 def original(tmp_path_factory):
     """Invoices 1 to 6 and statements 1 to 4; then January is revised with notes 7 to 9, and closed."""
-    study = ThreeBus(tmp_path_factory.mktemp("losing"), METERED + STAMP + ISSUER)
+    study = ThreeBus(tmp_path_factory.mktemp("losing"), STAMP + ISSUER)
     study.run("2024-01", "2024-02")
     study.invoice()
     study.write("changes/2024-01/branches.csv", "branch_id,annuity\na,2400000\nb,2400000\n")
@@ -39,6 +40,12 @@ def original(tmp_path_factory):
 @pytest.fixture
 def study(original, tmp_path):
     return ThreeBus.at(shutil.copytree(original, tmp_path / "study"))
+
+
+@pytest.fixture
+def rated(tmp_path):
+    """A closed month with two revisions, at frozen rates."""
+    return ThreeBus.at(shutil.copytree(ROOT / "tests" / "storage" / "format-2", tmp_path / "study"))
 
 
 def lose(study, *paths):
@@ -100,9 +107,8 @@ def test_after_any_loss_the_documents_add_up_again(study, lost, billed, document
     assert_settled(study)
 
 
-def test_lost_rates_and_their_inputs(tmp_path, capsys):
-    study = ThreeBus.at(shutil.copytree(Path(__file__).parents[1] / "storage" / "format-2", tmp_path / "study"))
-    command = commands(study.folder, capsys)
+def test_lost_rates_and_their_inputs(rated, capsys):
+    study, command = rated, commands(rated.folder, capsys)
     lose(study, "rate_inputs")
     write_off(study.warehouse(), "A fire", {})
     assert "since they were set from what was written off" in command("verify", "--revision", 1).err
@@ -154,9 +160,9 @@ def test_in_format_1_a_new_revision_never_passes_for_a_lost_one_that_was_invoice
     assert study.run("2024-01") == ["2024-01"] and issued(study) == [] == study.faults()
 
 
-def test_in_format_1_lost_rates_are_not_set_anew_under_their_number(tmp_path):
-    study = ThreeBus.at(shutil.copytree(Path(__file__).parents[1] / "storage" / "format-2", tmp_path / "study"))
-    as_format_1(study)
-    lose(study, "rates")
-    assert study.set_rates(2024).in_force().revisions["delivery"].number == 2
-    assert "method=delivery/revision=1 is missing" in record_faults(read_chain(study.warehouse()))[0]
+def test_in_format_1_lost_rates_are_not_set_anew_under_their_number(rated):
+    as_format_1(rated)
+    lose(rated, "rates")
+    with writing(rated.warehouse()) as writer:
+        assert writer.publish(rated.warehouse().rates_folder(2024, "delivery"), {}, {}).number == 2
+    assert "method=delivery/revision=1 is missing" in record_faults(read_chain(rated.warehouse()))[0]

@@ -16,7 +16,7 @@ from warehouse.reports.sending import write_pdfs
 
 @pytest.fixture(scope="module")
 def original(tmp_path_factory):
-    study = ThreeBus(tmp_path_factory.mktemp("sent"), METERED + STAMP + ISSUER)
+    study = ThreeBus(tmp_path_factory.mktemp("sent"), METERED + STAMP + ISSUER, metered_months=2)
     study.write("customers.csv", CUSTOMERS)
     study.run("2024-01")
     study.invoice()

@@ -17,7 +17,7 @@ from warehouse.reports.sending import write_journal
 
 @pytest.fixture
 def study(tmp_path):
-    study = ThreeBus(tmp_path, METERED + STAMP + ISSUER)
+    study = ThreeBus(tmp_path, METERED + STAMP + ISSUER, metered_months=2)
     study.write("customers.csv", CUSTOMERS)
     return study
 
@@ -49,28 +49,28 @@ def test_the_day_of_issue_is_that_of_the_studys_time_zone(tmp_path):
 
 
 def test_customers_and_their_changes_outdate_nothing_and_start_no_stage(tmp_path):
-    study = ThreeBus(tmp_path, FORECAST)
-    study.run("2024-01", "2024-08")
+    study = ThreeBus(tmp_path, FORECAST, metered_months=2)
+    study.run("2024-01", "2024-02")
     study.invoice()
     study.write("customers.csv", CUSTOMERS)
-    study.write("changes/2024-07/customers.csv", "customer,name,tax_rate\nGen,New Name,0.1\n")
-    study.write("changes/2024-08/study.toml", ISSUER)
+    study.write("changes/2024-02/customers.csv", "customer,name,tax_rate\nGen,New Name,0.1\n")
+    study.write("changes/2024-02/study.toml", ISSUER)
     assert load_study(tmp_path).changes == ()
-    assert (study.outdated(), study.run("2024-01", "2024-08"), study.invoice()) == ({}, [], [])
+    assert (study.outdated(), study.run("2024-01", "2024-02"), study.invoice()) == ({}, [], [])
     assert study.set_rates(2024).in_force().notices == []
 
 
 def test_an_invoice_has_its_months_details_and_a_note_todays_at_the_old_rate(study):
-    study.write("changes/2024-07/customers.csv", "customer,name,tax_rate\nPaper,Pulp plc,0.25\n")
-    study.write("changes/2024-07/branches.csv", DEARER)
+    study.write("changes/2024-02/customers.csv", "customer,name,tax_rate\nPaper,Pulp plc,0.25\n")
+    study.write("changes/2024-02/branches.csv", DEARER)
     study.write("changes/2024-08/study.toml", '[invoice]\nbank_details = "New Bank"\ntax_name = "GST"\n')
     study.write(f"changes/{datetime.now(UTC).year + 2}-01/customers.csv", "customer,name\nPaper,Not yet\n")
-    study.run("2024-06", "2024-07")
+    study.run("2024-01", "2024-02")
     study.invoice()
-    study.close("2024-07")
+    study.close("2024-02")
     study.edit("customers.csv", "123-45-67890,", "123-45-67890,0.5")
-    study.correct("2024-06", 100)
-    study.run("2024-06")
+    study.correct("2024-01", 100)
+    study.run("2024-01")
     study.invoice()
     columns = "customer_name, tax_name, tax_rate, customer_tax_id, left(bank_details, 7), corrects, reason"
     own = "invoice_number in (select invoice_number from invoices where customer = 'Paper')"

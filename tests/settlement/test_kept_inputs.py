@@ -35,7 +35,7 @@ def test_each_methods_rates_come_out_the_same_without_the_studys_files(tmp_path,
 
 
 def test_rates_that_their_inputs_do_not_give_are_found(tmp_path, capsys):
-    study, command = ThreeBus(tmp_path, FORECAST), commands(tmp_path, capsys)
+    study, command = ThreeBus(tmp_path, FORECAST, metered_months=1), commands(tmp_path, capsys)
     workspace = study.workspace()
     book = workspace.open_rates(2024, False)
     right = Pricer(workspace.study).set_rates(2024, ["delivery"], book.forecast.take, book.true_up).tables["delivery"]
@@ -59,7 +59,7 @@ def test_each_part_is_kept_once_and_every_revision_verifies(tmp_path):
 
 
 def test_a_scenarios_own_rates_are_computed_and_borrowed_ones_are_named(tmp_path, capsys):
-    study, command = ThreeBus(tmp_path, FORECAST), commands(tmp_path, capsys)
+    study, command = ThreeBus(tmp_path, FORECAST, metered_months=1), commands(tmp_path, capsys)
     study.write("scenarios/dearer/branches.csv", DEARER)
     study.set_rates(2024)
     study.run("2024-01", scenario="dearer")

@@ -11,7 +11,7 @@ from warehouse.record.chain import Chain, altered_files
 from warehouse.record.revision import Revision, WarehouseError
 
 _MOST_LISTED = 10
-RESTORE = "Restore it from a backup, and check it with `transcost verify`. Without one, see `transcost write-off`"
+RESTORE = "Restore what is named from a backup. Without one, see `transcost write-off --preview`"
 
 
 class Numbered(NamedTuple):
