@@ -72,7 +72,7 @@ def test_a_scenarios_own_rates_are_computed_and_borrowed_ones_are_named(tmp_path
 
 
 def test_a_scenarios_own_forecast_counts_where_the_study_has_none_yet(tmp_path):
-    study = ThreeBus(tmp_path, METERED)
+    study = ThreeBus(tmp_path, METERED, metered_months=1)
     study.write("changes/2024-07/study.toml", '[meters]\nforecast = "meters/*.parquet"\n')
     study.write("scenarios/more/study.toml", '[meters]\nforecast = "own.parquet"\n')
     study.readings("scenarios/more/own.parquet", 2024, town=80, mill=20)
@@ -84,9 +84,10 @@ def test_a_scenarios_own_forecast_counts_where_the_study_has_none_yet(tmp_path):
 
 def test_a_forecast_that_changes_between_two_readings_is_not_kept(tmp_path, monkeypatch):
     monkeypatch.setattr(forecast, "KEPT_BYTES", 0)
-    study = ThreeBus(tmp_path, FORECAST)
+    study = ThreeBus(tmp_path, FORECAST, years=())
+    study.readings("forecast/2024.parquet", 2024, 1, town=50, mill=20)
     year = forecast.YearForecast(lambda month: study.workspace().meters.forecast(month), [Month(2024, 1)])
     assert year.take(Month(2024, 1)).power.values.max() == 50
-    study.readings("forecast/2024.parquet", 2024, town=60, mill=20)
+    study.readings("forecast/2024.parquet", 2024, 1, town=60, mill=20)
     with pytest.raises(InputError, match="changed while it was in use"):
         year.take(Month(2024, 1))

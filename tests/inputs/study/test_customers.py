@@ -67,8 +67,9 @@ def test_a_bad_table_is_refused_and_stops_no_bill(tmp_path, text, message):
     load_study(tmp_path)
 
 
-def test_an_older_studys_own_file_of_that_name_is_only_noted(tmp_path):
-    files = {"customers.csv": "firm,name,phone\nGen,Jo,123\n"}
+@pytest.mark.parametrize("text", ["firm,name,phone\nGen,Jo,123\n", "customer,name,phone\nGen,Jo,123\nGen,Al,456\n"])
+def test_an_older_studys_own_file_of_that_name_is_only_noted(tmp_path, text):
+    files = {"customers.csv": text}
     older = read(tmp_path, files)
     assert (older.problems, older.at(MONTH), older.issues[0].kind.name) == ((), {}, "other_customers")
     assert read(tmp_path, files, "[invoice]\ntax_rate = 0.2\n").problems

@@ -17,7 +17,7 @@ from transcost.inputs.files.sheet import Sheet
 from transcost.inputs.files.text import read_bytes
 from transcost.inputs.study.cells import FILE, ROW, typed_rows
 from transcost.inputs.study.findings import Findings
-from transcost.inputs.study.headers import match_columns, wanted
+from transcost.inputs.study.headers import UNKNOWN_COLUMN, match_columns, wanted
 from transcost.inputs.study.layer_settings import Stage, StagedSettings
 from transcost.inputs.study.overlay import overlaid
 from transcost.inputs.study.settings import MOST_PAYMENT_DAYS
@@ -96,10 +96,25 @@ def _layer_rows(staged: StagedSettings, stage: Stage, findings: Findings) -> pl.
     except InputError as error:
         # A study from before this table may have a file of its own by that name.
         if not _knows_the_table(stage, sheet):
-            findings.issues.append(DataIssue(OTHER_CUSTOMERS, f"not read as the customers table: {error.problems[0]}"))
+            findings.issues.append(_unread(error.problems[0]))
             return None
         raise
+    if not _knows_the_table(stage, sheet) and (problem := _fails_as_another_list(sheet, stage)):
+        findings.issues.append(_unread(problem))
+        return None
     return _typed(sheet, stage, findings)
+
+
+def _unread(why: Problem) -> DataIssue:
+    return DataIssue(OTHER_CUSTOMERS, f"not read as the customers table: {why}")
+
+
+def _fails_as_another_list(sheet: Sheet, stage: Stage) -> Problem | None:
+    """One with columns of its own, such as a list of contacts with several rows for a customer."""
+    trial = Findings()
+    _typed(sheet, stage, trial)
+    has_own_columns = any(issue.kind is UNKNOWN_COLUMN for issue in trial.issues)
+    return trial.problems[0] if has_own_columns and trial.problems else None
 
 
 def _knows_the_table(stage: Stage, sheet: Sheet | None) -> bool:

@@ -27,9 +27,11 @@ class Today:
 
     @property
     def has_terms(self) -> bool:
-        """Whether the study says more of its documents than how they are numbered and rounded."""
+        """Whether the study gives a customer its own tax or days, or has a setting that came with those."""
         given = (stage.settings.invoice.model_fields_set for stage in (self.staged.stages if self.staged else ()))
-        return bool(self.customers.steps) or any(names - {"prefix", "decimals"} for names in given)
+        rows = (row for _, table in self.customers.steps for row in table.values())
+        has_own = any(row[name] is not None for row in rows for name in ("tax_rate", "payment_days"))
+        return has_own or any(names - {"prefix", "decimals"} for names in given)
 
     def terms(self, month: Month, billed: Mapping[str, Any]) -> "Terms":
         """Those in force in a month. `billed` are the settings of the revision that is being invoiced."""
