@@ -72,7 +72,7 @@ def test_a_scenarios_own_rates_are_computed_and_borrowed_ones_are_named(tmp_path
 
 
 def test_a_scenarios_own_forecast_counts_where_the_study_has_none_yet(tmp_path):
-    study = ThreeBus(tmp_path, METERED, metered_months=1)
+    study = ThreeBus(tmp_path, METERED)
     study.write("changes/2024-07/study.toml", '[meters]\nforecast = "meters/*.parquet"\n')
     study.write("scenarios/more/study.toml", '[meters]\nforecast = "own.parquet"\n')
     study.readings("scenarios/more/own.parquet", 2024, town=80, mill=20)

@@ -103,7 +103,7 @@ class _Lengths:
             elif step and not (times % step).any() and step == times[hole + 1] - times[hole]:
                 samples = own[minutes[own] < step]
                 covered[samples], window.marks[samples] = step, Quality.ESTIMATED
-            else:
+            elif not source.are_snapshots(int(times[hole + 1] - times[hole])):
                 apart, length = int(times[hole + 1] - times[hole]), minutes[firsts][hole]
                 cause = f"from here the readings last {length} minutes but are {apart} apart, so most are missing"
                 remedy = "Export every interval"
