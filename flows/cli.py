@@ -21,6 +21,7 @@ from flows.commands import (
     settlement,
     studies,
     verifying,
+    writing_off,
 )
 from transcost.common.problems import InputError, TranscostError
 
@@ -59,6 +60,7 @@ COMMANDS: tuple[Callable[..., None], ...] = (
     periods.close,
     settlement.explain,
     verifying.verify,
+    writing_off.write_off,
     reports.report,
 )
 for position, command in enumerate(COMMANDS):

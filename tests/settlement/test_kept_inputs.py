@@ -30,12 +30,12 @@ def test_each_methods_rates_come_out_the_same_without_the_studys_files(tmp_path,
     assert readings_digest(stored) == book.forecast.digests[Month(2024, 3)] and np.ptp(stored.power.values) > 0
     for folder in ("forecast", "changes"):
         shutil.rmtree(tmp_path / folder)
-    said = commands(tmp_path, capsys)("verify").out.splitlines()
-    assert said[:-1] == [f"{method} rates of 2024 revision 1: the same" for method in ("delivery", "demand")]
+    said = commands(tmp_path, capsys)("verify").err.splitlines()
+    assert said[:-1] == [f"{method} rates of 2024 revision 1: reproduced" for method in ("delivery", "demand")]
 
 
 def test_rates_that_their_inputs_do_not_give_are_found(tmp_path, capsys):
-    study, command = ThreeBus(tmp_path, FORECAST), commands(tmp_path, capsys)
+    study, command = ThreeBus(tmp_path, FORECAST, metered_months=1), commands(tmp_path, capsys)
     workspace = study.workspace()
     book = workspace.open_rates(2024, False)
     right = Pricer(workspace.study).set_rates(2024, ["delivery"], book.forecast.take, book.true_up).tables["delivery"]
@@ -59,14 +59,15 @@ def test_each_part_is_kept_once_and_every_revision_verifies(tmp_path):
 
 
 def test_a_scenarios_own_rates_are_computed_and_borrowed_ones_are_named(tmp_path, capsys):
-    study, command = ThreeBus(tmp_path, FORECAST), commands(tmp_path, capsys)
+    study, command = ThreeBus(tmp_path, FORECAST, metered_months=1), commands(tmp_path, capsys)
     study.write("scenarios/dearer/branches.csv", DEARER)
     study.set_rates(2024)
     study.run("2024-01", scenario="dearer")
     study.run("2024-01", scenario="dearer", frozen_rates=True)
-    said = command("verify", "--scenario", "dearer").out
+    said = command("verify", "--scenario", "dearer").err
     assert (
-        "2024 revision 1: the same" in said and "revision 2: checked by hash alone, since they are the study's" in said
+        "2024 revision 1: reproduced" in said
+        and "revision 2: checked by hash alone, since they are the study's" in said
     )
 
 
@@ -83,9 +84,10 @@ def test_a_scenarios_own_forecast_counts_where_the_study_has_none_yet(tmp_path):
 
 def test_a_forecast_that_changes_between_two_readings_is_not_kept(tmp_path, monkeypatch):
     monkeypatch.setattr(forecast, "KEPT_BYTES", 0)
-    study = ThreeBus(tmp_path, FORECAST)
+    study = ThreeBus(tmp_path, FORECAST, years=())
+    study.readings("forecast/2024.parquet", 2024, 1, town=50, mill=20)
     year = forecast.YearForecast(lambda month: study.workspace().meters.forecast(month), [Month(2024, 1)])
     assert year.take(Month(2024, 1)).power.values.max() == 50
-    study.readings("forecast/2024.parquet", 2024, town=60, mill=20)
+    study.readings("forecast/2024.parquet", 2024, 1, town=60, mill=20)
     with pytest.raises(InputError, match="changed while it was in use"):
         year.take(Month(2024, 1))
