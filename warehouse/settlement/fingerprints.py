@@ -4,6 +4,7 @@ import hashlib
 import json
 from collections.abc import Iterable
 from dataclasses import replace
+from functools import lru_cache
 from itertools import compress
 from typing import Any
 
@@ -72,8 +73,15 @@ def study_hashes(study: Study, month: Month) -> dict[str, str]:
     for table in TABLES:
         rows = during(study, table, [month])
         if rows.height or table is not METER_REGISTER:  # so that a study without one keeps its hashes
-            hashes[table.name] = digest([_given(table, rows)])
+            is_whole = rows is study.table(table)
+            hashes[table.name] = _whole_digest(study, table) if is_whole else digest([_given(table, rows)])
     return hashes
+
+
+@lru_cache(maxsize=2 * len(TABLES))
+def _whole_digest(study: Study, table: Table) -> str:
+    """A table without dates is the same in every month, and each run looks at all the billed months."""
+    return digest([_given(table, study.table(table))])
 
 
 def month_hashes(study: Study, readings: MonthReadings) -> dict[str, str]:
@@ -105,7 +113,7 @@ def during(study: Study, table: Table, months: list[Month]) -> pl.DataFrame:
     dates = {OUTAGES: ("from", "until"), METER_REGISTER: ("from", "until"), TRANSACTIONS: ("start", "end")}.get(
         table, ("in_service_from", "in_service_until")
     )
-    if dates[0] not in rows.columns:
+    if dates[0] not in rows.columns or all(rows[date].null_count() == rows.height for date in dates):
         return rows
     first, last = to_datetime(calendar.start(months[0])), to_datetime(calendar.start(months[-1] + 1))
     start, end = map(pl.col, dates)
