@@ -5,6 +5,7 @@ import csv
 import pytest
 
 from flows.cli import run
+from tests.parties import commands
 from tests.three_bus import CONNECTION, DEARER, FORECAST, METERED, STAMP, ThreeBus
 
 
@@ -15,13 +16,7 @@ def study(tmp_path):
 
 @pytest.fixture
 def command(study, capsys):
-    """For the commands that need no Prefect."""
-
-    def call(verb, *words, status=0):
-        assert run([verb, str(study.folder), *words]) == status
-        return capsys.readouterr()
-
-    return call
+    return commands(study.folder, capsys)
 
 
 def test_a_run_names_what_it_leaves_out_what_it_restates_and_what_is_outdated(transcost, study):

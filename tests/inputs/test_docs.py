@@ -13,7 +13,7 @@ from transcost.inputs.study.settings_file import known_settings
 from transcost.tariffs.registry import FullSettings
 
 DOCS = Path(__file__).parents[2] / "docs"
-STUDY, METERS = ((DOCS / name).read_text(encoding="utf-8") for name in ("study.md", "meters.md"))
+STUDY, METERS, YEARS = ((DOCS / name).read_text(encoding="utf-8") for name in ("study.md", "meters.md", "years.md"))
 
 
 def issue_kinds():
@@ -39,4 +39,4 @@ def test_every_column_is_documented(table):
 
 def test_every_quality_and_kind_of_issue_is_documented():
     names = [quality.name.lower() for quality in Quality] + [kind.name for kind in issue_kinds()]
-    assert [name for name in names if f"`{name}`" not in METERS] == []
+    assert [name for name in names if f"`{name}`" not in METERS + YEARS] == []
