@@ -11,12 +11,20 @@ from transcost.common.problems import InputError, some
 from transcost.inputs.study.access import numbers
 from transcost.inputs.study.model import Study
 from transcost.inputs.study.state_file import Reference, reference_of
-from transcost.physics.grid.checks import load_flow_problems
+from transcost.physics.grid.checks import load_flow_problems, reactance_problems
 from transcost.physics.grid.model import build_grid
 from transcost.physics.grid.topology import Topology
-from transcost.physics.loadflow.ac import node_power_pu, reactive_range_pu
+from transcost.physics.loadflow.ac import (
+    ac_flows_mw,
+    ac_problem,
+    node_power_pu,
+    reactive_range_pu,
+    solve_ac,
+    stored_start,
+    tolerance_pu,
+)
 from transcost.physics.loadflow.schedule import Schedule
-from transcost.physics.loadflow.solve import DISPATCH_REMEDY, OperatingPoint, UnsolvedHour, load_flow
+from transcost.physics.loadflow.solve import DISPATCH_REMEDY, OperatingPoint, UnsolvedHour, dc_load_flow, load_flow
 from transcost.results.stored_flows import StoredFlows, stored_flows
 
 STATE_DIFFERS = IssueKind(
@@ -62,6 +70,35 @@ class Snapshot:
             return None
 
     @cached_property
+    def _dc_point(self) -> OperatingPoint | None:
+        try:
+            return None if reactance_problems(self.study, "the load flow") else dc_load_flow(self.schedule)
+        except InputError:
+            return None
+
+    @property
+    def _circling(self) -> str | None:
+        """Says so if a branch carries more than all users feed in, as only a flow round a loop can."""
+        if not self._dc_point:
+            return None
+        grid, flow_mw = self.schedule.topology.grid, np.abs(self._dc_point.p_from_mw[0])
+        fed_mw = np.maximum(self._dc_point.p_mw, 0).sum() + np.abs(self.schedule.link_mw).sum()
+        if not flow_mw.max(initial=0) > 2 * fed_mw:
+            return None
+        shifters = [grid.branch_ids[at] for at in np.argsort(-flow_mw) if grid.shift_rad[at] and flow_mw[at] > fed_mw]
+        cause = f"the phase shifts of {some(shifters)}" if shifters else "its reactances or its slacks' angles"
+        return f"{cause} drive {flow_mw.max():,.0f} MW round a loop, where {fed_mw:,.0f} MW are fed in"
+
+    @property
+    def dc_would_serve(self) -> bool:
+        return self._dc_point is not None and not self._circling
+
+    @property
+    def why_unsolved(self) -> str:
+        causes = filter(None, (self._circling, self.schedule.undispatched()))
+        return ", and ".join(["The snapshot has no solution", *causes])
+
+    @cached_property
     def stored(self) -> StoredFlows | None:
         state = self.reference.state
         return None if state.is_flat else stored_flows(self.study, self.schedule, state)
@@ -83,9 +120,10 @@ class Snapshot:
     def findings(self) -> tuple[list[str], list[DataIssue]]:
         """Sentences to print, and the data issues. Neither repeats the other."""
         if not self.point:
-            undispatched = self.schedule.undispatched()
-            why = f", and {undispatched}. {DISPATCH_REMEDY}" if undispatched else f". {_UNSOLVED_REMEDY}"
-            return [], [DataIssue(SNAPSHOT_UNSOLVED, f"The snapshot has no solution{why}")]
+            remedy = "Check that its own tool solves it"
+            remedy += ', or set network.load_flow = "dc"' * self.dc_would_serve
+            remedy = DISPATCH_REMEDY if self.schedule.undispatched() else remedy
+            return [], [DataIssue(SNAPSHOT_UNSOLVED, f"{self.why_unsolved}. {remedy}")]
         remarks = [*self._slacks_beyond_capacity(), *self._units_beyond_limits()]
         if not self.stored:
             return ["The network file stores no solved state to compare with", *remarks], []
@@ -114,6 +152,8 @@ class Snapshot:
         excess_mw = np.abs(self.stored.excess_mva.real[self.stored.unbalanced])
         if excess_mw.sum() > self.unexplained_mw / 2:
             return f"{self._unbalanced()[0]}, so a power, tap or impedance there is not the one it was solved with"
+        if self._is_another_solution():
+            return "the tables have more than one solution, and the file stores another than the usual start leads to"
         solved_pu, stored_pu = np.abs(self.point.voltage[0]), np.abs(self.stored.voltage)
         off_pu = np.nan_to_num(np.abs(solved_pu - stored_pu)) * topology.live
         units_pu = off_pu[grid.user_node] * topology.holds_voltage
@@ -128,6 +168,16 @@ class Snapshot:
             bus = grid.node_ids[off_pu.argmax()]
             return f"the voltage at bus {bus} is {off_pu.max():.4f} pu off, so a shunt, tap or Mvar near it differs"
         return "the small mismatches that the file's own solver left add up at the slack"
+
+    def _is_another_solution(self) -> bool:
+        assert self.point
+        topology = self.schedule.topology
+        if (start := stored_start(topology)) is None:
+            return False
+        limits = self.study.settings.network.reactive_limits
+        voltage, solved = solve_ac(ac_problem(self.schedule), start[np.newaxis], tolerance_pu(topology), limits)
+        moved_mw = np.abs(ac_flows_mw(topology, voltage)[0] - self.point.p_from_mw)[0, topology.ac_on]
+        return bool(solved[0] and moved_mw.max(initial=0) > self.unexplained_mw / 2)
 
     def _unbalanced(self) -> list[str]:
         assert self.stored
@@ -155,9 +205,6 @@ class Snapshot:
         worst = np.argsort(-beyond_mvar, kind="stable")[: (beyond_mvar > _BEYOND_MVAR).sum()]
         units = some(f"{grid.user_ids[unit]} by {beyond_mvar[unit]:,.1f} Mvar" for unit in worst)
         return [f"Beyond their reactive limits, which network.reactive_limits would enforce: {units}"] * bool(units)
-
-
-_UNSOLVED_REMEDY = 'Check that its own tool solves it, or set network.load_flow = "dc"'
 
 
 def check_snapshot(study: Study) -> tuple[list[str], list[DataIssue]]:

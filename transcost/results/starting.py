@@ -7,13 +7,14 @@ from pathlib import Path
 import numpy as np
 import polars as pl
 
+from transcost.common.data_issues import DataIssue
 from transcost.common.problems import InputError, some
 from transcost.inputs.networks.tables import NetworkTables, StoredState
 from transcost.inputs.study.init import init_study
 from transcost.inputs.study.load import make_study
 from transcost.inputs.study.settings import Settings
 from transcost.inputs.study.state_file import Reference
-from transcost.results.snapshot import LARGE_MW, Snapshot
+from transcost.results.snapshot import LARGE_MW, SNAPSHOT_UNSOLVED, Snapshot
 
 _WORTH_A_CHANGE = 0.8  # the most that a change may leave of the gap
 _WORTH_LIMITS = 0.25
@@ -70,6 +71,12 @@ def fitted(network: NetworkTables) -> NetworkTables:
         if (trial := snapshot_of(shared)).point:
             best, snapshot = shared, trial
     remarks, issues = snapshot.findings()
+    if not snapshot.point and snapshot.dc_would_serve:
+        remark = (
+            'network.load_flow is "dc", which has no losses, because the snapshot has no AC solution. '
+            'Set it back to "ac" once the grid is corrected, or if your meter readings have a solution'
+        )
+        best, issues = _with(network, remark, load_flow="dc"), [DataIssue(SNAPSHOT_UNSOLVED, snapshot.why_unsolved)]
     found = [*(f"Data issue {issue.kind.name}: {issue.detail}" for issue in issues), *remarks]
     # A state that is no solution would only make `check` say so again.
     state = best.state if snapshot.stored and snapshot.stored.is_solution else StoredState()
@@ -78,7 +85,9 @@ def fitted(network: NetworkTables) -> NetworkTables:
 
 def snapshot_of(network: NetworkTables) -> Snapshot:
     settings = Settings.model_validate({"network": dict(network.settings)})
-    return Snapshot(make_study(settings, network.buses, network.branches, network.users), Reference.of(network))
+    study = make_study(settings, network.buses, network.branches, network.users)
+    voltages = {} if network.state.is_flat else network.state.voltages
+    return Snapshot(replace(study, stored_voltages=voltages), Reference.of(network))
 
 
 def _candidates(network: NetworkTables, snapshot: Snapshot) -> Iterator[NetworkTables]:

@@ -13,7 +13,7 @@ from transcost.common.data_issues import DataIssue, IssueKind
 from transcost.common.problems import InputError, Problem, refuse, some
 from transcost.inputs.columns import BRANCHES, BUSES, USERS, Table
 from transcost.inputs.dtypes import DTYPES
-from transcost.inputs.networks.tables import NetworkTables, StoredState
+from transcost.inputs.networks.tables import ChosenSlack, NetworkTables, StoredState
 from transcost.inputs.networks.values import Row, known, positive
 
 CUT_OFF = IssueKind(
@@ -54,6 +54,7 @@ class NetworkBuilder:
         self.state = StoredState()
         self._couplers: list[tuple[str, str]] = []
         self._circuits: Counter[str] = Counter()
+        self._before_chosen: dict[str, Row] = {}
         self._notes: dict[tuple[IssueKind, str], dict[str, None]] = defaultdict(dict)
         self._refusals: dict[tuple[str, str], dict[str, None]] = defaultdict(dict)
 
@@ -95,6 +96,14 @@ class NetworkBuilder:
 
     def stored_v_pu(self, bus_id: str) -> float | None:
         return self.state.voltages[bus_id][0] if bus_id in self.state.voltages else None
+
+    def choose_slack(self, user_id: str, detail: str, kind: IssueKind = SLACK_CHOSEN, **cells: Any) -> None:
+        """Make a slack of a unit that the file does not name as one, with the `cells` that this takes."""
+        row = self.users[user_id]
+        before = {column: row.get(column) for column in cells}
+        self._before_chosen[user_id] = {**before, "slack": False, **self._before_chosen.get(user_id, {})}
+        row.update(slack=True, **cells)
+        self.note(kind, detail, user_id)
 
     def numbered(self, stem: str) -> str:
         """`stem_1`, then `stem_2`: ids for elements that the file tells apart only by their order."""
@@ -144,7 +153,15 @@ class NetworkBuilder:
             for (kind, detail), ids in self._notes.items()
         )
         frames = _frame(BUSES, self.buses), _frame(BRANCHES, self.branches), _frame(USERS, self.users)
-        return NetworkTables(*frames, issues, self.state)
+        return NetworkTables(*frames, issues, self.state, self._chosen_slacks())
+
+    def _chosen_slacks(self) -> tuple[ChosenSlack, ...]:
+        members = defaultdict(list)
+        for bus_id, island in (self.islands() if self._before_chosen else {}).items():
+            members[island].append(bus_id)
+        islands = {bus_id: island for island in map(frozenset, members.values()) for bus_id in island}
+        chosen = ((id_, self.users[id_], cells) for id_, cells in self._before_chosen.items())
+        return tuple(ChosenSlack(id_, islands[row["bus_id"]], cells) for id_, row, cells in chosen if row["slack"])
 
     def _check_values(self) -> None:
         for rows in (self.buses, self.branches, self.users):
@@ -206,8 +223,8 @@ class NetworkBuilder:
             id_, row = next(units, (f"{link_id}_{end}_balance", None))
             if row is None:
                 row = self.add_user(id_, "generator", bus_id, p_mw=0.0, capacity_mw=0.0, v_pu=link.get(f"v_{end}_pu"))
-            row.update(slack=True, v_pu=row.get("v_pu") or self.stored_v_pu(row["bus_id"]) or 1.0)
-            self.note(SLACK_CHOSEN, "{ids} is the slack of an island that only a DC link reaches", id_)
+            v_pu = row.get("v_pu") or self.stored_v_pu(row["bus_id"]) or 1.0
+            self.choose_slack(id_, "{ids} is the slack of an island that only a DC link reaches", v_pu=v_pu)
 
     def _switch_off_cut_off_users(self) -> None:
         islands = self.islands()

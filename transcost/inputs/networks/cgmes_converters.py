@@ -1,6 +1,8 @@
 """The DC equipment of a CGMES case that pypowsybl leaves without power, or leaves out."""
 
+import math
 from collections import defaultdict
+from typing import Any
 
 from scipy.cluster.hierarchy import DisjointSet
 
@@ -9,7 +11,7 @@ from transcost.inputs.networks.cgmes_profiles import Attributes, Profiles, spell
 from transcost.inputs.networks.equivalents import add_converter
 from transcost.inputs.networks.powsybl_branches import DC_LINK_SIMPLIFIED
 from transcost.inputs.networks.stored_balance import StoredBalance
-from transcost.inputs.networks.values import Row, known, positive
+from transcost.inputs.networks.values import Row, known, positive, records
 
 CONVERTERS = "VsConverter|CsConverter"
 
@@ -36,6 +38,17 @@ def schedule_in_mw(profiles: Profiles, network: NetworkBuilder) -> None:
         profiles.edit(
             "CsConverter", lambda id_, body: body.replace(b".dcCurrent", b".activePower") if id_ in scheduled else body
         )
+
+
+def take_stated_losses(profiles: Profiles, grid: Any, network: NetworkBuilder) -> None:
+    """Where SSH has the MW at both ends of a link, the loss is their difference. pypowsybl only estimates it."""
+    converters = profiles.objects(CONVERTERS)
+    drawn_mw = {name: known(each.get("p")) or 0.0 for id_, each in converters.items() for name in spellings(id_)}
+    for id_, row in records(grid.get_hvdc_lines()):
+        ends_mw = [drawn_mw.get(row[f"converter_station{side}_id"], 0.0) for side in "12"]
+        link, sent_mw, loss_mw = network.branches[id_.strip()], max(ends_mw), sum(ends_mw)
+        if 0 < loss_mw < 0.2 * sent_mw and abs(abs(link["flow_mw"]) - sent_mw) < 0.2 * sent_mw:
+            link.update(flow_mw=math.copysign(sent_mw, ends_mw[0]), loss_share=loss_mw / sent_mw)
 
 
 def restore_converters(profiles: Profiles, stand_ins: dict[str, Attributes], network: NetworkBuilder) -> None:

@@ -12,6 +12,9 @@ from transcost.inputs.networks.values import Row, known, records
 SOLVED_POSITION = IssueKind(
     "network_solved_position", "A tap changer or shunt is at the position that the SV profile gives, and not SSH's"
 )
+IMPOSSIBLE_SHUNT = IssueKind(
+    "network_impossible_shunt", "A shunt would draw more than the whole grid has, and the stored state is without it"
+)
 
 _TAP_CHANGERS = r"RatioTapChanger|PhaseTapChanger(?:Linear|Symmetrical|Asymmetrical|Tabular)"
 _TAPS = ("SvTapStep", "TapChanger", "position", "step")
@@ -60,6 +63,23 @@ def settle_shunts(profiles: Profiles, grid: Any, network: NetworkBuilder) -> lis
             network.note(SOLVED_POSITION, "{ids} is at its solved position", id_)
             taken.append(id_)
     return taken
+
+
+def drop_impossible_shunts(grid: Any, network: NetworkBuilder) -> list[str]:
+    """Those that would draw more MW than all users have, and that the stored voltages feed with none of it."""
+    most_mw = sum(abs(row["p_mw"]) for row in network.users.values() if row["in_service"])
+    dropped = []
+    for id_, row in records(grid.get_shunt_compensators(all_attributes=True)):
+        bus_id = row["bus_breaker_bus_id"].strip()
+        if not row["connected"] or network.state.is_flat:
+            continue
+        bus = network.buses[bus_id]
+        mw, mvar = ((known(row[part]) or 0) * bus["kv"] ** 2 for part in "gb")
+        if mw > most_mw and StoredBalance(network).excess_mva(bus_id).real > 0.8 * mw:
+            bus.update(shunt_mw=bus["shunt_mw"] - mw, shunt_mvar=bus["shunt_mvar"] - mvar)
+            network.note(IMPOSSIBLE_SHUNT, f"{{ids}} would draw {mw:,.0f} MW, and is left out", id_)
+            dropped.append(id_)
+    return dropped
 
 
 def reverse_sv_injections(profiles: Profiles) -> None:

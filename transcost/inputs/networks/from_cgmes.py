@@ -9,10 +9,16 @@ from typing import Any
 from transcost.common.problems import InputError, Problem
 from transcost.inputs.networks.builder import NetworkBuilder
 from transcost.inputs.networks.cgmes_boundary import add_missing_exchanges, add_missing_voltages
-from transcost.inputs.networks.cgmes_converters import CONVERTERS, restore_converters, schedule_in_mw
+from transcost.inputs.networks.cgmes_converters import (
+    CONVERTERS,
+    restore_converters,
+    schedule_in_mw,
+    take_stated_losses,
+)
 from transcost.inputs.networks.cgmes_profiles import GATHER_PROFILES, Attributes, Profiles, spellings
 from transcost.inputs.networks.cgmes_state import (
     complete_state,
+    drop_impossible_shunts,
     reverse_sv_injections,
     settle_shunts,
     shifter_readings,
@@ -58,7 +64,9 @@ def convert_cgmes(profiles: Profiles, base_mva: float) -> NetworkTables:
 
     def complete() -> list[str]:
         complete_state(profiles, network)
+        take_stated_losses(profiles, grid, network)
         changed = [*_take_out(idle, network), *add_missing_exchanges(profiles, network)]
+        changed += drop_impossible_shunts(grid, network)
         return [*changed, *_restore(profiles, stand_ins, network), *settle_shunts(profiles, grid, network)]
 
     add_grid(network, grid, complete=complete)

@@ -10,6 +10,7 @@ from transcost.inputs.networks.builder import NetworkBuilder
 from transcost.inputs.networks.equivalents import COMPENSATOR, CONTROLS_FIXED, add_compensator, add_converter
 from transcost.inputs.networks.powsybl_branches import add_branches
 from transcost.inputs.networks.powsybl_control import (
+    NO_VOLTAGE_CONTROL,
     hold_voltages_if_none,
     localise_remote_control,
     main_buses,
@@ -76,11 +77,13 @@ def add_grid(
         _add_converters(grid, network)
         _note_controls(grid, network)
         is_partial = bool(complete())
-        hold_voltages_if_none(grid, network)
+        switched_on = hold_voltages_if_none(grid, network)
         if swing_angles is None:
             mark_slacks(grid, network)
         else:
             set_slacks(network, swing_angles, main_buses(grid, network))
+        for id_ in (id_ for id_ in switched_on if network.users[id_].get("slack")):
+            network.choose_slack(id_, "{ids} holds its voltage, though its control is off", NO_VOLTAGE_CONTROL)
         localise_remote_control(grid, network, is_partial)
 
 

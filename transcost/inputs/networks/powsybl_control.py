@@ -3,7 +3,7 @@
 from collections import Counter
 
 from transcost.common.data_issues import IssueKind
-from transcost.inputs.networks.builder import SLACK_CHOSEN, NetworkBuilder
+from transcost.inputs.networks.builder import NetworkBuilder
 from transcost.inputs.networks.powsybl_grid import Grid
 from transcost.inputs.networks.slacks import set_slacks
 from transcost.inputs.networks.values import Row, positive
@@ -41,8 +41,12 @@ def own_v_pu(grid: Grid, network: NetworkBuilder, id_: str, row: Row) -> float:
     return float((None if network.state.is_flat else network.stored_v_pu(bus_id)) or target_pu)
 
 
-def hold_voltages_if_none(grid: Grid, network: NetworkBuilder) -> None:
-    """No island runs without voltage control, so where all of it is off, its flags were never set."""
+def hold_voltages_if_none(grid: Grid, network: NetworkBuilder) -> list[str]:
+    """No island runs without voltage control, so where all of it is off, its flags were never set.
+
+    Returns the units that hold a voltage for that reason.
+    """
+    switched_on = []
     islands = network.islands()
     held = {islands[row["bus_id"]] for row in network.users.values() if row["in_service"] and row.get("v_pu")}
     unheld = {islands[bus_id] for bus_id in main_buses(grid, network)} - held
@@ -55,6 +59,8 @@ def hold_voltages_if_none(grid: Grid, network: NetworkBuilder) -> None:
             if 0.8 < v_pu < 1.2:
                 user.update(v_pu=v_pu, q_mvar=0.0)
                 network.note(NO_VOLTAGE_CONTROL, "{ids} holds its voltage, though its control is off", id_)
+                switched_on.append(id_)
+    return switched_on
 
 
 def mark_slacks(grid: Grid, network: NetworkBuilder) -> None:
@@ -78,8 +84,8 @@ def mark_slacks(grid: Grid, network: NetworkBuilder) -> None:
     for id_, row in marked:
         if islands[row["bus_id"]] not in chosen and (id_ in priorities or not ranked):
             chosen[islands[row["bus_id"]]] = row["bus_id"]
-            row.update(v_pu=network.stored_v_pu(row["bus_id"]) or 1.0, q_mvar=0.0)
-            network.note(SLACK_CHOSEN, "The slack {ids} holds no voltage in the file, and here holds its bus's", id_)
+            detail = "The slack {ids} holds no voltage in the file, and here holds its bus's"
+            network.choose_slack(id_, detail, v_pu=network.stored_v_pu(row["bus_id"]) or 1.0, q_mvar=0.0)
     set_slacks(network, dict.fromkeys(chosen.values(), 0.0), main_buses(grid, network))
 
 

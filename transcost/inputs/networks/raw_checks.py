@@ -3,10 +3,13 @@
 from collections import Counter
 from collections.abc import Iterator, Sequence
 
+from transcost.common.data_issues import IssueKind
 from transcost.common.problems import InputError, Problem, refuse
 from transcost.inputs.networks.builder import ODD_LIMITS, ZERO_IMPEDANCE, NetworkBuilder
 from transcost.inputs.networks.equivalents import REPAIRED
 from transcost.inputs.networks.raw_sections import SAVE_AGAIN, Line, RawCase
+
+LOOSE_DC_LINE = IssueKind("network_loose_dc_line", "A DC line ends at a bus that the file lacks, and is left out")
 
 # Sections whose records start with bus numbers, and how many.
 BUS_FIELDS = {
@@ -31,8 +34,10 @@ def record_name(section: str, line: Line) -> str:
 
 
 def check_and_mend(case: RawCase, network: NetworkBuilder) -> None:
-    problems = list(_broken(case))[:20]
     is_change = case.header.text(0) == "1"
+    if not is_change:
+        _leave_out_loose_dc_lines(case, network)
+    problems = list(_broken(case))[:20]
     if is_change and (problems or not any(line.number(3, 1) == 3 for line in case.firsts("bus"))):
         raise InputError(Problem("the file holds only changes to another case", SAVE_AGAIN, row=case.header.row))
     refuse(problems)
@@ -45,6 +50,24 @@ def check_and_mend(case: RawCase, network: NetworkBuilder) -> None:
             line.set(12, line.text(11) or "9999")  # a link's limits are not read
     _mend_generators(case, buses, network)
     _mend_transformers(case, buses, network)
+
+
+def _leave_out_loose_dc_lines(case: RawCase, network: NetworkBuilder) -> None:
+    """An extract of a larger case can keep them. They are no part of the AC grid, whose users are metered."""
+    buses = {line.bus(0) for line in case.firsts("bus")}
+    for section in ("two-terminal dc", "vsc dc"):
+        kept = []
+        for record in case.sections[section]:
+            first, *converters = record
+            if lacking := [line.bus(0) for line in converters if line.bus(0) not in buses]:
+                detail = (
+                    f"The DC line {{ids}} in line {first.row} is left out, because bus {lacking[0]} is not in the bus "
+                    "data. If it carries power, correct that number, or add a user at its other end"
+                )
+                network.note(LOOSE_DC_LINE, detail, first.text(0))
+            else:
+                kept.append(record)
+        case.sections[section] = kept
 
 
 def _broken(case: RawCase) -> Iterator[Problem]:

@@ -28,10 +28,10 @@ def set_infeeds(network: NetworkBuilder, references: Mapping[str, bool]) -> None
         for id_, row in network.users.items():
             if islands[row["bus_id"]] != island or not (id_ in ids or row.get("slack")):
                 continue
-            row["slack"] = id_ in references
-            if row["slack"]:
-                row["angle_deg"] = network.state.voltages.get(row["bus_id"], (1.0, 0.0))[1]
-                network.note(SEVERAL_SLACKS, "{ids} is a slack", id_)
+            row["slack"] = False
+            if id_ in references:
+                angle_deg = network.state.voltages.get(row["bus_id"], (1.0, 0.0))[1]
+                network.choose_slack(id_, "{ids} is a slack", SEVERAL_SLACKS, angle_deg=angle_deg)
             network.forget(SLACK_CHOSEN, id_)
 
 
@@ -56,15 +56,14 @@ def set_slacks(network: NetworkBuilder, swing_angles: Mapping[str, float], neede
     for id_, row in [*holders, *others]:
         if islands[row["bus_id"]] in unfed:
             unfed.remove(islands[row["bus_id"]])
-            row["slack"] = True
             if row.get("v_pu"):
-                network.note(SLACK_CHOSEN, "{ids} is the slack, as the largest unit that holds a voltage", id_)
+                network.choose_slack(id_, "{ids} is the slack, as the largest unit that holds a voltage")
             else:
-                row.update(v_pu=network.stored_v_pu(row["bus_id"]) or 1.0, q_mvar=0.0)
-                network.note(SLACK_CHOSEN, "No unit holds a voltage, so the slack {ids} does", id_)
+                v_pu = network.stored_v_pu(row["bus_id"]) or 1.0
+                network.choose_slack(id_, "No unit holds a voltage, so the slack {ids} does", v_pu=v_pu, q_mvar=0.0)
     for bus_id, angle_deg in waiting.items():
         if islands[bus_id] in unfed:
             unfed.remove(islands[bus_id])
             held = {"v_pu": network.stored_v_pu(bus_id) or 1.0, "angle_deg": angle_deg}
-            network.add_user(f"{bus_id}_swing", "generator", bus_id, p_mw=0.0, slack=True, **held)
-            network.note(SLACK_CHOSEN, "No unit runs in the swing bus's island, so {ids} feeds it", f"{bus_id}_swing")
+            network.add_user(id_ := f"{bus_id}_swing", "generator", bus_id, p_mw=0.0)
+            network.choose_slack(id_, "No unit runs in the swing bus's island, so {ids} feeds it", SLACK_CHOSEN, **held)

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from typing import Any
 
 import polars as pl
 
@@ -23,6 +24,15 @@ class StoredState:
 
 
 @dataclass(frozen=True, eq=False)
+class ChosenSlack:
+    """A slack that the file does not name. It gives way to one that the study names in its island."""
+
+    user_id: str
+    island: frozenset[str]  # of buses
+    as_filed: Mapping[str, Any]  # the cells that choosing it changed, as they were
+
+
+@dataclass(frozen=True, eq=False)
 class NetworkTables:
     """The three tables with the columns that the file gives, typed as in `study.columns`."""
 
@@ -31,6 +41,7 @@ class NetworkTables:
     users: pl.DataFrame
     issues: tuple[DataIssue, ...] = ()
     state: StoredState = field(default_factory=StoredState)
+    chosen_slacks: tuple[ChosenSlack, ...] = ()
     # The rest is for `init` alone.
     settings: Mapping[str, str | bool] = field(default_factory=dict)  # of [network], that suit the file
     series: Mapping[str, pl.DataFrame] = field(default_factory=dict)  # "actual", "flows", "weights": by timestamp

@@ -2,7 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import TypeVar
 
@@ -11,6 +11,7 @@ import polars as pl
 from transcost.common.data_issues import DataIssue, IssueKind
 from transcost.common.problems import InputError, Problem, some
 from transcost.inputs.columns import CUSTOMERS, GRID_TABLES, TABLES, TRANSACTIONS, Table
+from transcost.inputs.networks.tables import ChosenSlack
 from transcost.inputs.study.findings import Findings
 from transcost.inputs.study.layer_folders import meant_for, visible
 from transcost.inputs.study.layer_settings import Stage
@@ -29,6 +30,8 @@ class Network:
     file: str
     tables: Mapping[str, pl.DataFrame]  # none if it could not be read
     issues: tuple[DataIssue, ...]
+    voltages: Mapping[str, tuple[float, float]] = field(default_factory=dict)  # of its stored state
+    chosen_slacks: tuple[ChosenSlack, ...] = ()
 
 
 @dataclass(frozen=True, eq=False)
@@ -96,8 +99,12 @@ class LayerReader:
     def _network(self, stage: Stage) -> Network:
         file = str(stage.settings.network.file)
         if file not in self._networks:
-            tables, issues = self._attempt(lambda: read_grid(self._folder, file, stage.settings, self._findings))
-            self._networks[file] = Network(file, tables or {}, issues)
+            read, issues = self._attempt(lambda: read_grid(self._folder, file, stage.settings, self._findings))
+            self._networks[file] = Network(file, {}, issues)
+            if read:
+                tables, source = read
+                voltages = {} if source.state.is_flat else source.state.voltages
+                self._networks[file] = Network(file, tables, issues, voltages, source.chosen_slacks)
         return self._networks[file]
 
     def _file(self, stage: Stage, table: Table, issues: list[DataIssue]) -> str | None:

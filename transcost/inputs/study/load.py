@@ -19,6 +19,7 @@ from transcost.inputs.study.layer_tables import Layer, LayerReader, customers_fi
 from transcost.inputs.study.model import Origin, Scenario, Study
 from transcost.inputs.study.settings import Settings
 from transcost.inputs.study.stack import Stack
+from transcost.inputs.study.state_file import stored_voltages
 from transcost.inputs.study.table_files import adopt
 from transcost.inputs.study.validation import validate
 
@@ -35,12 +36,13 @@ def read_folder(
     reader = LayerReader(staged.folder, findings)
     layers = reader.read(staged.stages)
     what_ifs = reader.read(staged.with_scenario)
-    known = Known([*layers, *what_ifs])
+    known, from_init = Known([*layers, *what_ifs]), stored_voltages(staged.folder)
 
     def built(stack: Stack, settings: Settings, own: Findings) -> Study | None:
         study = _build(staged.folder, settings, stack.tables, stack.files, own, stack.issues)
         problems.extend(own.problems)
-        return study and replace(study, since=stack.since)
+        voltages = stack.network.voltages if stack.network else from_init
+        return study and replace(study, since=stack.since, stored_voltages=voltages)
 
     stack, stages, problems = Stack(), list[Study](), [*staged.problems, *findings.problems]
     for number, layer in enumerate(layers):

@@ -59,6 +59,8 @@ class Study:
     changes: tuple["Study", ...] = ()  # the study from each change on, in order
     since: Month | None = None  # the month of the last change that it includes
     scenario: Scenario | None = None
+    # By bus, pu and degrees: the network file's own solution, where a load flow starts if it fails from elsewhere.
+    stored_voltages: Mapping[str, tuple[float, float]] = field(default_factory=dict)
 
     def __repr__(self) -> str:
         sizes = f"{self.buses.height} buses, {self.branches.height} branches, {self.users.height} users"

@@ -16,6 +16,7 @@ from transcost.inputs.study.known_ids import Known, among, of_this_period
 from transcost.inputs.study.layer_tables import Layer, Network
 from transcost.inputs.study.network_swap import Tables, back_but_ended, masked, without_departed, without_model
 from transcost.inputs.study.overlay import is_incomplete, overlaid, report_strays
+from transcost.inputs.study.own_slacks import as_filed, displaced, said
 
 BEFORE_ITS_CHANGE = IssueKind("before_its_change", "A change gives a date that lies before its own month")
 
@@ -41,7 +42,8 @@ class Stack:
 
     @property
     def issues(self) -> tuple[DataIssue, ...]:
-        return self.noted + (self.network.issues if self.network else ())
+        slacks = displaced(self.network, self.own.get(USERS.name))
+        return self.noted + (self.network.issues if self.network else ()) + said(slacks)
 
     def under(self, layer: Layer, known: Known, findings: Findings) -> "Stack":
         folder, settings = layer.stage.layer, layer.stage.settings
@@ -128,6 +130,8 @@ class Stack:
                     tables.pop(table.name, None)
                     continue
                 below = self._modelled(table)
+                if table is USERS:
+                    below = as_filed(below, displaced(self.network, self.own.get(USERS.name)))
                 tables[table.name] = overlaid(table, below, tables[table.name]) if table.name in tables else below
             if self.gone and self.network.tables:
                 tables = without_departed(tables, self.gone, self.network.file, start, findings)

@@ -1,7 +1,8 @@
-"""The network file's own solution, which `init` keeps beside the tables so that `check` can compare with it."""
+"""The network file's own solution, which `init` keeps beside the tables for `check` and as a load flow's start."""
 
 import io
 from dataclasses import dataclass
+from pathlib import Path
 
 import polars as pl
 
@@ -44,14 +45,27 @@ def state_frame(network: NetworkTables) -> pl.DataFrame:
 def reference_of(study: Study) -> Reference | None:
     if file := study.settings.network.file:
         return Reference.of(read_network(study.folder / file, study.settings.network.base_mva))
-    if not (study.folder / STATE_FILE).exists():
+    return _read(study.folder)
+
+
+def stored_voltages(folder: Path) -> dict[str, tuple[float, float]]:
+    """They only help a load flow to start, so a damaged file is left for `check` to report."""
+    try:
+        reference = _read(folder)
+    except InputError:
+        return {}
+    return reference.state.voltages if reference else {}
+
+
+def _read(folder: Path) -> Reference | None:
+    if not (folder / STATE_FILE).exists():
         return None
-    data, _ = to_utf8(read_bytes(study.folder / STATE_FILE, STATE_FILE, limits.TABLE_BYTES), STATE_FILE, "cp1252")
+    data, _ = to_utf8(read_bytes(folder / STATE_FILE, STATE_FILE, limits.TABLE_BYTES), STATE_FILE, "cp1252")
     try:
         rows = pl.read_csv(io.BytesIO(data), infer_schema=False).select(_SCHEMA.names()).cast(_SCHEMA)
     except pl.exceptions.PolarsError:
         cause = "the file is no longer as init wrote it"
-        raise InputError(Problem(cause, "Restore it, or delete it: no bill needs it", STATE_FILE)) from None
+        raise InputError(Problem(cause, "Restore it, or delete it", STATE_FILE)) from None
     rows = rows.with_columns(pl.col("id").str.replace(r"^'([=+\-@#])", "$1"), pl.col(*_NUMBERS).fill_nan(None))
 
     def pairs(kind: str, *columns: str) -> dict[str, tuple[float, float]]:

@@ -11,6 +11,7 @@ from transcost.inputs.dtypes import schema
 from transcost.inputs.files.formats import read_sheet
 from transcost.inputs.files.sheet import Sheet
 from transcost.inputs.files.text import read_bytes
+from transcost.inputs.networks.tables import NetworkTables
 from transcost.inputs.study.cells import typed_rows
 from transcost.inputs.study.findings import Findings
 from transcost.inputs.study.headers import data_rows, match_columns, wanted
@@ -83,7 +84,9 @@ def _columns(sheet: Sheet, table: Table, findings: Findings, only_key: bool) -> 
     return positions
 
 
-def read_grid(folder: Path, file: str, settings: Settings, findings: Findings) -> dict[str, pl.DataFrame]:
+def read_grid(
+    folder: Path, file: str, settings: Settings, findings: Findings
+) -> tuple[dict[str, pl.DataFrame], NetworkTables]:
     from transcost.inputs.networks.read import read_network
 
     path = folder / file
@@ -91,4 +94,5 @@ def read_grid(folder: Path, file: str, settings: Settings, findings: Findings) -
         raise InputError(Problem("there is no such file", "Correct network.file", file))
     network = read_network(path, settings.network.base_mva)
     findings.issues += network.issues
-    return {table.name: adopt(getattr(network, table.name), table, file, settings, findings) for table in GRID_TABLES}
+    tables = {table.name: adopt(getattr(network, table.name), table, file, settings, findings) for table in GRID_TABLES}
+    return tables, network

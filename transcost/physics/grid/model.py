@@ -1,5 +1,7 @@
 """The grid as arrays. Branches and users follow the study's rows; a node is one or more joined buses."""
 
+import cmath
+import math
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -39,6 +41,7 @@ class Grid:
     node_ids: list[str]  # the first bus of each node
     node_of_bus: dict[str, int]
     shunt_pu: Complexes
+    stored_voltage: Complexes  # in the network file's own solution; NaN where it has none
 
     branch_ids: list[str]
     from_node: Ints
@@ -107,6 +110,7 @@ def build_grid(study: Study) -> Grid:
         node_ids=buses["bus_id"].gather(np.unique(bus_node, return_index=True)[1]).to_list(),
         node_of_bus=node_of_bus,
         shunt_pu=shunt_pu,
+        stored_voltage=_stored_voltage(study, node_of_bus, len(shunt_pu)),
         branch_ids=branches["branch_id"].to_list(),
         from_node=from_node,
         to_node=to_node,
@@ -125,6 +129,14 @@ def build_grid(study: Study) -> Grid:
         q_min_mvar=numbers(users, "q_min_mvar", -np.inf),
         q_max_mvar=numbers(users, "q_max_mvar", np.inf),
     )
+
+
+def _stored_voltage(study: Study, node_of_bus: dict[str, int], nodes: int) -> Complexes:
+    voltage = np.full(nodes, np.nan, complex)
+    for bus_id, (v_pu, angle_deg) in study.stored_voltages.items():
+        if bus_id in node_of_bus and 0 < v_pu < math.inf and math.isfinite(angle_deg):
+            voltage[node_of_bus[bus_id]] = cmath.rect(v_pu, math.radians(angle_deg))
+    return voltage
 
 
 def _number_nodes(study: Study) -> Ints:

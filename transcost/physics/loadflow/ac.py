@@ -68,6 +68,29 @@ def no_load_magnitudes(topology: Topology) -> Floats:
     return np.exp(log_v) * topology.live
 
 
+def stored_start(topology: Topology) -> Complexes | None:
+    """The network file's own voltages, turned to the slacks' angles. None unless each live island has some.
+
+    A node that it lacks, such as a star point, gets the mean of its neighbours behind their ratios, weighted by |y|.
+    """
+    grid, live = topology.grid, topology.live
+    is_known = live & ~np.isnan(grid.stored_voltage)
+    if not np.isin(topology.island[live], topology.island[is_known]).all():
+        return None
+    voltage, missing = np.where(is_known, grid.stored_voltage, 0), live & ~is_known
+    if missing.any():
+        on = np.flatnonzero(topology.ac_on)
+        places = (np.tile(np.arange(len(on)), 2), np.concatenate([grid.from_node[on], grid.to_node[on]]))
+        ends = np.concatenate([np.exp(-1j * grid.shift_rad[on]) / grid.tap[on], -np.ones(len(on))])
+        across = sparse.csr_array((ends, places), shape=(len(on), grid.nodes))
+        rows = (across.conj().T @ sparse.diags_array(np.abs(grid.admittance_pu[on, 1])) @ across).tocsr()[missing]
+        voltage[missing] = spsolve(rows[:, missing].tocsc(), -(rows @ voltage))
+    slacks, turn_rad = grid.user_node[topology.slacks], np.zeros(grid.nodes)
+    turn_rad[topology.island[slacks]] = topology.held_angle_rad[slacks] - np.angle(voltage[slacks])
+    angle_rad = np.where(topology.free_angle, np.angle(voltage) + turn_rad[topology.island], topology.held_angle_rad)
+    return np.abs(voltage) * np.exp(1j * angle_rad)
+
+
 def solve_ac(
     problem: AcProblem, start: Complexes, tolerance: float, reactive_limits: bool, solver: Solver = newton
 ) -> tuple[Complexes, Bools]:
