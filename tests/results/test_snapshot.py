@@ -121,3 +121,44 @@ def test_generation_that_is_no_dispatch_is_told_so(tmp_path):
     files, remarks = start_study(tmp_path / "study", tmp_path / "case.m")
     assert "no dispatch" in remarks[0]
     assert transcost.price_month(files[0], "2026-01").user_power.filter(user_id="gen_20_1")["injection_mw"][0] > 165
+
+
+def from_m(folder, buses, units, branches):
+    """Rows of a made-up MATPOWER case: (number, type, MW, Mvar, shunt Mvar, pu, degrees), (bus, MW, pu) and
+    (from, to, r, x, shift)."""
+    tables = {
+        "bus": [f"{n} {kind} {mw} {mvar} 0 {bs} 1 {v} {deg} 220 1 1.1 0.9" for n, kind, mw, mvar, bs, v, deg in buses],
+        "gen": [f"{bus} {mw} 0 9999 -9999 {v} 100 1 9999 0" for bus, mw, v in units],
+        "branch": [f"{start} {end} {r} {x} 0 0 0 0 0 {shift} 1 -360 360" for start, end, r, x, shift in branches],
+    }
+    text = "".join(f"mpc.{name} = [{'; '.join(rows)}];\n" for name, rows in tables.items())
+    (folder / "case.m").write_text(f"function mpc = made_up\nmpc.version = '2';\nmpc.baseMVA = 100;\n{text}")
+    files, remarks = start_study(folder / "study", folder / "case.m")
+    return files[0].read_text(), " ".join(remarks)
+
+
+def test_without_an_ac_solution_the_study_starts_as_dc_and_says_so(tmp_path):
+    buses = [(1, 3, 0, 0, 0, 1, 0), (2, 1, 100, 50, 0, 1, 0)]
+    toml, remarks = from_m(tmp_path, buses, [(1, 100, 1)], [(1, 2, 0.05, 0.9, 0)])
+    assert tomllib.loads(toml)["network"]["load_flow"] == "dc"
+    for text in (toml, remarks):
+        assert 'network.load_flow is "dc"' in text
+        assert "network_snapshot_unsolved" in text
+    assert transcost.price_month(tmp_path / "study", "2026-01").branch_flows["p_from_mw"][0] == pytest.approx(100)
+
+
+def test_shifters_that_oppose_each_other_are_named_and_not_billed_as_dc(tmp_path):
+    buses = [(1, 3, 0, 0, 0, 1, 0), (2, 1, 100, 50, 0, 1, 0)]
+    toml, remarks = from_m(tmp_path, buses, [(1, 100, 1)], [(1, 2, 0, 0.01, 0), (1, 2, 0, 0.01, 170)])
+    assert tomllib.loads(toml)["network"]["load_flow"] == "ac"
+    assert "the phase shifts of branch_1_2_2 drive" in remarks
+    assert '"dc"' not in remarks
+
+
+def test_a_shunt_gives_way_to_the_mvar_that_were_solved(tmp_path):
+    net = ring()
+    pp.create_shunt(net, 2, -150)
+    _, remarks = started(tmp_path, net, lambda net: net.shunt.__setitem__("q_mvar", -10.0))
+    assert "the shunt at 2" in remarks
+    assert "Every branch agrees" in remarks
+    assert pl.read_csv(tmp_path / "study" / "buses.csv")["shunt_mvar"].sum() == pytest.approx(150, abs=0.01)

@@ -91,7 +91,10 @@ class Snapshot:
 
     @property
     def dc_would_serve(self) -> bool:
-        return self._dc_point is not None and not self._circling
+        """Whether the DC load flow gives flows of the users' own making."""
+        grid = self.schedule.topology.grid
+        is_shunted = grid.shunt_pu.real.sum() * grid.base_mva > np.abs(self.schedule.p_mw).sum()
+        return self._dc_point is not None and not (self._circling or is_shunted)
 
     @property
     def why_unsolved(self) -> str:

@@ -3,10 +3,12 @@
 from collections.abc import Iterator
 from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import polars as pl
 
+from transcost.common.arrays import ratio
 from transcost.common.data_issues import DataIssue
 from transcost.common.problems import InputError, some
 from transcost.inputs.networks.tables import NetworkTables, StoredState
@@ -18,6 +20,7 @@ from transcost.results.snapshot import LARGE_MW, SNAPSHOT_UNSOLVED, Snapshot
 
 _WORTH_A_CHANGE = 0.8  # the most that a change may leave of the gap
 _WORTH_LIMITS = 0.25
+_NOTICED_MVAR = 0.5
 # The branches whose whole shunt pypowsybl puts at one end, where other tools put half at each.
 _ONE_SIDED = {
     "boundary lines": pl.col("to_bus").str.ends_with("_boundary"),
@@ -65,6 +68,7 @@ def fitted(network: NetworkTables) -> NetworkTables:
             best, snapshot = candidate, trial
             if not trial.unexplained_mw:
                 break
+    shared = None
     if not snapshot.point and (undispatched := snapshot.schedule.undispatched()):
         remark = f'network.balance is "shared", because one slack cannot carry the snapshot: {undispatched}'
         shared = _with(network, remark, balance="shared")
@@ -76,7 +80,8 @@ def fitted(network: NetworkTables) -> NetworkTables:
             'network.load_flow is "dc", which has no losses, because the snapshot has no AC solution. '
             'Set it back to "ac" once the grid is corrected, or if your meter readings have a solution'
         )
-        best, issues = _with(network, remark, load_flow="dc"), [DataIssue(SNAPSHOT_UNSOLVED, snapshot.why_unsolved)]
+        best = _with(network if shared is None else shared, remark, load_flow="dc")
+        issues = [DataIssue(SNAPSHOT_UNSOLVED, snapshot.why_unsolved)]
     found = [*(f"Data issue {issue.kind.name}: {issue.detail}" for issue in issues), *remarks]
     # A state that is no solution would only make `check` say so again.
     state = best.state if snapshot.stored and snapshot.stored.is_solution else StoredState()
@@ -104,10 +109,15 @@ def _candidates(network: NetworkTables, snapshot: Snapshot) -> Iterator[NetworkT
         if (at_links := _at_stored_links(at_powers, snapshot)) is not at_powers:
             yield at_links
             yield _with_limits(at_links)
-        at_voltages = _at_stored_voltages(at_links, snapshot)
         # Set points are a choice of the file's author, and give way only to a state that is then reproduced.
-        if snapshot_of(at_voltages).unexplained_mw <= LARGE_MW:
-            yield at_voltages
+        yield from (each for each in _reset(at_links, snapshot) if snapshot_of(each).unexplained_mw <= LARGE_MW)
+
+
+def _reset(network: NetworkTables, snapshot: Snapshot) -> Iterator[NetworkTables]:
+    yield _at_stored_voltages(network, snapshot)
+    if (at_shunts := _at_stored_shunts(network)) is not network:
+        yield at_shunts
+        yield _at_stored_voltages(at_shunts, snapshot)
 
 
 def _with(network: NetworkTables, remark: str, **settings: str | bool) -> NetworkTables:
@@ -140,7 +150,8 @@ def _updated(network: NetworkTables, table: str, rows: dict[str, dict[str, float
     for column in sorted({column for cells in rows.values() for column in cells}):
         new = pl.Series([rows.get(id_, {}).get(column) for id_ in frame.to_series()], dtype=pl.Float64)
         frame = frame.with_columns((new.fill_null(frame[column]) if column in frame else new).alias(column))
-    changed = replace(network, users=frame) if table == "users" else replace(network, branches=frame)
+    frames: dict[str, Any] = {table: frame}
+    changed = replace(network, **frames)
     return _with(changed, f"Taken from the stored state, which differs from the file's set points: {what} {some(rows)}")
 
 
@@ -162,6 +173,20 @@ def _at_stored_voltages(network: NetworkTables, snapshot: Snapshot) -> NetworkTa
     stored_pu = np.round(np.abs(snapshot.stored.voltage), 10)[grid.user_node]
     moved = np.flatnonzero(topology.holds_voltage & (np.abs(stored_pu - grid.v_pu) > 1e-9))
     return _updated(network, "users", {grid.user_ids[at]: {"v_pu": stored_pu[at]} for at in moved}, "the voltage of")
+
+
+def _at_stored_shunts(network: NetworkTables) -> NetworkTables:
+    """A switched shunt may have been solved to a position that the file does not give."""
+    snapshot = snapshot_of(network)
+    assert snapshot.stored
+    topology, grid = snapshot.schedule.topology, snapshot.schedule.topology.grid
+    is_judged = np.isnan(topology.held_v_pu) & ~snapshot.stored.unbalanced
+    lacking_mvar = ratio(snapshot.stored.excess_mva.imag, np.abs(snapshot.stored.voltage) ** 2)
+    rows = {}
+    for id_, mvar in network.buses.filter(pl.col("shunt_mvar") != 0).select("bus_id", "shunt_mvar").iter_rows():
+        if is_judged[node := grid.node_of_bus[id_]] and abs(lacking_mvar[node]) > _NOTICED_MVAR:
+            rows[id_], is_judged[node] = {"shunt_mvar": round(mvar + lacking_mvar[node], 3)}, False
+    return _updated(network, "buses", rows, "the shunt at")
 
 
 def _at_stored_links(network: NetworkTables, snapshot: Snapshot) -> NetworkTables:

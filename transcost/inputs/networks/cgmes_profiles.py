@@ -4,12 +4,15 @@ CIM's RDF is flat, an object and its attributes, so patterns serve and a nationa
 """
 
 import io
+import lzma
 import re
 import zipfile
+import zlib
 from collections import defaultdict
 from collections.abc import Callable, Iterator
 from pathlib import Path
 from urllib.parse import unquote
+from xml.parsers import expat
 
 from transcost.common import limits
 from transcost.common.problems import InputError, Problem
@@ -18,6 +21,7 @@ from transcost.inputs.files.text import read_bytes
 GATHER_PROFILES = "Put the EQ, SSH and TP profiles, and SV and the boundary set if you have them, in one folder or zip"
 
 _DEEPEST_ZIP = 4
+_ZIP_FAULTS = (zipfile.BadZipFile, zlib.error, lzma.LZMAError, EOFError, OSError, RuntimeError, ValueError)
 _ATTRIBUTE = re.compile(rb"""<\w+:\w+\.(\w+)\s*(?:rdf:resource=["']([^"']*)|>([^<]*))""")
 
 Attributes = dict[str, str]  # by the name after the dot; a reference is the other object's plain id
@@ -102,19 +106,41 @@ def gather(paths: list[Path]) -> Profiles:
 def _unpacked(name: str, content: bytes, bytes_left: list[int], depth: int) -> Iterator[tuple[str, bytes]]:
     stem = name.replace("/", "_").rpartition(".")[0]
     if not content.startswith(b"PK"):
+        if content.startswith((b"\xff\xfe", b"\xfe\xff")):
+            content = re.sub(r"\A<\?xml[^>]*>", "", content.decode("utf-16", "replace")).encode()
         if b"<!DOCTYPE" in content:
             raise InputError(Problem(f"{name or 'the XML'} has a DOCTYPE, which can point to other files", "Remove it"))
         if b"rdf:RDF" in content[:20_000]:
+            _check_xml(name, content)
             yield f"{stem}.xml", content
         return
     if depth == _DEEPEST_ZIP:
         raise InputError(Problem(f"its zips are packed more than {_DEEPEST_ZIP} deep", GATHER_PROFILES))
-    with zipfile.ZipFile(io.BytesIO(content)) as archive:
-        for entry in archive.infolist():
-            if "__MACOSX" not in entry.filename and entry.filename.lower().endswith((".xml", ".rdf", ".zip")):
-                _spend(bytes_left, entry.file_size)
-                inner = f"{stem}_{entry.filename}" if stem else entry.filename
-                yield from _unpacked(inner, archive.read(entry), bytes_left, depth + 1)
+    for entry, packed in _entries(name, content, bytes_left):
+        yield from _unpacked(f"{stem}_{entry}" if stem else entry, packed, bytes_left, depth + 1)
+
+
+def _entries(name: str, content: bytes, bytes_left: list[int]) -> Iterator[tuple[str, bytes]]:
+    try:
+        with zipfile.ZipFile(io.BytesIO(content)) as archive:
+            for entry in archive.infolist():
+                if "__MACOSX" not in entry.filename and entry.filename.lower().endswith((".xml", ".rdf", ".zip")):
+                    _spend(bytes_left, entry.file_size)
+                    with archive.open(entry) as packed:  # never more than the size that it declares
+                        yield entry.filename, packed.read(entry.file_size + 1)
+    except _ZIP_FAULTS:
+        cause = f"{name or 'the zip'} is damaged, has a password, or is packed by a method that cannot be read"
+        raise InputError(Problem(cause, "Copy it again, or unpack it and give the folder")) from None
+
+
+def _check_xml(name: str, content: bytes) -> None:
+    """Patterns would pass over a broken object, and search the rest of the file for each end that is missing."""
+    try:
+        # Only the structure matters here, and in this encoding every byte is a character.
+        expat.ParserCreate("iso-8859-1").Parse(content.removeprefix(b"\xef\xbb\xbf"), True)
+    except expat.ExpatError as error:
+        cause = f"{name or 'the XML'} is damaged in line {error.lineno:,}: {expat.ErrorString(error.code)}"
+        raise InputError(Problem(cause, "Export or copy it again")) from None
 
 
 def _spend(bytes_left: list[int], size: int) -> None:

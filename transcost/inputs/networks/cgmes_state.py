@@ -66,16 +66,19 @@ def settle_shunts(profiles: Profiles, grid: Any, network: NetworkBuilder) -> lis
 
 
 def drop_impossible_shunts(grid: Any, network: NetworkBuilder) -> list[str]:
-    """Those that would draw more MW than all users have, and that the stored voltages feed with none of it."""
-    most_mw = sum(abs(row["p_mw"]) for row in network.users.values() if row["in_service"])
+    """Those that would draw far more than the stored state generates, and so were no part of it."""
+    stored = network.state.powers
+    if not any(row["kind"] == "generator" and id_ in stored for id_, row in network.users.items()):
+        return []
+    most_mw = 10 * max(sum(abs(stored.get(id_, (row["p_mw"],))[0]) for id_, row in network.users.items()), 1)
     dropped = []
     for id_, row in records(grid.get_shunt_compensators(all_attributes=True)):
         bus_id = row["bus_breaker_bus_id"].strip()
-        if not row["connected"] or network.state.is_flat:
+        if not row["connected"]:
             continue
         bus = network.buses[bus_id]
         mw, mvar = ((known(row[part]) or 0) * bus["kv"] ** 2 for part in "gb")
-        if mw > most_mw and StoredBalance(network).excess_mva(bus_id).real > 0.8 * mw:
+        if mw > most_mw:
             bus.update(shunt_mw=bus["shunt_mw"] - mw, shunt_mvar=bus["shunt_mvar"] - mvar)
             network.note(IMPOSSIBLE_SHUNT, f"{{ids}} would draw {mw:,.0f} MW, and is left out", id_)
             dropped.append(id_)

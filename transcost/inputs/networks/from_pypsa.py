@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 import polars as pl
 
+from transcost.common import limits
 from transcost.common.arrays import Floats
 from transcost.common.data_issues import IssueKind
 from transcost.inputs.networks.builder import NetworkBuilder
@@ -23,6 +24,8 @@ NOT_SOLVED = IssueKind(
 OTHER_CARRIERS = IssueKind(
     "network_other_carriers", "Buses of heat, gas, storage and the like are left out, and each link to them is a user"
 )
+
+_MOST_HOURS = 100 * 8784
 
 Series = dict[str, Floats]
 
@@ -146,6 +149,8 @@ def _with_series(tables: NetworkTables, source: PypsaNetwork, power: Series, flo
     is_unbroken = len(stamps) > 1 and (np.allclose(gaps_h, hours[:-1]) or set(gaps_h) == {min(gaps_h[0], 1)})
     repeats = np.ones(len(stamps), np.int64)
     if is_unbroken and gaps_h.max() > 1 and not (hours % 1).any():
+        limits.check_limit(int(hours.sum()) * (len(power) + len(flows)), limits.CELLS, "values", "Save fewer snapshots")
+        limits.check_limit(int(hours.sum()), _MOST_HOURS, "hours", "Correct the snapshots' weightings")
         repeats = hours.astype(np.int64)
         stamps = pd.date_range(stamps[0], periods=repeats.sum(), freq="h")
     labels = stamps.strftime("%Y-%m-%d %H:%M").tolist()

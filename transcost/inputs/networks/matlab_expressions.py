@@ -3,8 +3,9 @@
 It has no loops and calls nothing but the functions below, so a file can compute numbers and do nothing else.
 """
 
+import math
 import re
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from typing import NamedTuple
 
 import numpy as np
@@ -43,20 +44,31 @@ _LEVELS: tuple[dict[str, Callable[..., Floats]], ...] = (
 )
 _RANGES = 3
 _DEEPEST = 30
-_MOST_CELLS = 20_000_000  # of one matrix
 _END = Token("", 0, True)
 
 
 class Budget:
-    """The cells that a whole file may compute, which bounds its time and memory."""
+    """Keeps time and memory in proportion to a file's length: a case spells out nearly all of its numbers."""
 
-    def __init__(self) -> None:
-        self.cells_left = 5 * _MOST_CELLS
+    def __init__(self, characters: int) -> None:
+        self._most_held = 500_000 + characters
+        self._work_left = 100.0 * self._most_held
+
+    def hold(self, cells: float) -> None:
+        """For one matrix, or for all variables together."""
+        if not cells <= self._most_held:
+            raise NotArithmetic("it makes more numbers than any case has")
 
     def spend(self, cells: float) -> None:
-        self.cells_left -= int(min(cells, 2 * _MOST_CELLS)) if cells > 0 else 0
-        if not cells <= _MOST_CELLS or self.cells_left < 0:
-            raise NotArithmetic("it makes more numbers than any case has")
+        self.hold(cells)
+        self._work_left -= max(cells, 0)
+        if self._work_left < 0:
+            raise NotArithmetic("it computes more numbers than any case does")
+
+
+def extent(shape: Iterable[float]) -> float:
+    """The cells of a matrix. An empty one still has its rows or columns to keep and to sum."""
+    return math.prod(max(float(side), 1) for side in shape)
 
 
 def split(words: list[Token]) -> list[Token]:
@@ -107,7 +119,7 @@ class Expression:
             picks.append(self._subscript(shape[1]))
         self.expect(")")
         if len(picks) == 2:
-            self._budget.spend(len(picks[0]) * len(picks[1]))
+            self._budget.spend(extent(map(len, picks)))
             return picks[0][:, np.newaxis], picks[1][np.newaxis]
         columns, rows = np.divmod(picks[0], max(shape[0], 1))
         return (rows[np.newaxis], columns[np.newaxis]) if shape[0] == 1 else (rows[:, None], columns[:, None])
@@ -160,7 +172,7 @@ class Expression:
     def _combined(self, operation: Callable[..., Floats], left: Floats, right: Floats) -> Floats:
         if any(1 != one != other != 1 for one, other in zip(left.shape, right.shape, strict=True)):
             raise NotArithmetic("its matrices differ in size")
-        self._budget.spend(np.prod(np.maximum(left.shape, right.shape), dtype=float))
+        self._budget.spend(extent(np.maximum(left.shape, right.shape)))
         return operation(left.astype(float), right.astype(float))
 
     def _range(self, *parts: Floats) -> Floats:
@@ -205,6 +217,7 @@ class Expression:
         is_called = self.peek().text == "(" and not self._starts_element()
         if text in self._variables:
             value = self._variables[text]
+            self._budget.spend(extent(value.shape))
             return value[self.subscripts(value.shape)] if is_called else value
         if text in _CONSTANTS:
             return np.array([[_CONSTANTS[text]]])
@@ -221,7 +234,7 @@ class Expression:
         self._budget.spend(first.size)
         if name in ("ones", "zeros"):
             rows, columns = [_one(first), _one(rest[0])] if rest else np.resize(first, 2)
-            self._budget.spend(max(abs(rows), 1) * max(abs(columns), 1))
+            self._budget.spend(extent((abs(rows), abs(columns))))
             return np.full((int(max(rows, 0)), int(max(columns, 0))), float(name == "ones"))
         if name == "size" and (not rest or _one(rest[0]) in (1, 2)):
             return np.array([[first.shape[int(_one(rest[0])) - 1]] if rest else first.shape], float)
@@ -238,7 +251,7 @@ class Expression:
 
     def _matrix(self) -> Floats:
         rows: list[list[Floats]] = [[]]
-        lines = []
+        lines, cells = [], 0
         while not self.take("]"):
             if self.take(";", "\n"):
                 rows.append([])
@@ -247,6 +260,7 @@ class Expression:
                 if not (self.peek().spaced or self.peek().text in (",", ";", "\n", "]")):
                     self.expect("]")
                 self._budget.spend(element.size)
+                self._budget.hold(cells := cells + element.size)
                 if element.size:
                     lines += [] if rows[-1] else [line] * len(element)
                     rows[-1].append(element)

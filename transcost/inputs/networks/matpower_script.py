@@ -6,15 +6,17 @@ so this one accounts for every statement, and refuses any that is more than arit
 
 import re
 from collections.abc import Iterator
+from itertools import accumulate
 
 import numpy as np
 
 from transcost.common.arrays import Floats
 from transcost.common.problems import InputError, Problem
-from transcost.inputs.networks.matlab_expressions import Budget, Expression, NotArithmetic, Token, split
+from transcost.inputs.networks.matlab_expressions import Budget, Expression, NotArithmetic, Token, extent, split
 from transcost.inputs.networks.matpower_case import Case, Field
 
 _SAVE_PLAIN = "Load the case in MATPOWER and write its plain numbers with savecase"
+_DEEPEST_FIELD = 10
 _NUMBER = re.compile(r"[+-]?(?:(?:[0-9]+(?:\.[0-9]*)?|\.[0-9]+)(?:[eEdD][+-]?[0-9]+)?|[Ii]nf|NaN|nan)")
 _STRING = r"""(?<![\w\])}.'])'(?:[^'\n]|'')*'|"(?:[^"\n]|"")*\""""
 _WORD = re.compile(rf"""(\s*)({_STRING}|[%#].*|\.\.\..*|[\[\]{{}}();,=]|(?:(?!\.\.\.)[^\s\[\]{{}}();,=%#'"])+|\S)""")
@@ -47,7 +49,7 @@ _INDICES = {
 
 
 def parse_m(text: str) -> Case:
-    script, prefix = _Script(), "mpc."
+    script, prefix = _Script(Budget(len(text))), "mpc."
     for position, statement in enumerate(_statements(text)):
         words = [token.text for token in statement[:4]]
         if words[0] == "function" and position == 0 and len(words) > 1:
@@ -68,11 +70,14 @@ def parse_m(text: str) -> Case:
 
 
 class _Script:
-    def __init__(self) -> None:
+    def __init__(self, budget: Budget) -> None:
         self.fields: dict[str, Field] = {}  # with the lines of their rows; the numbers are in `matrices` if it has them
         self.matrices: dict[str, Floats] = {}
         self.line = 0  # where an expression went wrong
-        self._budget = Budget()
+        self._budget = budget
+        self._computed: dict[str, float] = {}  # the cells of each variable that the file does not spell out
+        self._held = 0.0  # their sum
+        self._structs: set[str] = set()
         self._branches: list[bool | None] = []  # of each open `if`: whether it runs; None once a branch has run
 
     def case(self, prefix: str) -> Case:
@@ -84,21 +89,27 @@ class _Script:
             if name.startswith(prefix)
         }
 
+    @property
+    def _is_running(self) -> bool:
+        return all(self._branches[-1:])
+
     def follow(self, statement: list[Token]) -> bool:
         """False where the function ends."""
         first, words = statement[0].text, [token.text for token in statement[:2]]
         self.line = 0
         if first == "if":
-            self._branches.append(self._holds(statement[1:]) if all(self._branches) else None)
+            self._branches.append(self._holds(statement[1:]) if self._is_running else None)
         elif first in ("elseif", "else") and self._branches:
             is_due = self._branches[-1] is False
             self._branches[-1] = (first == "else" or self._holds(statement[1:])) if is_due else None
+            if words[1:] in (["else"], ["elseif"]):
+                raise NotArithmetic(f"{words[1]!r} is out of place")
             return first == "elseif" or len(statement) == 1 or self.follow(statement[1:])
         elif words in (["end"], ["endif"]) and self._branches:
             self._branches.pop()
         elif first in ("for", "while", "switch", "try", "parfor"):
             raise NotArithmetic("it is a loop or the like")
-        elif not all(self._branches):
+        elif not self._is_running:
             pass
         elif words in (["return"], ["end"], ["endfunction"]) or (first == "function" and self.fields):
             return False
@@ -128,8 +139,9 @@ class _Script:
         name, then = statement[0].text, statement[1].text if len(statement) > 1 else ""
         if not _NAME.fullmatch(name) or then not in ("=", "(") or (then == "(" and name not in self.matrices):
             raise NotArithmetic("it is no assignment of numbers")
-        if then == "=" and any(other.startswith(f"{name}.") for other in self.fields):
+        if then == "=" and name in self._structs:
             raise NotArithmetic("it replaces the whole case")
+        self._structs.update(accumulate(name.split(".", _DEEPEST_FIELD)[:-1], "{}.{}".format))
         if then == "=" and (literal := _literal(statement[2:])):
             self.fields[name] = literal
             self.matrices.pop(name, None)
@@ -141,6 +153,9 @@ class _Script:
         expression.expect("=")
         value = self._value(expression)
         if place is None:
+            self._held += extent(value.shape) - self._computed.get(name, 0)
+            self._computed[name] = extent(value.shape)
+            self._budget.hold(self._held)
             lines = (
                 expression.row_lines if len(expression.row_lines) == len(value) else [statement[0].line] * len(value)
             )

@@ -21,7 +21,13 @@ _COMPONENTS = (
 )
 _SERIES = re.compile(r"p\d*|p_set|q|q0|q_set|v_mag_pu|v_ang")
 _TEXTS = ("bus", *(f"bus{port}" for port in range(10)), "type", "carrier", "control", "model", "country")
+_NUMBERS = re.compile(
+    r"[rxgby]|[psev]_nom(_opt)?|[pq]_set|sign|active|length|num_parallel|efficiency\d?|(capital|marginal)_cost(_quadratic)?"
+    r"|v_mag_pu_set|phase_shift|tap_(ratio|side|position|neutral|step)|[rxc]_per_length|f_nom|vscr?|pfe|i0"
+)
+_LARGEST = 1e30  # its square is still a number
 _EXPORT = "Write it again with PyPSA's export_to_netcdf"
+_AGAIN = "Export the whole network again"
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,6 +56,13 @@ def read_netcdf(content: bytes) -> PypsaNetwork:
         raise InputError(Problem("reading netCDF needs h5py, which is not installed", remedy)) from None
     if not content.startswith(b"\x89HDF"):
         raise InputError(Problem("the file is in netCDF's old version 3", f"{_EXPORT}, with netCDF4 installed"))
+    try:
+        return _read_hdf(h5py, content)
+    except (OSError, KeyError, RuntimeError, TypeError, ValueError, OverflowError):  # HDF5's faults come as all these
+        raise InputError(Problem("the netCDF file is cut short or damaged", f"Copy it again. Or: {_EXPORT}")) from None
+
+
+def _read_hdf(h5py: Any, content: bytes) -> PypsaNetwork:
     with h5py.File(io.BytesIO(content)) as file:
         # Links and external storage would have other files opened.
         found = {key: file[key] for key in file if isinstance(file.get(key, getlink=True), h5py.HardLink)}
@@ -86,14 +99,20 @@ def _stamps(values: Any, units: bytes | str) -> pd.DatetimeIndex | None:
 def read_csv_folder(folder: Path) -> PypsaNetwork:
     def frame(path: Path) -> pd.DataFrame:
         content = io.BytesIO(read_bytes(path, path.name, limits.METER_BYTES))
-        cells = pd.read_csv(content, dtype=str, keep_default_na=False)
+        try:
+            cells = pd.read_csv(content, dtype=str, keep_default_na=False)
+        except ValueError as error:
+            reason = str(error).strip().rpartition("error: ")[2]
+            raise InputError(Problem(f"{path.name} is no CSV table in UTF-8: {reason}", _AGAIN)) from None
+        if not isinstance(cells.index, pd.RangeIndex):
+            raise InputError(Problem(f"{path.name} has more cells in its first row than headings", _AGAIN))
         return cells.set_index(cells.columns[0])
 
     path = folder / "snapshots.csv"
     snapshots = frame(path) if path.exists() else pd.DataFrame(index=["now"])
     times = next((snapshots[name] for name in ("snapshot", "timestep") if name in snapshots), snapshots.index)
-    is_timed = all(re.match(r"\d{4}-\d\d-\d\d", time) for time in times)
-    stamps = pd.DatetimeIndex(pd.to_datetime(list(times), format="ISO8601", utc=True)) if is_timed else None
+    is_timed = any(re.match(r"\d{4}-\d\d-\d\d", time) for time in times)
+    stamps = pd.to_datetime(list(times), format="ISO8601", utc=True, errors="coerce") if is_timed else None
     network = _network(stamps, snapshots, len(snapshots))
     for component in (component for component in _COMPONENTS if (folder / f"{component}.csv").exists()):
         _add_table(network, component, frame(folder / f"{component}.csv"))
@@ -107,7 +126,26 @@ def _network(stamps: pd.DatetimeIndex | None, snapshots: pd.DataFrame, count: in
     if "period" in snapshots and snapshots["period"].nunique() > 1:
         raise InputError(Problem("the network has several investment periods", "Export one period's network"))
     weights = next((snapshots[name] for name in ("generators", "weightings") if name in snapshots), None)
-    return PypsaNetwork(stamps, np.ones(count) if weights is None else weights.to_numpy(float))
+    if not count:
+        raise InputError(Problem("the network has no snapshots", _AGAIN))
+    if stamps is not None and stamps.hasnans:
+        raise InputError(Problem(f"snapshot {stamps.isna().argmax() + 1:,} has no valid time", "Correct it"))
+    hours = np.ones(count) if weights is None else _numbers(weights.to_frame(), "snapshots")[:, 0]
+    if not (hours >= 0).all():
+        raise InputError(Problem(f"snapshot {(hours >= 0).argmin() + 1:,} has no valid weighting", "Correct it"))
+    return PypsaNetwork(stamps, hours)
+
+
+def _numbers(frame: pd.DataFrame, what: str) -> Floats:
+    """NaN where a cell is blank."""
+    try:
+        values = frame.replace("", "nan").to_numpy(float)
+    except ValueError:
+        values = frame.replace("", "0").apply(pd.to_numeric, errors="coerce").fillna(np.inf).to_numpy(float)
+    for row, at in np.argwhere(np.abs(values) > _LARGEST)[:1]:
+        cause = f"{what} has {str(frame.iat[row, at])[:40]!r} for {frame.columns[at]} in snapshot {row + 1:,}"
+        raise InputError(Problem(cause, "Give a number"))
+    return np.asarray(values)
 
 
 def _add_table(network: PypsaNetwork, component: str, frame: pd.DataFrame) -> None:
@@ -118,6 +156,18 @@ def _add_table(network: PypsaNetwork, component: str, frame: pd.DataFrame) -> No
         str(name): {key: cell for key, value in row.items() if (cell := _cell(key, value)) is not None}
         for name, row in records(frame)
     }
+    numeric = [column for column in frame.columns if _NUMBERS.fullmatch(column)]
+    for name, row in network.tables[component].items():
+        for column in (column for column in numeric if column in row):
+            is_number = isinstance(row[column], float) and (abs(row[column]) < _LARGEST or "_nom" in column[:5])
+            if not is_number or (column == "v_nom" and not 0 < row[column] < _LARGEST and _is_wired(row)):
+                raise InputError(
+                    Problem(f"{component} has {str(row[column])[:40]!r} as {column} of {name}", "Correct it")
+                )
+
+
+def _is_wired(bus: Row) -> bool:
+    return bus.get("carrier", "AC") in ("AC", "DC", "electricity")
 
 
 def _cell(column: str, value: Any) -> Any:
@@ -126,7 +176,7 @@ def _cell(column: str, value: Any) -> Any:
     if column in _TEXTS:
         return str(value)
     try:
-        return float({"True": 1, "False": 0}.get(value, value))
+        return float({"true": 1, "false": 0}.get(str(value).lower(), value))
     except ValueError:
         return value
 
@@ -134,6 +184,6 @@ def _cell(column: str, value: Any) -> Any:
 def _add_series(network: PypsaNetwork, component: str, attribute: str, frame: pd.DataFrame) -> None:
     if len(frame) != len(network.hours):
         cause = f"{component}-{attribute} has {len(frame):,} rows for {len(network.hours):,} snapshots"
-        raise InputError(Problem(cause, "Export the whole network again"))
-    values = frame.replace("", "nan").to_numpy(float)
+        raise InputError(Problem(cause, _AGAIN))
+    values = _numbers(frame, f"{component}-{attribute}")
     network.series[component, attribute] = {str(name): values[:, at] for at, name in enumerate(frame.columns)}
