@@ -10,6 +10,7 @@ from cyclopts import App, CycloptsError, Parameter
 
 from flows.commands import (
     demo,
+    estimating,
     invoicing,
     periods,
     pricing,
@@ -52,6 +53,7 @@ COMMANDS: tuple[Callable[..., None], ...] = (
     reading.sql,
     pricing.compare,
     pricing.quote,
+    estimating.estimate,
     periods.status,
     invoicing.invoice,
     periods.close,

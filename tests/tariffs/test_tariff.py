@@ -13,7 +13,7 @@ from transcost import InputError
 from transcost.common.problems import ComputationError
 from transcost.inputs.meters.readings import MonthReadings
 from transcost.results.billing import Pricer
-from transcost.tariffs import tracing
+from transcost.tariffs import sharing
 from transcost.tariffs.costs import TrueUp
 from transcost.tariffs.demand import zone_rates
 
@@ -202,7 +202,7 @@ def test_everything_that_the_methods_lack_is_reported_together():
 
 
 def test_an_allocation_that_does_not_add_up_stops_the_month(monkeypatch):
-    sound = tracing.both_sides
-    monkeypatch.setattr(tracing, "both_sides", lambda *arguments: sound(*arguments) * 1.000001)
+    sound = sharing.both_sides
+    monkeypatch.setattr(sharing, "both_sides", lambda *arguments: sound(*arguments) * 1.000001)
     with pytest.raises(ComputationError, match=f"{MONTH}: the tracing charges add up to"):
         bill_of(chain(tariff={"method": "tracing"}))

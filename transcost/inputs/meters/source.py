@@ -111,8 +111,16 @@ class Source:
     def register(self) -> Register:
         return Register(self.register_rows, self.ids)
 
+    def are_snapshots(self, apart_minutes: int) -> bool:
+        """Whether readings at this spacing are an estimate's single hours, and no series with holes."""
+        return self.study.metered_hours is not None and apart_minutes > 60 and apart_minutes % 60 == 0
+
     def active(self, hours: Instants) -> Bools:
         """hours × ids: in service, and so in need of a reading."""
+        only, serving = self.study.metered_hours, self._in_service(hours)
+        return serving if only is None else serving & np.isin(hours, only)[:, np.newaxis]
+
+    def _in_service(self, hours: Instants) -> Bools:
         study = self.study
         if self.of_branches:
             active = in_service(study.branches, hours)

@@ -61,6 +61,7 @@ class Study:
     scenario: Scenario | None = None
     # By bus, pu and degrees: the network file's own solution, where a load flow starts if it fails from elsewhere.
     stored_voltages: Mapping[str, tuple[float, float]] = field(default_factory=dict)
+    metered_hours: Instants | None = None  # while an estimate reads it: the only hours that need readings
 
     def __repr__(self) -> str:
         sizes = f"{self.buses.height} buses, {self.branches.height} branches, {self.users.height} users"
