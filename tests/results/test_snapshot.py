@@ -1,14 +1,18 @@
 """`init` and `check` against a made-up case's stored state, which pandapower's load flow solved."""
 
+import cmath
+import math
 import shutil
 import tomllib
 
+import numpy as np
 import pandapower as pp
 import polars as pl
 import pytest
 
 import transcost
 from tests.inputs.networks.samples import CASE_M, changed
+from transcost.physics.loadflow import solve
 from transcost.results.checks import check_study
 from transcost.results.starting import start_study
 
@@ -158,7 +162,35 @@ def test_shifters_that_oppose_each_other_are_named_and_not_billed_as_dc(tmp_path
 def test_a_shunt_gives_way_to_the_mvar_that_were_solved(tmp_path):
     net = ring()
     pp.create_shunt(net, 2, -150)
-    _, remarks = started(tmp_path, net, lambda net: net.shunt.__setitem__("q_mvar", -10.0))
+    _, remarks = started(tmp_path, net, lambda net: net.__setitem__("shunt", net.shunt.assign(q_mvar=-10.0)))
     assert "the shunt at 2" in remarks
     assert "Every branch agrees" in remarks
     assert pl.read_csv(tmp_path / "study" / "buses.csv")["shunt_mvar"].sum() == pytest.approx(150, abs=0.01)
+
+
+def test_shifts_that_differ_by_a_whole_turn_are_one(tmp_path):
+    buses = [(1, 3, 0, 0, 0, 1, 0), (2, 1, 100, 20, 0, 1, 0)]
+    toml, _ = from_m(tmp_path, buses, [(1, 100, 1)], [(1, 2, 0, 0.1, 330), (1, 2, 0, 0.1, -30)])
+    assert tomllib.loads(toml)["network"]["load_flow"] == "ac"
+    assert transcost.price_month(tmp_path / "study", "2026-01").branch_flows["p_from_mw"][0] == pytest.approx(50)
+
+
+def test_a_month_is_billed_from_the_stored_voltages_where_other_starts_fail(tmp_path, monkeypatch):
+    started(tmp_path, ring())
+    (tmp_path / "study.toml").write_text('[network]\nfile = "net.json"')
+    expected = transcost.price_month(tmp_path, "2026-01").branch_flows["p_from_mw"].to_numpy()
+    # No small grid is known that defeats the other starts, so they are spoilt.
+    monkeypatch.setattr(solve, "dc_start", lambda _, injection_mw: np.full(injection_mw.shape, np.nan, complex))
+    for folder in (tmp_path, tmp_path / "study"):
+        assert transcost.price_month(folder, "2026-01").branch_flows["p_from_mw"].to_numpy() == pytest.approx(expected)
+    (tmp_path / "study" / "stored-state.csv").write_text("damaged")
+    with pytest.raises(transcost.InputError, match="no solution"):
+        transcost.price_month(tmp_path / "study", "2026-01")
+
+
+def test_a_second_solution_is_named_as_the_cause(tmp_path):
+    # The MW that cross a line at 150° also cross it at a smaller angle, with less loss.
+    buses = [(1, 3, 0, 0, 0, 1, 0), (2, 2, 0, 0, 0, 1, 150.00001)]
+    mw = 100 * ((1 - cmath.rect(1, math.radians(-150))) / complex(0.01, 0.1)).real
+    _, remarks = from_m(tmp_path, buses, [(1, 0, 1), (2, mw, 1)], [(1, 2, 0.01, 0.1, 0)])
+    assert "more than one solution" in remarks

@@ -42,8 +42,12 @@ def schedule_in_mw(profiles: Profiles, network: NetworkBuilder) -> None:
 
 def take_stated_losses(profiles: Profiles, grid: Any, network: NetworkBuilder) -> None:
     """Where SSH has the MW at both ends of a link, the loss is their difference. pypowsybl only estimates it."""
-    converters = profiles.objects(CONVERTERS)
-    drawn_mw = {name: known(each.get("p")) or 0.0 for id_, each in converters.items() for name in spellings(id_)}
+    drawn_mw: dict[str, float] = {}
+    for id_, each in profiles.objects(CONVERTERS).items():
+        mw = known(each.get("p")) or 0.0
+        # A power that is not the converter's own schedule is only a starting value.
+        if math.isclose(abs(known(each.get("targetPpcc")) or mw), abs(mw), abs_tol=0.01):
+            drawn_mw |= dict.fromkeys(spellings(id_), mw)
     for id_, row in records(grid.get_hvdc_lines()):
         ends_mw = [drawn_mw.get(row[f"converter_station{side}_id"], 0.0) for side in "12"]
         link, sent_mw, loss_mw = network.branches[id_.strip()], max(ends_mw), sum(ends_mw)

@@ -1,6 +1,6 @@
 """The AC load flow of a schedule: starting points, reactive limits, the fallback and the flows."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 
 import numpy as np
@@ -69,15 +69,27 @@ def no_load_magnitudes(topology: Topology) -> Floats:
 
 
 def stored_start(topology: Topology) -> Complexes | None:
-    """The network file's own voltages, turned to the slacks' angles. None unless each live island has some.
-
-    A node that it lacks, such as a star point, gets the mean of its neighbours behind their ratios, weighted by |y|.
-    """
-    grid, live = topology.grid, topology.live
-    is_known = live & ~np.isnan(grid.stored_voltage)
+    """The network file's own voltages, turned to the slacks' angles. None unless each live island has some."""
+    live, stored = topology.live, topology.grid.stored_voltage
+    is_known = live & ~np.isnan(stored)
     if not np.isin(topology.island[live], topology.island[is_known]).all():
         return None
-    voltage, missing = np.where(is_known, grid.stored_voltage, 0), live & ~is_known
+    return _spread(topology, stored, is_known)
+
+
+def further_starts(topology: Topology) -> Iterator[Complexes]:
+    """The stored voltages, and then no-load ones in which 330° and −30° are one shift, as DC angles do not know."""
+    if (stored := stored_start(topology)) is not None:
+        yield stored
+    if topology.grid.shift_rad[topology.ac_on].any():
+        turned = _spread(topology, np.exp(1j * topology.held_angle_rad), topology.live & ~topology.free_angle)
+        yield no_load_magnitudes(topology) * np.exp(1j * np.angle(turned))
+
+
+def _spread(topology: Topology, known: Complexes, is_known: Bools) -> Complexes:
+    """Each other node gets the mean of its neighbours behind their ratios, weighted by |y|."""
+    grid = topology.grid
+    voltage, missing = np.where(is_known, known, 0), topology.live & ~is_known
     if missing.any():
         on = np.flatnonzero(topology.ac_on)
         places = (np.tile(np.arange(len(on)), 2), np.concatenate([grid.from_node[on], grid.to_node[on]]))

@@ -10,10 +10,10 @@ from transcost.physics.loadflow.ac import (
     ac_flows_mw,
     ac_problem,
     dc_start,
+    further_starts,
     no_load_magnitudes,
     node_power_pu,
     solve_ac,
-    stored_start,
     tolerance_pu,
 )
 from transcost.physics.loadflow.dc import DcModel
@@ -75,9 +75,10 @@ def ac_load_flow(schedule: Schedule, reactive_limits: bool, start: Complexes | N
     if len(failed):
         no_load = no_load_magnitudes(topology) * np.exp(1j * np.angle(start[failed]))
         voltage[failed], solved[failed] = solve_ac(problem.hours(failed), no_load, tolerance, reactive_limits)
-    if len(left := np.flatnonzero(~solved)) and (stored := stored_start(topology)) is not None:
-        starts = np.tile(stored, (len(left), 1))
-        voltage[left], solved[left] = solve_ac(problem.hours(left), starts, tolerance, reactive_limits)
+    for further in () if solved.all() else further_starts(topology):
+        if len(left := np.flatnonzero(~solved)):
+            starts = np.tile(further, (len(left), 1))
+            voltage[left], solved[left] = solve_ac(problem.hours(left), starts, tolerance, reactive_limits)
     for row in np.flatnonzero(~solved):
         hour = np.array([row])
         try:
