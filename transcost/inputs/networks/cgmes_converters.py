@@ -15,6 +15,8 @@ from transcost.inputs.networks.values import Row, known, positive, records
 
 CONVERTERS = "VsConverter|CsConverter"
 
+_NOTICED_MW = 0.1
+
 
 def schedule_in_mw(profiles: Profiles, network: NetworkBuilder) -> None:
     """pypowsybl gives no flow to a link whose rectifier holds its current."""
@@ -51,7 +53,8 @@ def take_stated_losses(profiles: Profiles, grid: Any, network: NetworkBuilder) -
     for id_, row in records(grid.get_hvdc_lines()):
         ends_mw = [drawn_mw.get(row[f"converter_station{side}_id"], 0.0) for side in "12"]
         link, sent_mw, loss_mw = network.branches[id_.strip()], max(ends_mw), sum(ends_mw)
-        if 0 < loss_mw < 0.2 * sent_mw and abs(abs(link["flow_mw"]) - sent_mw) < 0.2 * sent_mw:
+        is_off = abs(abs(link["flow_mw"]) * link["loss_share"] - loss_mw) > _NOTICED_MW
+        if is_off and 0 < loss_mw < 0.2 * sent_mw and abs(abs(link["flow_mw"]) - sent_mw) < 0.2 * sent_mw:
             link.update(flow_mw=math.copysign(sent_mw, ends_mw[0]), loss_share=loss_mw / sent_mw)
 
 
