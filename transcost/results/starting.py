@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import replace
+from functools import reduce
 from pathlib import Path
 from typing import Any
 
@@ -17,10 +18,12 @@ from transcost.inputs.study.load import make_study
 from transcost.inputs.study.settings import Settings
 from transcost.inputs.study.state_file import Reference
 from transcost.results.snapshot import LARGE_MW, SNAPSHOT_UNSOLVED, Snapshot
+from transcost.results.stored_flows import TIE_PU
 
 _WORTH_A_CHANGE = 0.8  # the most that a change may leave of the gap
 _WORTH_LIMITS = 0.25
 _NOTICED_MVAR = 0.5
+_CLOSED_PU = 1e-6
 # The branches whose whole shunt pypowsybl puts at one end, where other tools put half at each.
 _ONE_SIDED = {
     "boundary lines": pl.col("to_bus").str.ends_with("_boundary"),
@@ -49,25 +52,21 @@ def fitted(network: NetworkTables) -> NetworkTables:
     if not snapshot.exists:
         return network
     for kind in _ONE_SIDED if snapshot.unexplained_mw else ():
-        if snapshot.stored and (split := _with_split_shunts(network, kind)) is not network:
-            trial = snapshot_of(split)
-            if (
-                trial.stored
-                and trial.stored.is_solution
-                and trial.stored.left_mw < _WORTH_A_CHANGE * snapshot.stored.left_mw
-            ):
-                network, snapshot = split, trial
-    best = network
-    for candidate in _candidates(network, snapshot) if snapshot.unexplained_mw else ():
-        trial = snapshot_of(candidate)
-        is_solution = trial.stored and trial.stored.is_solution
-        # Limits change every later hour too, so a state that they only come nearer to is no reason for them.
-        is_proven = trial.unexplained_mw <= max(LARGE_MW, _WORTH_LIMITS * snapshot.unexplained_mw)
-        is_better = trial.unexplained_mw < _WORTH_A_CHANGE * snapshot.unexplained_mw
-        if is_solution and is_better and (is_proven or not candidate.settings.get("reactive_limits")):
-            best, snapshot = candidate, trial
-            if not trial.unexplained_mw:
-                break
+        split = _with_split_shunts(network, kind)
+        if snapshot.stored and split is not network and _balances_better(split, network):
+            network, snapshot = split, snapshot_of(split)
+    best, snapshot = _nearest(network, snapshot)
+    if snapshot.unexplained_mw and (tied := _with_ties_closed(network)) is not network:
+        tied, trial = _nearest(tied, snapshot_of(tied))
+        if trial.unexplained_mw < _WORTH_A_CHANGE * snapshot.unexplained_mw:
+            best, snapshot = tied, trial
+    # The rounding of the stored voltages can hide where the shunts are, while the stored flows still show it.
+    if 0 < snapshot.unexplained_mw <= LARGE_MW:
+        splits = [_with_split_shunts(best, kind) for kind in _ONE_SIDED]
+        splits.append(reduce(_with_split_shunts, _ONE_SIDED, best))
+        trials = ((split, snapshot_of(split)) for split in splits if split is not best)
+        agreeing = (pair for pair in trials if not pair[1].unexplained_mw)
+        best, snapshot = min(agreeing, key=lambda pair: pair[1].gap_mw.max(), default=(best, snapshot))
     shared = None
     if not snapshot.point and (undispatched := snapshot.schedule.undispatched()):
         remark = f'network.balance is "shared", because one slack cannot carry the snapshot: {undispatched}'
@@ -93,6 +92,30 @@ def snapshot_of(network: NetworkTables) -> Snapshot:
     study = make_study(settings, network.buses, network.branches, network.users)
     voltages = {} if network.state.is_flat else network.state.voltages
     return Snapshot(replace(study, stored_voltages=voltages), Reference.of(network))
+
+
+def _nearest(network: NetworkTables, snapshot: Snapshot) -> tuple[NetworkTables, Snapshot]:
+    best = network
+    for candidate in _candidates(network, snapshot) if snapshot.unexplained_mw else ():
+        trial = snapshot_of(candidate)
+        is_solution = trial.stored and trial.stored.is_solution
+        # Limits change every later hour too, so a state that they only come nearer to is no reason for them.
+        is_proven = trial.unexplained_mw <= max(LARGE_MW, _WORTH_LIMITS * snapshot.unexplained_mw)
+        is_better = trial.unexplained_mw < _WORTH_A_CHANGE * snapshot.unexplained_mw
+        if is_solution and is_better and (is_proven or not candidate.settings.get("reactive_limits")):
+            best, snapshot = candidate, trial
+            if not trial.unexplained_mw:
+                break
+    return best, snapshot
+
+
+def _balances_better(changed: NetworkTables, network: NetworkTables) -> bool:
+    """As read, or at the stored powers, since a mismatch that the file's solver shared out would hide the rest."""
+    for pair in ((changed, network), (_at_stored_powers(changed), _at_stored_powers(network))):
+        new, old = (snapshot_of(each).stored for each in pair)
+        if new and old and new.is_solution and new.left_mw < _WORTH_A_CHANGE * old.left_mw:
+            return True
+    return False
 
 
 def _candidates(network: NetworkTables, snapshot: Snapshot) -> Iterator[NetworkTables]:
@@ -133,6 +156,8 @@ def _with_split_shunts(network: NetworkTables, kind: str) -> NetworkTables:
     if "b_from_pu" not in branches:
         return network
     moves = _ONE_SIDED[kind] & (pl.col("g_to_pu") == 0) & (pl.col("b_to_pu") == 0)
+    if branches.filter(moves, (pl.col("g_from_pu") != 0) | (pl.col("b_from_pu") != 0)).is_empty():
+        return network
     ends = ((part, end) for part in "gb" for end in ("from", "to"))
     halves = (
         pl.when(moves).then(pl.col(f"{part}_from_pu") / 2).otherwise(f"{part}_{end}_pu").alias(f"{part}_{end}_pu")
@@ -140,6 +165,20 @@ def _with_split_shunts(network: NetworkTables, kind: str) -> NetworkTables:
     )
     remark = f"The shunts of {kind} are split between their ends, as the stored state has them"
     return _with(replace(network, branches=branches.with_columns(halves)), remark)
+
+
+def _with_ties_closed(network: NetworkTables) -> NetworkTables:
+    """PSS/E solves a line of next to no reactance as one bus, which shows as one voltage at both its ends."""
+    voltages = {} if network.state.is_flat else network.state.voltages
+    ties = network.branches.filter(
+        "in_service", pl.col("r_pu") == 0, pl.col("x_pu").abs().is_between(_CLOSED_PU, TIE_PU, closed="right")
+    )
+    rows = {
+        id_: {"x_pu": _CLOSED_PU}
+        for id_, start, end in ties.select("branch_id", "from_bus", "to_bus").iter_rows()
+        if start in voltages and voltages[start] == voltages.get(end)
+    }
+    return _updated(network, "branches", rows, "no reactance in")
 
 
 def _updated(network: NetworkTables, table: str, rows: dict[str, dict[str, float]], what: str) -> NetworkTables:

@@ -18,7 +18,7 @@ from transcost.physics.loadflow.schedule import Schedule
 
 AGREES_WITHIN_MW = 0.1
 _MOST_DECIMALS = 9
-_TIE_PU = 1.01e-4  # PSS/E's default for a branch that it solves as one bus
+TIE_PU = 1.01e-4  # PSS/E's default for a branch that it solves as one bus
 _CLOCK_RAD = np.pi / 6
 
 
@@ -45,7 +45,7 @@ def stored_flows(study: Study, schedule: Schedule, state: StoredState) -> Stored
     through_mw = np.nan_to_num(np.abs(ends_mw).max(axis=1))
 
     # The voltages say nothing of the flow on a tie, so the buses that ties join are balanced together.
-    is_tie = (np.abs(series_mw) * _TIE_PU > 100) & (np.abs(voltage[grid.from_node] - voltage[grid.to_node]) < 1e-9)
+    is_tie = (np.abs(series_mw) * TIE_PU > 100) & (np.abs(voltage[grid.from_node] - voltage[grid.to_node]) < 1e-9)
     group = connected_components(adjacency(grid.nodes, grid.from_node[is_tie], grid.to_node[is_tie]), directed=False)[1]
     first = np.unique(group, return_index=True)[1][group]
     excess_mva = grid.at_nodes(excess_mva[np.newaxis], first)[0]

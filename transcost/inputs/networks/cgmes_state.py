@@ -94,7 +94,7 @@ def reverse_sv_injections(profiles: Profiles) -> None:
 
 
 def shifter_readings(profiles: Profiles, network: NetworkBuilder) -> dict[str, list[Row]]:
-    """For each tabular phase shifter: with its ratio at the first end, and that without its table's reactance."""
+    """For each tabular phase shifter: its ratio at the first end, or inverted; with its table's reactance or not."""
     if not (shifters := profiles.objects("PhaseTapChangerTabular")):
         return {}
     ends, readings = profiles.objects("PowerTransformerEnd"), {}
@@ -105,8 +105,11 @@ def shifter_readings(profiles: Profiles, network: NetworkBuilder) -> dict[str, l
         point = points.get((each.get("PhaseTapChangerTable"), known(each.get("step"))))
         if point and (row := network.branches.get(id_)):
             squared, more_x = (known(point.get("ratio")) or 1) ** 2, (known(point.get("x")) or 0) / 100
-            cells = {"tap": row["tap"] * squared, "r_pu": row["r_pu"] / squared, "x_pu": row["x_pu"] / squared}
-            readings[id_] = [cells, {**cells, "x_pu": cells["x_pu"] / (1 + more_x or 1)}]
+            readings[id_] = [
+                {"tap": row["tap"] * squared, "r_pu": row["r_pu"] / referred, "x_pu": row["x_pu"] / referred / stepped}
+                for referred in (squared, squared**2)
+                for stepped in (1, 1 + more_x or 1)
+            ]
     return readings
 
 

@@ -19,6 +19,7 @@ from transcost.inputs.networks.raw_equivalents import (
     add_induction_machine,
     impedance_factors,
     plain,
+    settle_induction_machines,
     settle_loads,
 )
 from transcost.inputs.networks.raw_sections import APOSTROPHE, Line, RawCase
@@ -87,13 +88,14 @@ def _add_devices(case: RawCase, buses: dict[str, Line], shunts: Shunts, network:
     for line in case.firsts("facts"):
         if line.number(3, 1) and is_live(line.bus(1), line.bus(2)):
             add_facts(line, network)
-    for line in case.firsts("induction machine"):
-        if line.number(2, 1) and is_live(line.bus(0)):
-            add_induction_machine(line, network)
+    machines = [line for line in case.firsts("induction machine") if line.number(2, 1) and is_live(line.bus(0))]
+    for line in machines:
+        add_induction_machine(line, network)
     for record in case.sections.get("multi-terminal dc", ()):
         if record[0].number(4):
             add_multi_terminal_line(record, network)
     split = [id_ for record in case.sections.get("substation", ()) for id_ in split_buses(record, shunts, network)]
+    settle_induction_machines(machines, network)
     return [*({*network.branches, *network.users} - before), *split]
 
 

@@ -1,5 +1,6 @@
 """The equipment of a RAW case that pypowsybl passes over, as its equivalent at the snapshot."""
 
+from collections import defaultdict
 from collections.abc import Iterator
 
 import numpy as np
@@ -15,14 +16,17 @@ from transcost.inputs.networks.equivalents import (
 )
 from transcost.inputs.networks.powsybl_control import REMOTE_VOLTAGE
 from transcost.inputs.networks.raw_sections import Line, RawCase
+from transcost.inputs.networks.stored_balance import StoredBalance
 from transcost.inputs.networks.values import known
 
 INDUCTION_MACHINE = IssueKind(
-    "network_induction_machine", "An induction machine has its scheduled MW, and an estimate of its Mvar"
+    "network_induction_machine", "An induction machine has fixed MW and Mvar, which are estimates"
 )
 NET_LOAD = IssueKind("network_net_load", "A load has generation inside, and draws the difference, as its meter would")
 
 _MACHINE_MVAR_PER_MW = 0.5  # a power factor of 0.89
+_MOST_MACHINE_LOSS = 0.15
+_AT_SHAFT = 1  # PSCODE
 _BYPASSED, _CONSTANT_IMPEDANCE, _CONSTANT_VOLTAGE = 2, 3, 4
 
 
@@ -58,6 +62,8 @@ def impedance_factors(case: RawCase, buses: dict[str, Line], network: NetworkBui
     tables = {line.bus(0): list(_points(line)) for line in case.firsts("impedance correction")}
     factors = {}
     for first, impedances, *windings in case.sections["transformer"]:
+        is_bus_to_bus = len(windings) == 3 and case.version >= 35 and first.number(21)
+        adjustable = [side for side, winding in enumerate(windings) if winding.number(case.at(6, 15))]
         for side, winding in enumerate(windings if len(windings) == 3 else windings[:1]):
             if not winding.number(case.at(13, 23)) or not first.number(11, 1):
                 continue
@@ -66,13 +72,14 @@ def impedance_factors(case: RawCase, buses: dict[str, Line], network: NetworkBui
                 network.note(REPAIRED, "The file lacks the correction table of {ids}, so none is applied", id_)
                 continue
             positions, values = map(np.array, zip(*sorted(points, key=lambda point: point[0]), strict=True))
-            kv = (buses[first.bus(side)].number(2) or 1) if first.number(4, 1) == 2 else 1
+            # A bus-to-bus impedance is no one winding's, so every table follows the one tap that moves.
+            tapped = adjustable[0] if is_bus_to_bus and len(adjustable) == 1 else side
+            kv = (buses[first.bus(tapped)].number(2) or 1) if first.number(4, 1) == 2 else 1
             is_by_angle = positions[0] < 0.5 or positions[-1] > 1.5
-            factor = complex(
-                np.interp(winding.number(2) if is_by_angle else winding.number(0, kv) / kv, positions, values)
-            )
+            position = windings[tapped].number(2) if is_by_angle else windings[tapped].number(0, kv) / kv
+            factor = complex(np.interp(position, positions, values))
             network.note(IMPEDANCE_CORRECTED, "The impedance of {ids} is corrected for its present tap", id_)
-            if len(windings) == 3 and case.version >= 35 and first.number(21) and first.number(5, 1) != 3:
+            if is_bus_to_bus and first.number(5, 1) != 3:
                 corrected = complex(impedances.number(3 * side), impedances.number(3 * side + 1)) * factor
                 impedances.set(3 * side, repr(corrected.real))
                 impedances.set(3 * side + 1, repr(corrected.imag))
@@ -112,11 +119,38 @@ def add_facts(line: Line, network: NetworkBuilder) -> None:
         network.note(COMPENSATOR, "{ids} holds its flow, so it is a link with that schedule", id_)
 
 
+def _machine_id(line: Line) -> str:
+    return plain(f"B{line.bus(0)}", f"M{line.text(1) or 1}")
+
+
 def add_induction_machine(line: Line, network: NetworkBuilder) -> None:
-    id_, drawn_mw = plain(f"B{line.bus(0)}", f"M{line.text(1) or 1}"), line.number(13)
+    id_, drawn_mw = _machine_id(line), line.number(13)
     drawn_mvar = _MACHINE_MVAR_PER_MW * abs(drawn_mw)
     if drawn_mw >= 0:
         network.add_user(id_, "consumer", line.bus(0), p_mw=drawn_mw, q_mvar=drawn_mvar)
     else:
         network.add_user(id_, "generator", line.bus(0), p_mw=-drawn_mw, q_mvar=-drawn_mvar)
-    network.note(INDUCTION_MACHINE, "{ids} has its PSET, and draws half as many Mvar", id_)
+
+
+def settle_induction_machines(lines: list[Line], network: NetworkBuilder) -> None:
+    """PSET is often the shaft's power. The losses and Mvar are what the stored voltages leave over, if that can be."""
+    balance = StoredBalance(network) if lines and not network.state.is_flat else None
+    at_bus: dict[str, list[Line]] = defaultdict(list)
+    for line in lines:
+        at_bus[network.users[_machine_id(line)]["bus_id"]].append(line)
+    for bus_id, machines in at_bus.items():
+        all_mw = sum(abs(line.number(13)) for line in machines)
+        shaft_mw = sum(abs(line.number(13)) for line in machines if line.number(12, 1) == _AT_SHAFT)
+        more = -balance.excess_mva(bus_id) if balance else complex(np.nan)
+        fits = -0.01 * all_mw < more.real < 0.01 * all_mw + _MOST_MACHINE_LOSS * shaft_mw
+        for line in machines:
+            id_, mw = _machine_id(line), abs(line.number(13))
+            if not (fits and abs(more.imag) < _MACHINE_MVAR_PER_MW * all_mw):
+                network.note(INDUCTION_MACHINE, "{ids} has its PSET, and draws half as many Mvar", id_)
+                continue
+            row = network.users[id_]
+            sign = 1 if row["kind"] == "consumer" else -1
+            row["q_mvar"] += sign * more.imag * mw / all_mw
+            if mw and line.number(12, 1) == _AT_SHAFT:
+                row["p_mw"] += sign * max(more.real, 0) * mw / shaft_mw
+            network.note(INDUCTION_MACHINE, "{ids} has the losses and Mvar that the stored voltages give it", id_)
