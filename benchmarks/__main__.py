@@ -7,7 +7,7 @@ import tempfile
 from collections.abc import Callable, Iterable
 from pathlib import Path
 
-from benchmarks import hybrid, infrafair, load_flow, n_minus_1, overheads, report_page, scale
+from benchmarks import infrafair, load_flow, markets, n_minus_1, overheads, report_page, scale
 from benchmarks.measure import TRANSCOST, Row, report, run
 
 
@@ -23,6 +23,7 @@ def main() -> int:
     cases: dict[str, Callable[[], Iterable[Row]]] = {
         "load-flow": load_flow.rows,
         "n-1": n_minus_1.rows,
+        "markets": markets.rows,
         "simbench": scale.simbench_rows,
         "pegase": scale.pegase_rows,
         "decade": overheads.decade_rows,
@@ -30,11 +31,10 @@ def main() -> int:
     }
     if given.studies:
         cases["rts"] = lambda: scale.year_rows(given.studies / "rts-gmlc", 2020)
-        cases["hybrid"] = lambda: hybrid.rows(given.studies / "rts-gmlc", "2020-07", 40)
         cases["report"] = lambda: report_page.rows(given.studies / "europe")
         cases["europe"] = lambda: infrafair.rows(given.studies / "europe")
     else:
-        print("Without --studies, the cases rts, hybrid, report and europe are left out.", file=sys.stderr)
+        print("Without --studies, the cases rts, report and europe are left out.", file=sys.stderr)
     if unknown := set(given.names) - set(cases):
         parser.error(f"no case {', '.join(sorted(unknown))}; choose from {', '.join(cases)}")
     with tempfile.TemporaryDirectory() as scratch:

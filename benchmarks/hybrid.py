@@ -1,78 +1,87 @@
-"""A month of `hybrid`, beside one pandapower `rundcopp` for each hour and outage. One thread each.
+"""What an hour of `hybrid` takes on a network file with offers and ratings. CPU time on one thread.
 
-python -m benchmarks.hybrid STUDY [--month 2020-07] [--sample 40]
+python -m benchmarks.hybrid NETWORK_FILE [--hours 24]
 """
 
 import argparse
+import resource
 import time
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
+from statistics import median
+from typing import TypeVar
 
 import numpy as np
-import pandapower
+import polars as pl
 
-from benchmarks.market_case import MarketNet
-from benchmarks.measure import Row, fastest, report
-from transcost.common.periods import Month
-from transcost.inputs.meters.reader import MeterReader
+from benchmarks.measure import Row, report
+from benchmarks.simbench_case import JANUARY
+from transcost.inputs.meters.readings import MonthReadings, Readings
+from transcost.inputs.networks.read import read_network
+from transcost.inputs.study.access import numbers
+from transcost.inputs.study.load import make_study
+from transcost.inputs.study.model import Study
 from transcost.physics.grid.model import build_grid
-from transcost.physics.hours.inputs import MonthInputs
-from transcost.physics.hours.job import Hours, on_threads
-from transcost.physics.market.clearing import Market
-from transcost.results.billing import Pricer
-from transcost.results.loading import load_study
-from transcost.tariffs.costs import TrueUp
+from transcost.physics.hours.inputs import Chunk, MonthInputs
+from transcost.physics.hours.job import Hours
+from transcost.results.demo import profiles
+from transcost.tariffs.hybrid.capacity import SplitCapacity
 from transcost.tariffs.hybrid.markets import market_terms
+from transcost.tariffs.hybrid.survey import SurveyMarkets
+from transcost.tariffs.registry import FullSettings
 
-TARGET = 50
-SETTINGS = ('tariff.method="hybrid"', "tariff.compare=[]", 'hybrid.horizon="month"')
+RUNS = 3
+Result = TypeVar("Result")
 
 
-def rows(path: Path, month: str = "2020-07", sample: int = 40) -> Iterator[Row]:
-    study = load_study(path, SETTINGS)
-    readings, pricer = MeterReader(study).actual(Month.parse(month)), Pricer(study, on_threads(1))
-    # The whole bill: both passes over the markets, and the load flow, tracing and tables too.
-    ours = fastest(lambda: pricer.price(readings, {}, TrueUp()), 2)
+def cpu_seconds(work: Callable[[], Result]) -> tuple[float, Result]:
+    start = time.process_time()
+    result = work()
+    return time.process_time() - start, result
 
-    chunks, terms = MonthInputs(study, build_grid(study), readings).chunks(), market_terms(study)
-    cases = sum(int(chunk.duration_h.sum()) * (1 + int(chunk.schedule.topology.branch_on.sum())) for chunk in chunks)
-    rng, seconds, off = np.random.default_rng(0), [], 0.0
-    for _ in range(sample + 1):
-        chunk = chunks[rng.integers(len(chunks))]
-        hours, row = Hours(chunk, study.settings), int(rng.integers(len(chunk.ts)))
-        market = Market(terms, hours)
-        outage = int(rng.choice(np.flatnonzero(chunk.schedule.topology.ac_on & ~market.factors.outages.splits)))
-        case = MarketNet(terms, hours, row, outage)
-        start = time.perf_counter()
-        try:
-            pandapower.rundcopp(case.net)
-        except pandapower.OPFNotConverged:
-            continue
-        seconds.append(time.perf_counter() - start)
-        off = max(off, float(np.abs(case.prices() - market.clear(row).price[outage]).max()))
-    each = float(np.median(seconds[1:]))  # the first call warms pandapower up
-    times = each * cases / ours
+
+def hour_seconds(study: Study, chunk: Chunk) -> float:
+    """Both passes over the chunk, with their distribution factors, per hour. The median of RUNS."""
+    terms, ones = market_terms(study), np.ones(study.branches.height)
+
+    def passes() -> None:
+        hours, markets = Hours(chunk, study.settings), SurveyMarkets(terms, ones)
+        survey = markets(hours)
+        valid_mw = np.fmin(terms.rating_mw, 1.1 * survey.largest.mw)
+        SplitCapacity(markets, survey.hours, valid_mw, np.nan_to_num(valid_mw / terms.rating_mw))(hours)
+
+    return median(cpu_seconds(passes)[0] for _ in range(RUNS)) / len(chunk.ts)
+
+
+def made_up_month(path: Path) -> MonthInputs:
+    """Made-up costs, and made-up hourly power that peaks at the file's own."""
+    tables = read_network(path, 100.0)
+    study = make_study(FullSettings(), tables.buses, tables.branches.with_columns(annuity=1e5), tables.users)
+    metered = study.users.filter(~pl.col("slack"))
+    shape = profiles.load(np.random.default_rng(0), 8784, 1)[:744]
+    power_mw = shape / shape.max() * numbers(metered, "p_mw", 0)
+    readings = Readings(tuple(metered["user_id"]), power_mw, np.zeros(power_mw.shape, np.uint8))
+    return MonthInputs(study, build_grid(study), MonthReadings(JANUARY, readings))
+
+
+def rows(path: Path, hours: int = 24) -> Iterator[Row]:
+    inputs = made_up_month(path)
+    study, seconds = inputs.study, hour_seconds(inputs.study, inputs.chunks(hours)[0])
+    gigabytes = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * 1024 / 1e9
     yield Row(
-        f"{study.settings.name}: hybrid for {month}, {cases:,} markets",
-        f"{ours:.1f} s against {each * cases:,.0f} s ({1000 * each:.0f} ms each): {times:,.0f} times as fast",
-        f"{TARGET} times",
-        times >= TARGET,
-    )
-    yield Row(
-        f"nodal prices in the {len(seconds)} sampled markets",
-        f"within {off:.1g} per MWh",
-        "0.01",
-        off <= 0.01,
+        f"{path.stem}: an hour of `hybrid`, {study.buses.height:,} buses and {study.branches.height + 1:,} markets",
+        f"{seconds:.2f} s, which makes {seconds * 744 / 60:.1f} minutes a month on one core; {gigabytes:.2f} GB",
+        "none",
+        True,
     )
 
 
 def main(arguments: Sequence[str] | None = None) -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("study", type=Path, help="a study with offers and ratings")
-    parser.add_argument("--month", default="2020-07")
-    parser.add_argument("--sample", type=int, default=40, help="how many markets pandapower solves")
+    parser.add_argument("network", type=Path, help="such as MATPOWER's case_ACTIVSg2000.m")
+    parser.add_argument("--hours", type=int, default=24, help="how many are timed")
     given = parser.parse_args(arguments)
-    report(rows(given.study, given.month, given.sample))
+    report(rows(given.network, given.hours))
 
 
 if __name__ == "__main__":

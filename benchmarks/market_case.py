@@ -32,7 +32,9 @@ class MarketNet:
             max_loading_percent=100.0,
         )
         pandapower.create_loads(net, np.arange(grid.nodes), -bids.fixed_mw, controllable=False)
-        self.sellers = sellers = np.flatnonzero((bids.size_mw > 0) & (book.demand_mw[row] == 0) & ~bids.is_link)
+        self.sellers = sellers = np.flatnonzero(
+            (bids.size_mw > 0) & (book.demand_mw[row] == 0) & (np.arange(len(bids.price)) < bids.first_link)
+        )
         units = pandapower.create_gens(
             net, bids.node[sellers, 0], 0.0, min_p_mw=0.0, max_p_mw=bids.size_mw[sellers], controllable=True
         )

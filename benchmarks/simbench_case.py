@@ -21,6 +21,8 @@ from transcost.tariffs.registry import FullSettings
 
 CODE, YEAR, HOURS = "1-EHV-mixed--0-no_sw", 2016, 8784
 JANUARY = Month(YEAR, 1)
+# Made up, per MWh. Any other type of plant offers at 30.
+OFFERS = {"waste": 5.0, "lignite": 25.0, "hard coal": 40.0, "gas": 60.0, "oil": 120.0}
 _SETTINGS = """\
 name = "SimBench EHV, with made-up costs"
 currency = "EUR"
@@ -50,7 +52,7 @@ class Case:
             if quantity == column
         }
 
-    def study(self) -> Study:
+    def study(self, offers: bool = False) -> Study:
         tables, zone = (
             convert_net(self.net),
             pl.col("lat").qcut(4, labels=["A", "B", "C", "D"]).cast(pl.String),
@@ -58,7 +60,19 @@ class Case:
         annuity = pl.when(pl.col("kind") == "line").then(30_000 * pl.col("length_km")).otherwise(500_000)
         branches = tables.branches.with_columns(annuity=annuity, om_cost=0.1 * annuity, outage_rate=0.3)
         users = tables.users.with_columns(capacity_mw=None, offer=None)
+        if offers:
+            users = users.drop("capacity_mw", "offer").join(self._offers(), on="user_id", how="left")
         return make_study(FullSettings(), tables.buses.with_columns(zone=zone), branches, users)
+
+    def _offers(self) -> pl.DataFrame:
+        """Each power plant's: its type's, times a random 1 to 1.2. Wind, sun and the like sell their metered power."""
+        rng = np.random.default_rng(0)
+        rows = [
+            (f"{element}_{index}", float(plant.max_p_mw), OFFERS.get(plant.type, 30.0) * rng.uniform(1, 1.2))
+            for element in ("gen", "ext_grid")
+            for index, plant in self.net[element].iterrows()
+        ]
+        return pl.DataFrame(rows, schema=["user_id", "capacity_mw", "offer"], orient="row")
 
     def january(self, study: Study) -> MonthInputs:
         def readings(column: str) -> Readings:

@@ -14,6 +14,7 @@ from tests.helpers import (
     generator,
     hours_of,
     needs_shared,
+    readings_of,
     slack,
     sums,
 )
@@ -29,8 +30,8 @@ from transcost.physics.market.cases import RELAXED, SCREENED
 from transcost.physics.market.clearing import Market
 from transcost.physics.market.model import INTACT
 from transcost.results.loading import load_study
-from transcost.tariffs.hybrid.capacity import FindLargestFlows, SplitCapacity
 from transcost.tariffs.hybrid.markets import market_terms
+from transcost.tariffs.hybrid.survey import SurveyMarkets
 
 
 def outcome(study, power=None):
@@ -87,6 +88,30 @@ def test_screening_and_warm_starts_change_nothing_even_where_prices_are_degenera
     assert screened > 20
 
 
+def test_an_hour_is_the_same_to_the_bit_whatever_was_cleared_before_it():
+    study, rng = random_market(0, 40), np.random.default_rng(0)
+    power = {id_: rng.uniform(0, 20, 6) for id_ in study.users["user_id"] if id_[0] in "DW"}
+    hours, terms = hours_of(study, readings_of(power)), market_terms(study)
+    market = Market(terms, hours)
+    for row in (5, 0, 3, 1):
+        after, alone = market.clear(row), Market(terms, hours).clear(row)
+        for name in ("status", "taken_mw", "price", "flow_mw"):
+            assert np.array_equal(getattr(after, name), getattr(alone, name))
+
+
+def test_what_an_outage_cuts_off_is_priced_apart_from_the_congestion_that_it_leaves():
+    ring = [line("A", "1", "2", 19.999), line("B", "2", "3"), line("C", "1", "3")]
+    stubs = [line("D", "2", "4"), line("E", "2", "5"), line("F", "2", "6")]
+    users = [unit("G1", "1", 90, 20), unit("G3", "3", 90, 35), unit("G4", "4", 5, 25), consumer("D2", "2", 45)]
+    study = market_study(ring + stubs, [*users, consumer("D5", "5", 5)])
+    price = by_bus(study, cleared(study).price)
+    assert price[INTACT] == approx([20, 50, 35, 50, 50, 50])
+    # Alone, a unit has its offer. A consumer, and a bus with nobody, have the value of lost load.
+    assert price[3] == approx([20, 50, 35, 25, 50, 50])
+    assert price[4] == approx([20, 50, 35, 50, 10_000, 50])
+    assert price[5] == approx([20, 50, 35, 50, 50, 10_000])
+
+
 def test_prices_and_dispatch_are_those_of_pandapower_on_a_congested_grid():
     import pandapower
 
@@ -117,9 +142,9 @@ def test_a_congested_week_of_rts_is_the_same_screened_as_with_every_outage_solve
         congested += np.ptp(fast.price[INTACT]) > 1
         screened += (fast.status == SCREENED).sum()
     assert congested > 20 and screened > 5_000
-    valid_mw = np.minimum(1.1 * FindLargestFlows(terms)(hours).mw, terms.rating_mw)
-    fast, full = (SplitCapacity(terms, valid_mw, valid_mw, screen)(hours) for screen in (True, False))
-    np.testing.assert_allclose(fast.amounts, full.amounts, rtol=1e-6, atol=1e-4)
+    fast, full = (SurveyMarkets(terms, terms.rating_mw, screen)(hours) for screen in (True, False))
+    np.testing.assert_allclose(fast.advances, full.advances, rtol=1e-6, atol=1e-4)
+    assert all((hour.case == full.hours[row].case).all() for row, hour in fast.hours.items())
 
 
 def test_equal_offers_share_by_capacity_as_far_as_the_limits_allow():

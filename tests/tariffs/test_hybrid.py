@@ -7,9 +7,11 @@ import pytest
 from pytest import approx
 
 from tests.helpers import DATA, bill_of, consumer, readings_of, sums, with_settings
-from tests.market_grids import Reference, cleared, line, market_study, meshed_study, unit
+from tests.market_grids import Reference, cleared, line, market_study, meshed_study, random_market, unit
 from transcost.common.problems import InputError
 from transcost.physics.hours.job import on_threads
+from transcost.physics.market.clearing import Market
+from transcost.physics.market.model import INTACT
 from transcost.results.billing import Pricer
 from transcost.results.loading import load_study
 from transcost.tariffs.costs import TrueUp
@@ -165,6 +167,49 @@ def test_the_bill_does_not_depend_on_chunks_workers_or_branch_direction():
     assert amounts(bill_of(study, power, runner=through_pickle, chunk_hours=5)) == approx(expected, rel=1e-8)
     turned = study.branches.with_columns(from_bus="to_bus", to_bus="from_bus", shift_deg=-pl.col("shift_deg"))
     assert amounts(bill_of(replace(study, branches=turned), power)) == approx(expected, rel=1e-6)
+
+
+def count_clearings(monkeypatch):
+    rows, clear = [], Market.clear
+    monkeypatch.setattr(Market, "clear", lambda market, row: rows.append(row) or clear(market, row))
+    return rows
+
+
+def test_each_hour_is_cleared_once(monkeypatch):
+    rows = count_clearings(monkeypatch)
+    power = {user: np.repeat(mw, 62) for user, mw in varying().items()}
+    bill_of(with_settings(meshed_study(), tariff={"method": "hybrid"}), power)
+    assert rows == list(range(12))
+
+
+def test_merchant_takes_its_share_of_a_contingency_part_that_has_no_payers(monkeypatch):
+    # The consumer is beyond a DC link, so it has no part in K's flow. But with K out, the link is curtailed.
+    branches = [line("K", "1", "2"), line("M", "1", "2", 19.999), line("N", "3", "4")]
+    branches += [line("DC", "2", "3", kind="dc_link", flow_mw=30.0, annuity=0)]
+    users = [unit("A", "1", 90, 20), unit("B", "4", 20, 35, slack=True), consumer("D", "4", 45)]
+    rows = count_clearings(monkeypatch)
+    bill = bill_of(market_study(branches, users, hybrid={"payers": "consumers"}))
+    # K carries 15 MW, and 30 with M out. Of its valid 33 MW, the 15 for contingency have no payer.
+    charged = sums(bill.branch_charges, "component", branch_id="K")
+    assert charged == approx({"merchant": 3_300 * 15 / 18, "future": 3_300 * 3 / 18})
+    assert rows == [0, 0]
+
+
+@pytest.mark.parametrize("payers", ["all", "consumers"])
+def test_merchant_charges_are_the_losses_share_of_the_valid_capacity(payers):
+    for seed in range(6):
+        study = with_settings(random_market(seed), hybrid={"payers": payers})
+        result, bill = cleared(study), bill_of(study)
+        losses = result.losses() * ((result.demand_mw > 0) | (payers == "all"))
+        charged = sums(bill.branch_charges, "branch_id", "user_id", component="merchant")
+        by_part = sums(bill.branch_charges, "branch_id", "component")
+        for branch, row in enumerate(bill.capacity_split.sort("branch_id").rows(named=True)):
+            id_, total = row["branch_id"], losses[branch].sum()
+            paid_mw = sum(row[f"{part}_mw"] for part in ("contingency", "future") if (id_, part) in by_part)
+            intact_mw, rating_mw = abs(result.flow_mw[INTACT, branch]), row["valid_mw"] + row["invalid_mw"]
+            due = 10_000 * row["valid_mw"] / rating_mw * intact_mw / (intact_mw + paid_mw) if intact_mw else 0
+            found = [charged.get((id_, user), 0) for user in study.users["user_id"]]
+            assert found == approx(due * losses[branch] / (total or 1), abs=1e-4)
 
 
 def test_hybrid_does_not_depend_on_the_slacks():

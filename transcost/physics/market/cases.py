@@ -2,81 +2,96 @@
 
 import numpy as np
 
-from transcost.common.jit import kernel
-from transcost.physics.market.ascent import EQUALITY, INFEASIBLE, OPTIMAL, Program
-from transcost.physics.market.model import (
-    INTACT,
-    RATING_SLACK_MW,
-    Bids,
-    Cases,
-    Network,
-    copy,
-    take_out,
-)
-from transcost.physics.market.opf import Binding, clear_case
+from transcost.common.arrays import Bools, Floats
+from transcost.common.jit import inlined, kernel
+from transcost.physics.market.ascent import INFEASIBLE, OPTIMAL
+from transcost.physics.market.frame import frame_of, nothing_fixed
+from transcost.physics.market.model import INTACT, NO_FLOW_MW, RATING_SLACK_MW, Bids, Cases, Network, copy, take_out
+from transcost.physics.market.opf import Start, clear_case
+from transcost.physics.market.program import EQUALITY, Program, Scratch
 
 # What became of a case.
 LEFT_OUT, SCREENED, SOLVED, RELAXED, FAILED = range(5)
+# The attempts at one, in their order.
+WARM, COLD, RELAXING = range(3)
 
 
 @kernel
-def clear_cases(network: Network, bids: Bids, cases: Cases, screen: bool, steps: int) -> None:
+def clear_cases(
+    network: Network,
+    bids: Bids,
+    is_case: Bools,
+    cases: Cases,
+    program: Program,
+    scratch: Scratch,
+    screen: bool,
+    steps: int,
+) -> None:
     """Fills `cases`. Without `screen`, every outage is solved, and from nothing."""
-    branches, count = len(network.limit_mw), len(bids.price)
-    rows = branches + len(network.island) + 2
-    program = Program(
-        np.empty((rows, count)),
-        np.empty(rows),
-        np.empty(rows, np.int64),
-        np.empty(rows),
-        np.empty(count),
-        np.empty(count),
-        np.empty(count),
-        np.empty(count),
+    branches, rows, width = len(is_case), len(program.label), len(program.x)
+    for bid in range(width):
+        program.response[bid] = 1 / (bids.slope[bid] + bids.tie_slope[bid]) if bid < len(bids.price) else 1.0
+    start = Start(
+        np.zeros(1, np.int64),
+        np.zeros(rows, np.int64),
+        np.zeros(rows),
+        np.zeros(width),
+        np.zeros(width),
+        np.zeros(branches),
     )
-    cold = intact = Binding(np.empty(0, np.int64), np.empty(0))
+    usual = frame_of(network, bids, np.int64(INTACT), np.bool_(False), nothing_fixed(network))
+    flow_mw, intact_mw = np.empty(branches), np.empty(branches)
     for outage in range(INTACT, branches):
-        reuse = screen and outage != INTACT and cases.status[INTACT] == SOLVED and not network.splits[outage]
-        if outage != INTACT and not network.is_case[outage]:
+        reuse = screen and outage != INTACT and cases.status[INTACT] == SOLVED
+        is_usual = outage == INTACT or not (network.splits[outage] or network.link[outage] >= 0)
+        if outage != INTACT and not is_case[outage]:
             _as_intact(cases, outage, LEFT_OUT)
-            copy(cases.flow_mw[INTACT], cases.flow_mw[outage])
-        elif reuse and _changes_nothing(network, cases, outage, intact):
+            copy(intact_mw, flow_mw)
+        elif reuse and is_usual and _changes_nothing(network, outage, start, intact_mw, flow_mw):
             _as_intact(cases, outage, SCREENED)
         else:
-            for attempt in (SOLVED, RELAXED):
-                start = intact if reuse and attempt == SOLVED else cold
-                status, found = clear_case(network, bids, cases, outage, attempt == RELAXED, start, program, steps)
-                cases.status[outage] = attempt if status == OPTIMAL else FAILED
-                if outage == INTACT:
-                    intact = found
-                if status != INFEASIBLE:
+            cases.status[outage], price = FAILED, cases.price[outage]
+            for attempt in range(WARM if reuse else COLD, RELAXING + 1):
+                relaxed, warm = attempt == RELAXING, attempt == WARM
+                frame = usual if is_usual and not relaxed else frame_of(network, bids, outage, relaxed, usual.fixed)
+                status = clear_case(network, bids, frame, outage, start, warm, program, scratch, price, flow_mw, steps)
+                if status == OPTIMAL:
+                    cases.status[outage] = RELAXED if relaxed else SOLVED
+                if status == OPTIMAL or not (warm or status == INFEASIBLE):
                     break
             if cases.status[outage] == FAILED:
                 return
+            copy(program.x, cases.taken_mw[outage])
+        if outage == INTACT:
+            copy(flow_mw, intact_mw)
+        _publish(flow_mw, cases.flow_mw[outage])
 
 
-@kernel
+@inlined
+def _publish(flow_mw: Floats, published_mw: Floats) -> None:
+    for branch in range(len(flow_mw)):
+        published_mw[branch] = 0.0 if abs(flow_mw[branch]) < NO_FLOW_MW else flow_mw[branch]
+
+
+@inlined
 def _as_intact(cases: Cases, outage: int, status: int) -> None:
     cases.status[outage] = status
     copy(cases.taken_mw[INTACT], cases.taken_mw[outage])
     copy(cases.price[INTACT], cases.price[outage])
 
 
-@kernel
-def _changes_nothing(network: Network, cases: Cases, outage: int, intact: Binding) -> bool:
+@inlined
+def _changes_nothing(network: Network, outage: int, start: Start, intact_mw: Floats, flow_mw: Floats) -> bool:
     """Whether the intact dispatch and prices still meet the optimality conditions. Fills in the case's flows.
 
     They do if the outage leaves every binding row as it is, and brings no other branch to its limit.
     """
-    if network.link[outage] >= 0:
-        return False
-    for label in intact.label:
-        if label != EQUALITY and network.lodf[outage, label // 2] != 0:
+    lodf, reaching = network.lodf[outage], 0
+    for label in start.label[: start.rows[0]]:
+        if label != EQUALITY and lodf[label // 2] != 0:
             return False
-    copy(cases.flow_mw[INTACT], cases.flow_mw[outage])
-    take_out(network, outage, cases.flow_mw[outage])
-    for branch in range(len(network.limit_mw)):
-        room_mw = network.limit_mw[branch] - abs(cases.flow_mw[outage, branch])
-        if room_mw < RATING_SLACK_MW / 2 and network.lodf[outage, branch] != 0:
-            return False
-    return True
+    copy(intact_mw, flow_mw)
+    take_out(network, outage, flow_mw)
+    for branch in range(len(flow_mw)):
+        reaching += (network.limit_mw[branch] - abs(flow_mw[branch]) < RATING_SLACK_MW / 2) & (lodf[branch] != 0)
+    return reaching == 0

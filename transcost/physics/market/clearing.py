@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from transcost.common.arrays import Floats, Ints, ratio
+from transcost.common.arrays import Floats, ratio
 from transcost.common.data_issues import IssueKind
 from transcost.common.periods import Calendar
 from transcost.common.problems import ComputationError
@@ -13,16 +13,14 @@ from transcost.physics.hours.flags import Flags, HourlyIssue
 from transcost.physics.hours.job import Hours
 from transcost.physics.hours.summaries import Series
 from transcost.physics.market.cases import FAILED, RELAXED, clear_cases
+from transcost.physics.market.cleared import Cleared
 from transcost.physics.market.factors import Factors
-from transcost.physics.market.model import INTACT, RATING_SLACK_MW, Cases, Network
+from transcost.physics.market.model import INTACT, NO_FLOW_MW, RATING_SLACK_MW, Cases, Network
 from transcost.physics.market.offers import OrderBook, Terms
+from transcost.physics.market.program import aligned, empty_program
 
 MOST_STEPS = 5_000
-NO_FLOW_MW = 1e-5
 SHED_ABOVE_MW = 1e-4
-SAME_FLOW_MW = 0.01
-NO_LOSS = 0.01
-NO_LOSS_MW = 1e-6  # the worth of this is no loss either, which matters in a currency with very small units
 
 SHED = HourlyIssue(
     IssueKind("load_shed", "The market cannot serve a user's demand, even with the network intact"),
@@ -45,38 +43,6 @@ UNDETERMINED = HourlyIssue(
 
 
 @dataclass(frozen=True, eq=False)
-class Cleared:
-    """One hour. A matrix has a row for each branch's outage, and INTACT, which a case left out repeats."""
-
-    status: Ints
-    demand_mw: Floats  # of each user, shed or not
-    taken_mw: Floats  # cases × users: output, or demand shed
-    price: Floats  # cases × nodes
-    flow_mw: Floats  # cases × branches, from the from end
-    user_node: Ints
-
-    @property
-    def p_mw(self) -> Floats:
-        """Each user's injection with the network intact."""
-        p_mw = self.taken_mw[INTACT] - self.demand_mw
-        return np.where(np.abs(p_mw) > NO_FLOW_MW, p_mw, 0.0)
-
-    def worst(self) -> tuple[Ints, Floats]:
-        """Each branch's worst case and its flow f*. Among near equals: INTACT, then the smallest id."""
-        size_mw = np.abs(self.flow_mw)
-        near = size_mw >= size_mw.max(axis=0) - SAME_FLOW_MW
-        case = np.where(near[INTACT], INTACT, near.argmax(axis=0))
-        return case, self.flow_mw[case, np.arange(len(case))]
-
-    def losses(self) -> Floats:
-        """branches × users: the rise in demand × price, or the fall in output × price, with a branch out."""
-        price = self.price[:, self.user_node]
-        income = np.where(self.demand_mw > 0, -self.demand_mw, self.taken_mw) * price
-        loss = income[INTACT] - income[:INTACT]
-        return loss * (loss > np.maximum(NO_LOSS, NO_LOSS_MW * np.abs(price[INTACT])))
-
-
-@dataclass(frozen=True, eq=False)
 class MarketRecord:
     """What is kept of the intact markets, and what must be said about all the cases."""
 
@@ -94,27 +60,18 @@ class Market:
         topology, grid = hours.chunk.schedule.topology, hours.grid
         self.factors = Factors(topology)
         self._hours, self._screen, self._book = hours, screen, OrderBook(terms, hours)
-        outages, link = self.factors.outages, np.full(len(grid.branch_ids), -1)
-        link[grid.links.branch] = self._book.first_link + np.arange(len(grid.links.branch))
-        self._network = Network(
-            np.ascontiguousarray(self.factors.ptdf.T),
-            outages.lodf,
-            self.factors.shifted_mw,
-            np.where(np.isnan(terms.rating_mw), np.inf, terms.rating_mw + RATING_SLACK_MW),
-            topology.island,
-            outages.splits,
-            topology.branch_on & ~outages.undetermined,
-            link,
-        )
+        self._network = _network(self.factors, self._book, terms.rating_mw)
+        self._is_case = topology.branch_on & ~self.factors.outages.undetermined
+        self._program, self._scratch = empty_program(len(grid.branch_ids) + grid.nodes + 2, len(self._book.node))
         self._kept: list[tuple[np.ndarray, ...]] = []
 
     def __iter__(self) -> Iterator[Cleared]:
         self._kept = []
         for row in range(len(self._hours.chunk.ts)):
             cleared = self.clear(row)
-            shed_mw = cleared.taken_mw * (cleared.demand_mw > 0)
-            intact = cleared.price[INTACT].copy(), cleared.p_mw, shed_mw[INTACT].copy()
-            self._kept.append((*intact, shed_mw.sum(axis=1), cleared.status))
+            is_demand = (cleared.demand_mw > 0).astype(np.float64)
+            intact = cleared.price[INTACT].copy(), cleared.p_mw, cleared.taken_mw[INTACT] * is_demand
+            self._kept.append((*intact, np.einsum("cu,u->c", cleared.taken_mw, is_demand), cleared.status))
             yield cleared
 
     def clear(self, row: int) -> Cleared:
@@ -124,7 +81,7 @@ class Market:
             np.zeros(branches + 1, np.int64),
             *(np.empty((branches + 1, width)) for width in (len(bids.price), grid.nodes, branches)),
         )
-        clear_cases(self._network, bids, cases, self._screen, MOST_STEPS)
+        clear_cases(self._network, bids, self._is_case, cases, self._program, self._scratch, self._screen, MOST_STEPS)
         if len(failed := np.flatnonzero(cases.status == FAILED)):
             when = Calendar(self._hours.settings.timezone).label(chunk.ts[row])
             case = "the network intact" if failed[0] == branches else f"{grid.branch_ids[failed[0]]} out"
@@ -133,10 +90,10 @@ class Market:
                 "Nothing was published. Look for extreme reactances or offers, or report it with the study."
             )
         links = grid.links.branch
-        curtailed = ratio(cases.taken_mw[:, bids.is_link], bids.size_mw[bids.is_link])
-        cases.flow_mw[:, links] = chunk.schedule.link_mw[row] * (1 - curtailed)
+        curtailed = ratio(cases.taken_mw[:, bids.first_link :], bids.size_mw[bids.first_link :])
+        link_mw = chunk.schedule.link_mw[row] * (1 - curtailed)
+        cases.flow_mw[:, links] = np.where(np.abs(link_mw) < NO_FLOW_MW, 0, link_mw)
         cases.flow_mw[links, links] = 0
-        cases.flow_mw[np.abs(cases.flow_mw) < NO_FLOW_MW] = 0
         demand_mw, taken_mw = self._book.demand_mw[row, :users], cases.taken_mw[:, :users]
         return Cleared(cases.status, demand_mw, taken_mw, cases.price, cases.flow_mw, grid.user_node)
 
@@ -155,3 +112,29 @@ class Market:
         ):
             flags = flags.merge(Flags.count(issue, *when, found, size_mw, subjects))
         return MarketRecord(Series.of(self._hours, price=price, p_mw=p_mw, shed_mw=shed_mw), flags)
+
+
+def _network(factors: Factors, book: OrderBook, rating_mw: Floats) -> Network:
+    topology, grid, ptdf, outages = factors.topology, factors.topology.grid, factors.ptdf, factors.outages
+    link = np.full(len(ptdf), -1)
+    link[grid.links.branch] = book.first_link + np.arange(len(grid.links.branch))
+    bid_ptdf = aligned(len(ptdf), len(book.node))
+    bid_ptdf[:, : len(book.node)] = ptdf[:, book.node[:, 0]]
+    # Where an outage cuts nodes off from their reference, its far end becomes theirs. Then no limit on one side
+    # has a say in the other's prices.
+    lodf = outages.lodf.copy()
+    for branch in np.flatnonzero(outages.splits):
+        far = max(grid.from_node[branch], grid.to_node[branch], key=lambda node: abs(ptdf[branch, node]))
+        lodf[branch] = -ptdf[:, far] / ptdf[branch, far]
+    return Network(
+        ptdf,
+        np.ascontiguousarray(ptdf.T),
+        bid_ptdf,
+        lodf,
+        grid.from_node,
+        factors.shifted_mw,
+        np.where(np.isnan(rating_mw), np.inf, rating_mw + RATING_SLACK_MW),
+        topology.island,
+        outages.splits,
+        link,
+    )

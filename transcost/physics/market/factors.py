@@ -96,20 +96,28 @@ def _parts(
     island: Ints,
     p_mw: Floats,
 ) -> Floats:
-    parts_mw = np.zeros((len(flow_mw), len(p_mw)))
+    users = len(p_mw)
+    parts_mw, own_mw = np.zeros((len(flow_mw), users)), np.zeros(users)  # own_mw: p_mw within the island `here`
+    here, injected_mw, withdrawn_mw = ALL_ISLANDS - 1, 0.0, 0.0
     for branch in range(len(flow_mw)):
         if flow_mw[branch] == 0:
             continue
-        factors, here = ptdf[row[branch]], branch_island[branch]
+        if branch_island[branch] != here:
+            here, injected_mw, withdrawn_mw = branch_island[branch], 0.0, 0.0
+            for user in range(users):
+                own_mw[user] = p_mw[user] if here == ALL_ISLANDS or here == island[user_node[user]] else 0.0
+                injected_mw += max(own_mw[user], 0.0)
+                withdrawn_mw += min(own_mw[user], 0.0)
+        factors, parts = ptdf[row[branch]], parts_mw[branch]
+        injectors_rest_mw = withdrawers_rest_mw = flow_mw[branch]
+        for user in range(users):
+            parts[user] = factor = scale[branch] * factors[np.uint64(user_node[user])]
+            injectors_rest_mw -= factor * max(own_mw[user], 0.0)
+            withdrawers_rest_mw -= factor * min(own_mw[user], 0.0)
+        per_injected = injectors_rest_mw / injected_mw if injected_mw else 0.0
+        per_withdrawn = withdrawers_rest_mw / withdrawn_mw if withdrawn_mw else 0.0
         direction = 1.0 if flow_mw[branch] > 0 else -1.0
-        for side in (1.0, -1.0):
-            total_mw, rest_mw = 0.0, flow_mw[branch]
-            for user in range(len(p_mw)):
-                if side * p_mw[user] > 0 and (here == ALL_ISLANDS or here == island[user_node[user]]):
-                    total_mw += p_mw[user]
-                    rest_mw -= scale[branch] * factors[user_node[user]] * p_mw[user]
-            for user in range(len(p_mw)):
-                if side * p_mw[user] > 0 and (here == ALL_ISLANDS or here == island[user_node[user]]):
-                    part_mw = p_mw[user] * (scale[branch] * factors[user_node[user]] + rest_mw / total_mw)
-                    parts_mw[branch, user] = direction * part_mw if abs(part_mw) > NO_PART_MW else 0.0
+        for user in range(users):
+            part_mw = own_mw[user] * (parts[user] + (per_injected if own_mw[user] > 0 else per_withdrawn))
+            parts[user] = direction * part_mw if abs(part_mw) > NO_PART_MW else 0.0
     return parts_mw

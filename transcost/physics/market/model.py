@@ -3,20 +3,25 @@
 from typing import NamedTuple
 
 from transcost.common.arrays import Bools, Floats, Ints
-from transcost.common.jit import kernel
+from transcost.common.jit import inlined
 
 INTACT = -1
 RATING_SLACK_MW = 0.001
+NO_FLOW_MW = 1e-5
 
 
 class Network(NamedTuple):
-    ptdf: Floats  # nodes × branches
+    """The same factors lie three ways, so that every pass reads along a row."""
+
+    ptdf: Floats  # branches × nodes
+    node_ptdf: Floats  # nodes × branches
+    bid_ptdf: Floats  # branches × the program's variables: that of each bid's first node
     lodf: Floats  # outages × branches
+    from_node: Ints
     shifted_mw: Floats
     limit_mw: Floats  # infinite where there is none
     island: Ints
     splits: Bools
-    is_case: Bools  # the branches that are taken out
     link: Ints  # of each branch: the bid that curtails it, or −1
 
 
@@ -26,7 +31,7 @@ class Bids(NamedTuple):
     fixed_mw: Floats  # of each node, with all demand served and the links on schedule
     node: Ints  # bids × 2
     weight: Floats  # bids × 2: the MW injected at each of those nodes, per MW taken
-    is_link: Bools
+    first_link: int  # the bids before it inject 1 MW at their first node, and nothing else
     price: Floats
     slope: Floats
     tie_slope: Floats  # added to a flat offer, so that equal offers share in proportion to their size
@@ -43,51 +48,49 @@ class Cases(NamedTuple):
     flow_mw: Floats  # cases × branches
 
 
-@kernel
+@inlined
 def copy(source: Floats, target: Floats) -> None:
-    for index in range(len(source)):
+    """As much as both have."""
+    for index in range(min(len(source), len(target))):
         target[index] = source[index]
 
 
-@kernel
+@inlined
+def add(source: Floats, factor: float, target: Floats) -> None:
+    for index in range(len(target)):
+        target[index] += source[index] * factor
+
+
+@inlined
 def take_out(network: Network, outage: int, flow_mw: Floats) -> None:
     if outage != INTACT:
-        lost_mw = flow_mw[outage]
-        for branch in range(len(flow_mw)):
-            flow_mw[branch] += network.lodf[outage, branch] * lost_mw
+        add(network.lodf[outage], flow_mw[outage], flow_mw)
 
 
-@kernel
-def set_flows(network: Network, outage: int, injection_mw: Floats, flow_mw: Floats) -> None:
-    copy(network.shifted_mw, flow_mw)
-    for node in range(len(injection_mw)):
-        mw, factors = injection_mw[node], network.ptdf[node]
-        if mw != 0:
-            for branch in range(len(flow_mw)):
-                flow_mw[branch] += factors[branch] * mw
-    take_out(network, outage, flow_mw)
-
-
-@kernel
+@inlined
 def most_overloaded(flow_mw: Floats, limit_mw: Floats, tolerance_mw: float) -> int:
     """The first of equals, which is the smallest id; −1 if none is."""
-    worst, beyond_mw = -1, 0.0
+    worst, beyond_mw, overloaded = -1, 0.0, 0
     for branch in range(len(flow_mw)):
+        overloaded += abs(flow_mw[branch]) - limit_mw[branch] > tolerance_mw
+    for branch in range(len(flow_mw) if overloaded else 0):
         if abs(flow_mw[branch]) - limit_mw[branch] > beyond_mw + tolerance_mw:
             worst, beyond_mw = branch, abs(flow_mw[branch]) - limit_mw[branch]
     return worst
 
 
-@kernel
-def relief(network: Network, outage: int, label: int, node: int) -> float:
-    """How far 1 MW injected at `node` takes a branch away from the limit that `label` names."""
-    factor = network.ptdf[node, label // 2]
-    if outage != INTACT:
-        factor += network.lodf[outage, label // 2] * network.ptdf[node, outage]
-    return factor if label % 2 else -factor
+@inlined
+def towards(label: int) -> float:
+    """The sign of the flow at the limit that `label` names: 2 × branch, plus 1 against its direction."""
+    return -1.0 if label % 2 else 1.0
 
 
-@kernel
-def inject(bids: Bids, bid: int, mw: float, injection_mw: Floats) -> None:
-    for end in range(2):
-        injection_mw[bids.node[bid, end]] += bids.weight[bid, end] * mw
+@inlined
+def diverted(network: Network, outage: int, branch: int) -> float:
+    return 0.0 if outage == INTACT else network.lodf[outage, branch]
+
+
+@inlined
+def earned(bids: Bids, at_node: Floats, bid: int) -> float:
+    """Σ weight × `at_node`, over the bid's two ends"""
+    return bids.weight[bid, 0] * at_node[bids.node[bid, 0]] + bids.weight[bid, 1] * at_node[bids.node[bid, 1]]

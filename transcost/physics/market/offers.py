@@ -102,13 +102,13 @@ class OrderBook:
         self._tie_slope = np.maximum(rise / np.where(self.size_mw > 0, self.size_mw, 1) - self._slope, 0)
 
         single = np.concatenate([grid.user_node, shunts])
-        self._node = np.concatenate([np.stack([single, single], axis=1), grid.links.node])
+        self.node = np.concatenate([np.stack([single, single], axis=1), grid.links.node])
         into_link = ratio(ends_mw, link_mw[..., np.newaxis])
         ones = np.ones(p_mw.shape)
         self._weight = np.stack(
             [stacked(ones, 1.0, into_link[..., 0]), stacked(0 * ones, 0.0, into_link[..., 1])], axis=2
         )
-        self._fixed_mw = -grid.at_nodes(self.demand_mw, self._node[:, 0]) - grid.at_nodes(
+        self._fixed_mw = -grid.at_nodes(self.demand_mw, self.node[:, 0]) - grid.at_nodes(
             ends_mw.reshape(len(p_mw), grid.links.node.size), grid.links.node.ravel()
         )
         self._value_of_lost_load = float(terms.value_of_lost_load)
@@ -119,9 +119,9 @@ class OrderBook:
 
         return Bids(
             of_row(self._fixed_mw),
-            self._node,
+            self.node,
             of_row(self._weight),
-            np.arange(len(self._node)) >= self.first_link,
+            self.first_link,
             of_row(self._price),
             of_row(self._slope),
             of_row(self._tie_slope),

@@ -8,209 +8,230 @@ from typing import NamedTuple
 import numpy as np
 
 from transcost.common.arrays import Floats, Ints
-from transcost.common.jit import kernel
-from transcost.physics.market.ascent import EQUALITY, GAVE_UP, OPTIMAL, Program, ascend, reprice
+from transcost.common.jit import bare_kernel, inlined
+from transcost.physics.loadflow.lanes import LANES, load, magnitude, store, where
+from transcost.physics.market.ascent import GAVE_UP, OPTIMAL, ascend, reprice
+from transcost.physics.market.bits import lowest_bit, positive_lanes
+from transcost.physics.market.frame import EXACT, LOWERED, Frame
 from transcost.physics.market.model import (
     INTACT,
-    RATING_SLACK_MW,
     Bids,
-    Cases,
     Network,
+    add,
     copy,
-    inject,
+    diverted,
+    earned,
     most_overloaded,
-    relief,
-    set_flows,
     take_out,
+    towards,
+)
+from transcost.physics.market.program import (
+    EQUALITY,
+    ROWS,
+    Program,
+    Scratch,
+    combine_rows,
+    follow_margins,
+    largest,
+    measure_row,
 )
 
-# Where several sets of prices fit, the lowest is found by clearing with this much less demand at every node.
-LAST_MW = 1e-6
-LAST_IN_ALL_MW = RATING_SLACK_MW / 5
 
+class Start(NamedTuple):
+    """The intact solution with the lowered demand, which the outages begin from. Zeros until it is found."""
 
-class Binding(NamedTuple):
-    """The rows of a solution, to start another from."""
-
-    label: Ints  # 2 × branch, plus 1 for the limit against its direction
+    rows: Ints  # one number
+    label: Ints
     multiplier: Floats
+    margin: Floats
+    x: Floats
+    flow_mw: Floats  # what x alone drives through the intact network
 
 
-@kernel
+@bare_kernel
 def clear_case(
     network: Network,
     bids: Bids,
-    cases: Cases,
+    frame: Frame,
     outage: int,
-    relaxed: bool,
-    start: Binding,
+    start: Start,
+    warm: bool,
     program: Program,
+    scratch: Scratch,
+    price: Floats,
+    flow_mw: Floats,
     steps: int,
-) -> tuple[int, Binding]:
-    """Solves with the tie slopes and a little less demand, and from there with both taken off again."""
-    price, flow_mw, count = cases.price[outage], cases.flow_mw[outage], len(bids.price)
-    island, fixed_mw, limit_mw = _frame(network, bids, outage, relaxed, program)
-    rows = islands = _set_balances(bids, island, fixed_mw, program)
-    demand_mw, tolerance_mw = program.target[:islands].copy(), 2e-10
-    for mw in fixed_mw:
-        tolerance_mw += 2e-14 * abs(mw)
-    exact_mw, fixed_mw = fixed_mw, _lowered(bids, island, fixed_mw, demand_mw, program)
-    fixed_flow_mw = np.empty(len(flow_mw))
-    set_flows(network, outage, fixed_mw, fixed_flow_mw)
-    for row in range(len(start.label)):
-        if start.label[row] == EQUALITY:
-            program.multiplier[row] = start.multiplier[row]
-        elif start.label[row] // 2 != outage:
-            program.label[rows], program.multiplier[rows] = start.label[row], start.multiplier[row]
-            _set_limit(network, bids, outage, fixed_flow_mw, limit_mw, program, rows)
-            rows += 1
-    _set_prices(network, outage, island, program, rows, price)
-    for bid in range(count):
-        program.margin[bid] = _margin(bids, price, bid)
+) -> int:
+    """Solves with the tie slopes and a little less demand, and from there with both taken off again.
 
-    binding, discount, repriced = start, np.zeros(count), False
-    for _ in range(steps):
-        status, rows = ascend(program, rows, tolerance_mw, steps)
-        if status != OPTIMAL:
-            return status, binding
-        injection_mw = fixed_mw.copy()
-        for bid in range(count):
-            inject(bids, bid, program.x[bid], injection_mw)
-        set_flows(network, outage, injection_mw, flow_mw)
-        branch = most_overloaded(flow_mw, limit_mw, 5 * tolerance_mw)
-        if branch >= 0 and rows < len(program.label):
-            program.label[rows], program.multiplier[rows] = 2 * branch + (flow_mw[branch] < 0), 0.0
-            _set_limit(network, bids, outage, fixed_flow_mw, limit_mw, program, rows)
-            rows += 1
-        elif branch >= 0:
-            break
-        elif not repriced:
-            binding, repriced = Binding(program.label[:rows].copy(), program.multiplier[:rows].copy()), True
-            fixed_mw = exact_mw
-            copy(demand_mw, program.target)
-            set_flows(network, outage, fixed_mw, fixed_flow_mw)
-            for row in range(islands, rows):
-                _set_limit(network, bids, outage, fixed_flow_mw, limit_mw, program, row)
-            for bid in range(count):
-                discount[bid] = bids.tie_slope[bid] * program.x[bid]
-            reprice(program, rows, discount)
-        else:
-            _set_prices(network, outage, island, program, rows, price)
-            copy(program.x, cases.taken_mw[outage])
-            return (OPTIMAL if _prices_agree(bids, price, discount, program) else GAVE_UP), binding
-    return GAVE_UP, binding
-
-
-@kernel
-def _frame(network: Network, bids: Bids, outage: int, relaxed: bool, program: Program) -> tuple[Ints, Floats, Floats]:
-    """Sets what each bid may give, and returns the case's islands, fixed injections and limits.
-
-    Relaxed, DC links may be curtailed and limits allow for the phase shifters' loop flows. Serving
-    nothing is then a solution, so there always is one.
+    Returns a status, and leaves the dispatch in `program.x`. The intact case also fills in `start`.
     """
-    island, fixed_mw, limit_mw = network.island.copy(), bids.fixed_mw.copy(), network.limit_mw.copy()
-    for bid in range(len(bids.price)):
-        program.most[bid] = bids.size_mw[bid] if relaxed or not bids.is_link[bid] else 0.0
-        program.response[bid] = 1 / (bids.slope[bid] + bids.tie_slope[bid])
-    if outage != INTACT and network.link[outage] >= 0:
-        program.most[network.link[outage]] = 0.0
-        inject(bids, network.link[outage], bids.size_mw[network.link[outage]], fixed_mw)
-    if outage != INTACT and network.splits[outage]:
-        new = 0
-        for number in island:
-            new = max(new, number + 1)
-        for node in range(len(island)):
-            if abs(network.ptdf[node, outage]) > 0.5:  # all its power crossed the branch
-                island[node] = new
-    if relaxed:
-        loop_mw = network.shifted_mw.copy()
-        take_out(network, outage, loop_mw)
-        for branch in range(len(limit_mw)):
-            limit_mw[branch] = max(limit_mw[branch], abs(loop_mw[branch]) + RATING_SLACK_MW)
-    return island, fixed_mw, limit_mw
+    _begin(network, bids, frame, outage, start, warm, program, scratch)
+    if warm:
+        # Rows that the outage makes nearly dependent would send the multipliers far off, and cost their digits.
+        reprice(program, scratch, 100 * (1 + largest(program.multiplier, program.count[ROWS])), np.bool_(False))
+    phase = np.int64(LOWERED)  # numba would compile each callee once more for a literal
+    for _ in range(steps):
+        status = ascend(program, scratch, frame.tolerance_mw, steps)
+        if status != OPTIMAL:
+            return status
+        _set_driven_flows(network, bids, start, program.x, flow_mw)
+        if outage == INTACT and phase == LOWERED:
+            _keep(program, flow_mw, start)
+        add(frame.fixed.flow_mw[phase], 1.0, flow_mw)
+        take_out(network, outage, flow_mw)
+        branch = most_overloaded(flow_mw, frame.limit_mw, 5 * frame.tolerance_mw)
+        if branch >= 0:
+            if program.count[ROWS] == len(program.label):
+                break
+            row = _add_limit(network, bids, outage, 2 * branch + (flow_mw[branch] < 0), 0.0, program)
+            _set_target(network, frame, outage, phase, program, row)
+            measure_row(program, row)
+        elif phase == LOWERED:
+            phase = EXACT
+            for row in range(program.count[ROWS]):
+                _set_target(network, frame, outage, phase, program, row)
+            for bid in range(len(bids.price)):
+                scratch.discount[bid] = bids.tie_slope[bid] * program.x[bid]
+            reprice(program, scratch, np.inf, np.bool_(True))
+        else:
+            _set_prices(network, frame, outage, program, price)
+            return OPTIMAL if _prices_agree(bids, price, scratch.discount, program) else GAVE_UP
+    return GAVE_UP
 
 
-@kernel
-def _set_balances(bids: Bids, island: Ints, fixed_mw: Floats, program: Program) -> int:
-    """A row for each island, priced at its cheapest offer. Returns how many there are."""
-    islands = 0
-    for number in island:
-        islands = max(islands, number + 1)
-    for row in range(islands):
-        program.target[row], program.label[row] = 0.0, EQUALITY
-        program.multiplier[row] = bids.value_of_lost_load
-        for bid in range(len(bids.price)):
-            program.matrix[row, bid] = 0.0
-    for node in range(len(island)):
-        program.target[island[node]] -= fixed_mw[node]
-    for bid in range(len(bids.price)):
-        for end in range(2):
-            program.matrix[island[bids.node[bid, end]], bid] += bids.weight[bid, end]
-        if program.most[bid] > 0 and not bids.is_link[bid]:
-            row = island[bids.node[bid, 0]]
-            program.multiplier[row] = min(program.multiplier[row], bids.price[bid])
-    return islands
-
-
-@kernel
-def _lowered(bids: Bids, island: Ints, fixed_mw: Floats, demand_mw: Floats, program: Program) -> Floats:
-    """The fixed injections with the last bit of demand taken off, in the islands that have any."""
-    lowered_mw, last_mw = fixed_mw.copy(), min(LAST_MW, LAST_IN_ALL_MW / len(island))
-    firm_mw = demand_mw.copy()  # an export that may be curtailed is no demand
-    for bid in range(len(bids.price)):
-        if bids.is_link[bid]:
-            for row in range(len(firm_mw)):
-                firm_mw[row] -= program.matrix[row, bid] * program.most[bid]
-    for node in range(len(island)):
-        if firm_mw[island[node]] > 2 * LAST_IN_ALL_MW:
-            # Slightly uneven, so that a symmetric grid has one answer too.
-            mw = last_mw * (1 + 0.05 * (node * 0.618034 % 1))
-            lowered_mw[node] += mw
-            program.target[island[node]] -= mw
-    return lowered_mw
-
-
-@kernel
-def _set_limit(
+@inlined
+def _begin(
     network: Network,
     bids: Bids,
+    frame: Frame,
     outage: int,
-    fixed_flow_mw: Floats,
-    limit_mw: Floats,
+    start: Start,
+    warm: bool,
     program: Program,
-    row: int,
+    scratch: Scratch,
 ) -> None:
+    """Cold, each island starts at its cheapest offer. One without demand always does.
+
+    Warm, the case takes the intact rows, which its outage changes by one rank. That shifts every margin, by
+    `scratch.discount`. Repricing for it makes the intact market's marginal bids marginal again, mostly the optimum.
+    """
+    islands, fresh = len(frame.cheapest), scratch.discount
+    copy(frame.most_mw, program.most)
+    for row in range(islands):
+        copy(frame.balance[row], program.matrix[row])
+        program.label[row], program.multiplier[row] = EQUALITY, frame.cheapest[row]
+    program.count[ROWS] = islands
+    if warm:
+        _take_over(network, bids, frame, outage, start, program)
+    for row in range(program.count[ROWS]):
+        _set_target(network, frame, outage, np.int64(LOWERED), program, row)
+    combine_rows(program, program.multiplier, fresh)
+    add(bids.price, -1.0, fresh[: len(bids.price)])
+    copy(start.margin if warm else fresh, program.margin)
+    for row in range(islands):
+        if not frame.has_demand[row]:
+            for block in range(len(fresh) // LANES):
+                inside = load(frame.balance[row], block)
+                store(program.margin, block, where(inside, load(fresh, block), load(program.margin, block)))
+    add(program.margin, -1.0, scratch.discount)
+    follow_margins(program, np.bool_(True))
+
+
+@inlined
+def _take_over(network: Network, bids: Bids, frame: Frame, outage: int, start: Start, program: Program) -> None:
+    """The intact rows and their multipliers. What the outage cuts off starts at the price that it had."""
+    last = len(frame.cheapest) - 1
+    cut_off_price = start.multiplier[network.island[network.from_node[outage]]]
+    side = 1.0 if frame.island[network.from_node[outage]] == last else -1.0
+    for row in range(start.rows[0]):
+        label, multiplier = start.label[row], start.multiplier[row]
+        if label == EQUALITY:
+            if frame.has_demand[row]:
+                program.multiplier[row] = multiplier
+        elif label // 2 != outage:
+            cut_off_price += multiplier * towards(label) * side * network.lodf[outage, label // 2]
+            if frame.has_demand[frame.island[network.from_node[label // 2]]]:
+                _add_limit(network, bids, outage, label, multiplier, program)
+    if network.splits[outage] and frame.has_demand[last]:
+        program.multiplier[last] = cut_off_price
+
+
+@inlined
+def _keep(program: Program, driven_mw: Floats, start: Start) -> None:
+    start.rows[0] = program.count[ROWS]
+    for row in range(program.count[ROWS]):
+        start.label[row], start.multiplier[row] = program.label[row], program.multiplier[row]
+    copy(program.margin, start.margin)
+    copy(program.x, start.x)
+    copy(driven_mw, start.flow_mw)
+
+
+@inlined
+def _add_limit(network: Network, bids: Bids, outage: int, label: int, multiplier: float, program: Program) -> int:
+    """Its row is how far 1 MW of each bid takes the branch away from that limit."""
+    row: int = program.count[ROWS]
+    branch, entries = label // 2, program.matrix[row]
+    sign, share = -towards(label), diverted(network, outage, branch)
+    own, lost = network.bid_ptdf[branch], network.bid_ptdf[outage]
+    for block in range(len(entries) // LANES):
+        store(entries, block, (load(own, block) + load(lost, block) * share) * sign)
+    for bid in range(bids.first_link, len(bids.price)):
+        factor = earned(bids, network.ptdf[branch], bid) + share * earned(bids, network.ptdf[outage], bid)
+        entries[bid] = sign * factor
+    program.label[row], program.multiplier[row] = label, multiplier
+    program.count[ROWS] = row + 1
+    return row
+
+
+@inlined
+def _set_target(network: Network, frame: Frame, outage: int, phase: int, program: Program, row: int) -> None:
     label = program.label[row]
-    program.target[row] = (-1.0 if label % 2 else 1.0) * fixed_flow_mw[label // 2] - limit_mw[label // 2]
-    for bid in range(len(bids.price)):
-        program.matrix[row, bid] = bids.weight[bid, 0] * relief(network, outage, label, bids.node[bid, 0])
-        if bids.is_link[bid]:
-            program.matrix[row, bid] += bids.weight[bid, 1] * relief(network, outage, label, bids.node[bid, 1])
+    if label == EQUALITY:
+        program.target[row] = frame.demand_mw[phase, row]
+    else:
+        branch, fixed_mw = label // 2, frame.fixed.flow_mw[phase]
+        flow_mw = fixed_mw[branch] + diverted(network, outage, branch) * fixed_mw[outage]
+        program.target[row] = towards(label) * flow_mw - frame.limit_mw[branch]
 
 
-@kernel
-def _set_prices(network: Network, outage: int, island: Ints, program: Program, rows: int, price: Floats) -> None:
+@inlined
+def _set_driven_flows(network: Network, bids: Bids, start: Start, x: Floats, flow_mw: Floats) -> None:
+    """What x drives through the intact network. Only the few bids that differ from the start's are summed."""
+    copy(start.flow_mw, flow_mw)
+    for block in range(len(x) // LANES):
+        moved = positive_lanes(magnitude(load(x, block) - load(start.x, block)))
+        while moved:
+            bid, moved = block * LANES + lowest_bit(moved), moved & (moved - 1)
+            for end in range(1 + (bid >= bids.first_link)):
+                add(network.node_ptdf[bids.node[bid, end]], bids.weight[bid, end] * (x[bid] - start.x[bid]), flow_mw)
+
+
+@inlined
+def _set_prices(network: Network, frame: Frame, outage: int, program: Program, price: Floats) -> None:
     """price = the island's multiplier + Σ each limit's multiplier × the relief that the node gives it"""
     for node in range(len(price)):
-        price[node] = program.multiplier[island[node]]
-        for row in range(rows):
-            if program.label[row] != EQUALITY:
-                price[node] += program.multiplier[row] * relief(network, outage, program.label[row], node)
+        price[node] = program.multiplier[np.uint64(frame.island[node])]
+    through_outage = 0.0
+    for row in range(len(frame.cheapest), program.count[ROWS]):
+        branch, worth = program.label[row] // 2, -towards(program.label[row]) * program.multiplier[row]
+        add(network.ptdf[branch], worth, price)
+        through_outage += worth * diverted(network, outage, branch)
+    if through_outage != 0:
+        add(network.ptdf[outage], through_outage, price)
 
 
-@kernel
-def _margin(bids: Bids, price: Floats, bid: int) -> float:
-    earned = bids.weight[bid, 0] * price[bids.node[bid, 0]] + bids.weight[bid, 1] * price[bids.node[bid, 1]]
-    return earned - bids.price[bid]
-
-
-@kernel
+@inlined
 def _prices_agree(bids: Bids, price: Floats, discount: Floats, program: Program) -> bool:
     """The last optimality condition: the margins behind the dispatch are those of the published prices."""
-    scale = 1.0
-    for value in price:
-        scale = max(scale, abs(value))
-    for bid in range(len(discount)):
-        if not abs(_margin(bids, price, bid) + discount[bid] - program.margin[bid]) <= 1e-6 * scale:
+    off = 0
+    for bid in range(bids.first_link):
+        margin = price[np.uint64(bids.node[bid, 0])] - bids.price[bid]
+        off += not abs(margin + discount[bid] - program.margin[bid]) <= 1e-6
+    # The tolerance grows with the largest price, which is seldom worth finding.
+    first = 0 if off else bids.first_link
+    tolerance = 1e-6 * max(1.0, largest(price, len(price))) if first < len(bids.price) else 0.0
+    for bid in range(first, len(bids.price)):
+        if not abs(earned(bids, price, bid) - bids.price[bid] + discount[bid] - program.margin[bid]) <= tolerance:
             return False
     return True

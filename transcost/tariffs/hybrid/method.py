@@ -43,9 +43,10 @@ from transcost.tariffs.base import (
     Sweep,
     network_revenues,
 )
-from transcost.tariffs.hybrid.capacity import PARTS, FindLargestFlows, LargestFlows, Split, SplitCapacity
+from transcost.tariffs.hybrid.capacity import PARTS, Split, SplitCapacity
 from transcost.tariffs.hybrid.markets import MARKET_TABLES, market_problems, market_tables, market_terms
 from transcost.tariffs.hybrid.settings import HybridSettings
+from transcost.tariffs.hybrid.survey import FindLargestFlows, LargestFlows, Survey, SurveyMarkets
 from transcost.tariffs.sharing import in_proportion, named
 
 NO_PAYER = IssueKind("no_payer", "No payer has any power in an hour's market, so its charge goes by energy")
@@ -90,19 +91,21 @@ class Capacity:
 @dataclass(frozen=True, eq=False)
 class Summary:
     capacity: Capacity
+    survey: Survey
     split: Split
 
     def merge(self, later: "Summary") -> "Summary":
-        return Summary(self.capacity, self.split.merge(later.split))
+        return Summary(self.capacity, self.survey, self.split.merge(later.split))
 
 
 @dataclass(frozen=True, eq=False)
 class Analysis:
     capacity: Capacity
+    survey: Survey
     split: SplitCapacity
 
     def __call__(self, hours: Hours) -> Summary:
-        return Summary(self.capacity, self.split(hours))
+        return Summary(self.capacity, self.survey, self.split(hours))
 
 
 def _largest_table(study: Study, largest: LargestFlows) -> pl.DataFrame:
@@ -138,17 +141,18 @@ def _capacity(context: MonthContext, of_month: LargestFlows) -> Capacity:
 
 
 def analysis(context: MonthContext, sweep: Sweep, screen: bool = True) -> Analysis:
-    terms = market_terms(context.study)
-    capacity = _capacity(context, sweep("largest flows", FindLargestFlows(terms, screen)))
-    charge_per_hour = context.costs.per_hour * capacity.valid_share
-    return Analysis(capacity, SplitCapacity(terms, capacity.valid_mw, charge_per_hour, screen))
+    markets = SurveyMarkets(market_terms(context.study), context.costs.per_hour, screen)
+    survey = sweep("markets", markets)
+    capacity = _capacity(context, survey.largest)
+    return Analysis(capacity, survey, SplitCapacity(markets, survey.hours, capacity.valid_mw, capacity.valid_share))
 
 
 def charge(solved: SolvedMonth[Summary]) -> Allocation:
     summary = solved.summary
-    study, capacity, split = solved.study, summary.capacity, summary.split
+    study, capacity, split, market = solved.study, summary.capacity, summary.split, summary.survey.market
     amounts = dict(zip(PARTS, split.amounts, strict=True))
-    issues = [*market_issues(study), *split.market.flags.issues()]
+    amounts["merchant"] = amounts["merchant"] + summary.survey.advances
+    issues = [*market_issues(study), *market.flags.issues()]
     if (relaxed := flags(capacity.largest, pl.col("from_forecast") & pl.col("relaxed"))).any():
         detail = f"the forecast's largest flow on {named(solved, relaxed)} comes from a relaxed market"
         issues.append(DataIssue(MARKET_RELAXED, detail))
@@ -170,7 +174,7 @@ def charge(solved: SolvedMonth[Summary]) -> Allocation:
     return Allocation(
         [Component.of_branches(part, amount) for part, amount in amounts.items()],
         network_revenues(solved.costs, due),
-        tables={"capacity_split": table, **market_tables(split.market, solved)},
+        tables={"capacity_split": table, **market_tables(market, solved)},
         issues=issues,
         due_by_branch=due,
     )
