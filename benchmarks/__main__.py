@@ -7,7 +7,7 @@ import tempfile
 from collections.abc import Callable, Iterable
 from pathlib import Path
 
-from benchmarks import infrafair, load_flow, markets, n_minus_1, overheads, report_page, scale
+from benchmarks import infrafair, load_flow, markets, meter_files, n_minus_1, overheads, report_page, scale
 from benchmarks.measure import TRANSCOST, Row, report, run
 
 
@@ -26,6 +26,7 @@ def main() -> int:
         "markets": markets.rows,
         "simbench": scale.simbench_rows,
         "pegase": scale.pegase_rows,
+        "meters": meter_files.rows,
         "decade": overheads.decade_rows,
         "start": overheads.start_rows,
     }

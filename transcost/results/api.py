@@ -1,11 +1,13 @@
 """Pricing a study in memory, without Prefect or a warehouse."""
 
+import warnings
 from collections.abc import Sequence
 from pathlib import Path
 
 import polars as pl
 
 from transcost.common.periods import Month
+from transcost.inputs.meters.coverage import GENERATOR_UNMETERED
 from transcost.inputs.meters.study_meters import StudyMeters
 from transcost.inputs.study.model import Study
 from transcost.physics.hours.job import on_threads
@@ -43,6 +45,10 @@ def _price(study: Study, months: Sequence[Month], workers: int | None) -> Bill:
         pricer.price(meters.actual(month), {m: rates.tables[m] for m in methods if month in rated[m]}, TrueUp())
         for month in months
     ]
+    for detail in {
+        row for bill in bills for row in bill["data_issues"].filter(kind=GENERATOR_UNMETERED.name)["detail"]
+    }:
+        warnings.warn(detail, stacklevel=3)
     yearly = {RATINGS[method].table: table for method, table in rates.tables.items()}
     yearly["data_issues"] = conformed("data_issues", [issue_frame(rates.issues)], period=None)
     bills.append(Bill(yearly))

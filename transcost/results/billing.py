@@ -23,7 +23,7 @@ from transcost.physics.tracing.trace import Side
 from transcost.results.bill import Bill
 from transcost.results.charges import charge_tables, check_sums
 from transcost.results.frames import conformed, issue_frame
-from transcost.results.readings import readings_table
+from transcost.results.readings import parts_table, readings_table
 from transcost.results.years import rated_months, year_terms
 from transcost.tariffs.base import Horizon, Method, MonthContext, Rating, SolvedMonth, Span, YearTerms
 from transcost.tariffs.costs import TrueUp, has_costs, month_costs, true_up_factor
@@ -197,3 +197,4 @@ def _physical(
     parts, departures = readings_table(readings, grid, ts, p_mw)
     issues.extend(departures)
     yield from (("meter_readings", part) for part in parts)
+    yield from (("meter_parts", part) for part in parts_table(readings, ts))

@@ -26,6 +26,7 @@ class Checked:
     issues: list[DataIssue] = field(default_factory=list)
     to_fill_in: list[str] = field(default_factory=list)
     scope: str = ""
+    study: Study | None = None  # as much of it as could be read
 
 
 def checked_study(path: str | Path, overrides: Sequence[str] = (), scenario: str | None = None) -> Study:
@@ -44,7 +45,7 @@ def check_study(
     scenario: str | None = None,
 ) -> Checked:
     study, problems = read_study(path, overrides, scenario)
-    found = Checked(list(problems))
+    found = Checked(list(problems), study=study)
     if study is None:
         return found
     found.problems += method_problems(study)
@@ -83,7 +84,7 @@ def _check_hours(study: Study, asked: list[Month], found: Checked) -> None:
         found.scope += f", with readings of {months[0]}" + (f" to {months[-1]}" if len(months) > 1 else "")
     covered = set(meters.forecast_months())
     for year in sorted({calendar.fiscal_year(month) for month in months or covered or [telling[-1]]}):
-        forecast = [month for month in calendar.months(year) if study.at(month).settings.meters.has_forecast]
+        forecast = [month for month in calendar.months(year) if study.at(month).has_forecast]
         # Once is enough to say that a whole year is missing.
         check(forecast if covered.intersection(forecast) else forecast[:1], is_forecast=True)
     for stage in (stage for stage in study.changes if stage.since and months and not asked):

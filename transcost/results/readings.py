@@ -1,11 +1,13 @@
 """The `meter_readings` table: the readings with their flags, from which a month can be billed again."""
 
+from collections.abc import Iterator
+
 import numpy as np
 import polars as pl
 
 from transcost.common.arrays import Bools, Floats, Instants
 from transcost.common.data_issues import DataIssue, IssueKind
-from transcost.common.frames import hourly_frame, labels
+from transcost.common.frames import hourly_frame, instants, labels
 from transcost.common.periods import Month
 from transcost.inputs.meters.readings import MonthReadings, Quality, Readings
 from transcost.inputs.study.access import index_of
@@ -40,6 +42,25 @@ def readings_table(
     return parts, issues
 
 
+def parts_table(readings: MonthReadings, ts: Instants) -> Iterator[pl.DataFrame]:
+    """The `meter_parts` table, a frame for each quantity that has any."""
+    for quantity in QUANTITIES:
+        if (series := getattr(readings, quantity)) is None or not series.parts:
+            continue
+        rows = [(part.owner_id, part.meter_id, part.channel or None, part.factor) for part in series.parts]
+        schema = {"user_id": pl.String, "meter_id": pl.String, "channel": pl.String, "factor": pl.Float64}
+        of = np.repeat(np.arange(len(rows)), [len(part.hours) for part in series.parts])
+        hours, values, quality = (
+            np.concatenate([getattr(part, name) for part in series.parts]) for name in ("hours", "values", "quality")
+        )
+        yield pl.DataFrame(rows, schema, orient="row")[of].with_columns(
+            ts=instants(ts[hours]),
+            quantity=pl.lit(quantity),
+            value=values,
+            quality=labels([*_QUALITIES.values()], quality),
+        )
+
+
 def _departures(power: Readings, grid: Grid, ts: Instants, p_mw: Floats) -> tuple[Bools, list[DataIssue]]:
     """hours × series. Where the generators share the balance, all their departures together count.
 
@@ -68,6 +89,7 @@ def stored_readings(table: pl.DataFrame, month: Month, hours: int, has_power: bo
         rows = table.filter(quantity=quantity).sort("meter_id", "ts")
         quality = rows["quality"].replace_strict(codes, default=Quality.MEASURED.value, return_dtype=pl.UInt8)
         ids = tuple(rows["meter_id"].gather_every(hours))
-        return Readings(ids, *(column.to_numpy().reshape(len(ids), hours).T for column in (rows["value"], quality)))
+        values, marks = (column.to_numpy().reshape(len(ids), hours).T for column in (rows["value"], quality))
+        return Readings(ids, values, marks)
 
     return MonthReadings(month, series("power") if has_power else None, series("reactive"), series("flows"))

@@ -6,6 +6,7 @@ from contextlib import suppress
 from pathlib import Path
 from typing import TypeVar
 
+from transcost.inputs.meters.archive import Facts
 from warehouse.record.store import Warehouse
 
 # Some years of daily files. The oldest entries go first.
@@ -34,7 +35,7 @@ class Cache(dict[str, Entry]):
                 draft.unlink()
 
 
-class MeterIndex(Cache[tuple[list[str], list[int]]]):
+class MeterIndex(Cache[Facts]):
     def __init__(self, warehouse: Warehouse) -> None:
         super().__init__(warehouse.root / ".meter-index.json")
 

@@ -8,6 +8,7 @@ Margins are updated and never recomputed: a flat offer's x is its margin times s
 """
 
 import numpy as np
+from numba import boolean
 
 from transcost.common.jit import bare_kernel, inlined
 from transcost.physics.loadflow.lanes import LANES, exceeds, load, magnitude, store, where
@@ -55,7 +56,7 @@ def ascend(program: Program, scratch: Scratch, tolerance: float, steps: int) -> 
         if step == np.inf:
             return INFEASIBLE
         _move(program, scratch, step)
-        follow_margins(program, np.bool_(False))
+        follow_margins(program, boolean(False))
         if step == length:
             drop_row(program, blocking)
     return GAVE_UP
@@ -68,7 +69,7 @@ def reprice(program: Program, scratch: Scratch, furthest: float, afresh: bool) -
     They stay where they are if one would have to move by more than `furthest`. For `afresh`, see `follow_margins`.
     """
     rows, direction, discount = _set_gradient(program, scratch), scratch.direction, scratch.discount
-    for index in range(program.count[FREE]):
+    for index in range(program.counts[FREE]):
         variable = np.uint64(program.free[index])
         more = program.response[variable] * discount[variable]
         for row in range(rows):
@@ -88,7 +89,7 @@ def reprice(program: Program, scratch: Scratch, furthest: float, afresh: bool) -
 
 @inlined
 def _set_gradient(program: Program, scratch: Scratch) -> int:
-    rows: int = program.count[ROWS]
+    rows: int = program.counts[ROWS]
     for row in range(rows):
         scratch.gradient[row] = program.target[row] - program.reached[row]
     return rows
@@ -100,13 +101,13 @@ def _hold_still(program: Program, scratch: Scratch, rounding: float) -> None:
     for block in range(len(scratch.change) // LANES):
         change = load(scratch.change, block)
         store(scratch.change, block, where(exceeds(magnitude(change), rounding), change, 0.0))
-    for index in range(program.count[FREE]):
+    for index in range(program.counts[FREE]):
         scratch.change[program.free[index]] = 0.0
 
 
 @inlined
 def _move(program: Program, scratch: Scratch, step: float) -> None:
-    for row in range(program.count[ROWS]):
+    for row in range(program.counts[ROWS]):
         program.multiplier[row] += step * scratch.direction[row]
         if program.label[row] != EQUALITY:
             program.multiplier[row] = max(program.multiplier[row], 0.0)

@@ -1,14 +1,16 @@
 """One hour's market, intact and with each branch out. Only the outages that change something are solved."""
 
 import numpy as np
+from numba import boolean, int64
 
 from transcost.common.arrays import Bools, Floats
 from transcost.common.jit import inlined, kernel
 from transcost.physics.market.ascent import INFEASIBLE, OPTIMAL
 from transcost.physics.market.frame import frame_of, nothing_fixed
 from transcost.physics.market.model import INTACT, NO_FLOW_MW, RATING_SLACK_MW, Bids, Cases, Network, copy, take_out
-from transcost.physics.market.opf import Start, clear_case
+from transcost.physics.market.opf import clear_case
 from transcost.physics.market.program import EQUALITY, Program, Scratch
+from transcost.physics.market.start import Start
 
 # What became of a case.
 LEFT_OUT, SCREENED, SOLVED, RELAXED, FAILED = range(5)
@@ -39,7 +41,7 @@ def clear_cases(
         np.zeros(width),
         np.zeros(branches),
     )
-    usual = frame_of(network, bids, np.int64(INTACT), np.bool_(False), nothing_fixed(network))
+    usual = frame_of(network, bids, int64(INTACT), boolean(False), nothing_fixed(network))
     flow_mw, intact_mw = np.empty(branches), np.empty(branches)
     for outage in range(INTACT, branches):
         reuse = screen and outage != INTACT and cases.status[INTACT] == SOLVED

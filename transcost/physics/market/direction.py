@@ -1,6 +1,7 @@
 """Which way the multipliers go next. Only the free variables, which are the marginal bids, have a say."""
 
 import numpy as np
+from numba import boolean
 
 from transcost.common.jit import bare_kernel, inlined
 from transcost.physics.loadflow.lanes import LANES, load, store
@@ -15,16 +16,16 @@ def find_direction(program: Program, scratch: Scratch, negligible: float) -> boo
 
     Returns whether it is Newton's.
     """
-    rows, count = program.count[ROWS], program.count[FREE]
+    rows, count = program.counts[ROWS], program.counts[FREE]
     gradient, direction, pivot = scratch.gradient, scratch.direction, scratch.pivot
     stride, response = -(-rows // LANES) * LANES, 0.0
     for index in range(count):
         response = max(response, program.response[program.free[index]])
     fill(pivot, rows, 1.0)
-    if count < rows or _factorise(program, scratch, np.bool_(True), DEPENDENT_BELOW**2 * response) < rows:
+    if count < rows or _factorise(program, scratch, boolean(True), DEPENDENT_BELOW**2 * response) < rows:
         # In doubt, the rank is judged without the responses, which span seven orders of magnitude.
         fill(pivot, rows, 1.0)
-        _factorise(program, scratch, np.bool_(False), DEPENDENT_BELOW**2)
+        _factorise(program, scratch, boolean(False), DEPENDENT_BELOW**2)
         for row in range(rows):
             if pivot[row] == 0:
                 fill(direction, rows, 0.0)
@@ -36,7 +37,7 @@ def find_direction(program: Program, scratch: Scratch, negligible: float) -> boo
                     for other in range(row + 1):
                         direction[other] *= 1.0 if slope > 0 else -1.0
                     return False
-        _factorise(program, scratch, np.bool_(True), 0.0)
+        _factorise(program, scratch, boolean(True), 0.0)
     for row in range(rows):
         rest = gradient[row]
         for other in range(row):
@@ -55,7 +56,7 @@ def _factorise(program: Program, scratch: Scratch, weighted: bool, dependent_bel
     By modified Gram-Schmidt, since forming the product would square its condition. U has ones on its diagonal.
     A row is left out, with pivot 0, if it comes with pivot 0 or depends on those before it.
     """
-    rows, count, rank = program.count[ROWS], program.count[FREE], 0
+    rows, count, rank = program.counts[ROWS], program.counts[FREE], 0
     vectors, triangle, blocks = scratch.vectors, scratch.triangle, -(-rows // LANES)
     stride = np.uint64(blocks * LANES)
     for index in range(count):

@@ -5,6 +5,7 @@ bound and reaches the other. Only the ramps that start near enough to matter are
 """
 
 import numpy as np
+from numba import int64
 
 from transcost.common.jit import inlined
 from transcost.physics.loadflow.lanes import LANES, exceeds, lane, larger, load, magnitude, store, where
@@ -23,7 +24,7 @@ def highest_point(
     The search looks as far as `guess`, and from then on twice as far as the next ramp's start.
     """
     _set_nearness(program, scratch)
-    reach, ramps = guess, np.int64(0)
+    reach, ramps = guess, int64(0)
     while True:
         reach = min(reach, longest)
         ramps, next_start = _list_ramps(program, scratch, ramps, reach)

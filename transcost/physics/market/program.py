@@ -22,9 +22,9 @@ GROUP = 4 * LANES  # sums run four abreast, so that none waits for the one befor
 
 
 class Program(NamedTuple):
-    """Only the first count[ROWS] rows are in use. Variables with `most` 0 fill up the last GROUP."""
+    """Only the first counts[ROWS] rows are in use. Variables with `most` 0 fill up the last GROUP."""
 
-    count: Ints  # of the ROWS, and of the FREE variables
+    counts: Ints  # of the ROWS, and of the FREE variables
     matrix: Floats  # rows × variables
     target: Floats
     reached: Floats  # A x
@@ -105,7 +105,7 @@ def combine_rows(program: Program, weight: Floats, total: Floats) -> None:
     matrix, blocks = program.matrix, len(total) // LANES
     for block in range(0, blocks, 4):
         a = b = c = d = zeros(program.most)
-        for row in range(program.count[ROWS]):
+        for row in range(program.counts[ROWS]):
             at, factor = row * blocks + block, weight[row]
             a, b = a + load(matrix, at) * factor, b + load(matrix, at + 1) * factor
             c, d = c + load(matrix, at + 2) * factor, d + load(matrix, at + 3) * factor
@@ -132,7 +132,7 @@ def measure_row(program: Program, row: int) -> None:
 @inlined
 def follow_margins(program: Program, afresh: bool) -> None:
     """Brings x, the free variables and A x up to date. Unless `afresh`, A x is a running sum."""
-    x, most, rows, count, moved_mw = program.x, program.most, program.count[ROWS], 0, 0.0
+    x, most, rows, count, moved_mw = program.x, program.most, program.counts[ROWS], 0, 0.0
     for block in range(len(x) // LANES):
         full, before = load(most, block), load(x, block)
         taken = smaller(larger(load(program.margin, block) * load(program.response, block), 0.0), full)
@@ -148,19 +148,19 @@ def follow_margins(program: Program, afresh: bool) -> None:
             moved_mw += abs(more_mw)
             for row in range(rows):
                 program.reached[row] += program.matrix[row, np.uint64(block * LANES + index)] * more_mw
-    program.count[FREE] = count
+    program.counts[FREE] = count
     for row in range(rows if afresh or moved_mw > FEW_MW else 0):
         measure_row(program, row)
 
 
 @inlined
 def drop_row(program: Program, row: int) -> None:
-    last, blocks = program.count[ROWS] - 1, len(program.x) // LANES
+    last, blocks = program.counts[ROWS] - 1, len(program.x) // LANES
     for block in range(blocks):
         store(program.matrix, row * blocks + block, load(program.matrix, last * blocks + block))
     program.target[row], program.reached[row] = program.target[last], program.reached[last]
     program.label[row], program.multiplier[row] = program.label[last], program.multiplier[last]
-    program.count[ROWS] = last
+    program.counts[ROWS] = last
 
 
 @inlined
