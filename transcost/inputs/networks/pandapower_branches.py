@@ -8,7 +8,8 @@ from typing import Any
 import numpy as np
 
 from transcost.common.problems import InputError, Problem
-from transcost.inputs.networks.builder import NetworkBuilder, Row, known, label, positive, records
+from transcost.inputs.networks.builder import NetworkBuilder
+from transcost.inputs.networks.values import Row, known, label, positive, records
 
 _UNRATED = 99_999  # what pandapower's converters write for a rating of 0
 _WINDINGS = ("hv", "mv", "lv")
@@ -44,7 +45,7 @@ def per_unit_model(net: Any) -> PerUnitModel:
     chosen = net.get("user_pf_options") or {}
     options = {name: chosen.get(name, default) for name, default in _MODEL_OPTIONS.items()}
     work = copy.copy(net)
-    for table in ("switch", "ssc", "vsc"):
+    for table in ("switch", "svc", "ssc", "tcsc", "vsc"):
         work[table] = net[table].iloc[:0]
     # Consecutive bus numbers, because pandapower makes arrays as long as the largest.
     work["bus"] = net.bus.reset_index(drop=True)
