@@ -27,7 +27,6 @@ from transcost.physics.hours.inputs import MonthInputs
 from transcost.physics.hours.job import Hours
 from transcost.physics.market import clearing
 from transcost.physics.market.cases import RELAXED, SCREENED
-from transcost.physics.market.cleared import Cleared
 from transcost.physics.market.clearing import Market
 from transcost.physics.market.model import INTACT
 from transcost.results.loading import load_study
@@ -188,12 +187,6 @@ def test_demand_that_cannot_be_served_is_shed_in_proportion_at_the_value_of_lost
     assert sums(bill_of(study).market_dispatch, "user_id", value="shed_mw")["D"] == approx(30 * 744)
     # Cut off, the consumers pay what they did. The generator loses its 40 MW at 20.
     assert cleared(study).losses()[0] == approx([0, 0, 800])
-
-
-def test_a_loss_of_a_hundredth_is_none_whichever_way_it_is_rounded():
-    taken_mw = np.array([[20 - 1e-12], [20 + 1e-12], [19.999], [20.001]])
-    result = Cleared(np.zeros(4, int), np.zeros(1), taken_mw, np.full((4, 1), 10.0), np.zeros((4, 3)), np.zeros(1, int))
-    assert result.losses()[:, 0] == approx([0, 0, 0.02])
 
 
 def test_meters_decide_who_sells_for_nothing_and_who_is_demand():

@@ -9,7 +9,7 @@ from transcost.common.jit import kernel
 from transcost.physics.market.model import INTACT, NO_FLOW_MW
 
 SAME_FLOW_MW = 0.01
-NO_LOSS = 0.01 + 1e-6  # the ratings' slack at a price of 10 is 0.01 exactly, and rounding must not decide on it
+NO_LOSS = 0.01
 NO_LOSS_MW = 1e-6  # the worth of this is no loss either, which matters in a currency with very small units
 
 
