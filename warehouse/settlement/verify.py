@@ -25,6 +25,8 @@ ABSOLUTE_TOLERANCE, RELATIVE_TOLERANCE = 0.001, 1e-7
 # Rates have any scale, so theirs is a part of the rate, and of the median in its column.
 RATE_TOLERANCE = 1e-6
 COMPARED = ("charges", "revenue", "branch_charges", "branch_usage", "branch_flows", "user_energy")
+# Compared where a revision has them, since one of an earlier release may not.
+IF_STORED = ("site_prices", "nodal_rates", "loss_factors", "bus_loss_factors")
 
 
 def faults(warehouse: Warehouse, revision: Revision, runner: Runner | None = None) -> list[str]:
@@ -39,7 +41,8 @@ def faults(warehouse: Warehouse, revision: Revision, runner: Runner | None = Non
     if unsummed := list(meter_faults(revision)):
         return unsummed
     bill = _recomputed(Basis.stored(warehouse, revision), readings_of(revision), runner)
-    return [fault for name in COMPARED for fault in _differences(name, revision.read(name), bill[name])]
+    names = [*COMPARED, *(name for name in IF_STORED if name in revision.tables)]
+    return [fault for name in names for fault in _differences(name, revision.read(name), bill[name])]
 
 
 def rate_faults(
