@@ -163,6 +163,17 @@ def test_rising_offers_meet_at_one_marginal_price():
     assert prices == approx({"1": 20, "2": 20})
 
 
+@pytest.mark.parametrize("seed", range(6))
+def test_an_hour_clears_to_the_same_bits_whatever_was_cleared_before_it(seed):
+    study, rng = random_market(seed), np.random.default_rng(seed)
+    power = {user: np.repeat(rng.uniform(0, 20, 6), 124) for user in study.users["user_id"] if user[0] in "DW"}
+    terms, hours = market_terms(study), hours_of(study, readings_of(power))
+    for row, in_turn in enumerate(list(Market(terms, hours))):
+        alone = Market(terms, Hours(hours.chunk.part(np.array([row])), hours.settings)).clear(0)
+        for name in ("status", "taken_mw", "price", "flow_mw"):
+            assert np.array_equal(getattr(in_turn, name), getattr(alone, name))
+
+
 def test_a_limit_or_a_capacity_that_is_met_exactly_sets_no_price():
     users = [unit("A", "1", 50, 20), unit("B", "2", 50, 35), consumer("D", "2", 50)]
     dispatch, prices, _ = outcome(market_study([line("L", "1", "2", 50)], users))

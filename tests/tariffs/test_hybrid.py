@@ -195,6 +195,17 @@ def test_merchant_takes_its_share_of_a_contingency_part_that_has_no_payers(monke
     assert rows == [0, 0]
 
 
+@pytest.mark.parametrize("chunk_hours", [1, 2, 744])
+def test_an_hour_that_is_cleared_again_is_charged_by_its_own_losses(chunk_hours):
+    branches = [line("K", "1", "2"), line("M", "1", "2", 19.999), line("N", "3", "4")]
+    branches += [line("DC", "2", "3", kind="dc_link", flow_mw=30.0, annuity=0)]
+    users = [unit("A", "1", 90, 20), unit("B", "4", 20, 35, slack=True), consumer("D", "4"), consumer("E", "4")]
+    power = {"D": np.repeat([5.0, 10, 30], 248), "E": np.repeat([40.0, 35, 15], 248)}
+    bill = bill_of(market_study(branches, users, hybrid={"payers": "consumers"}), power, chunk_hours=chunk_hours)
+    charged = sums(bill.branch_charges, "user_id", branch_id="K", component="merchant")
+    assert charged == approx({"D": 2_750 / 3, "E": 2_750 * 2 / 3})
+
+
 @pytest.mark.parametrize("payers", ["all", "consumers"])
 def test_merchant_charges_are_the_losses_share_of_the_valid_capacity(payers):
     for seed in range(6):

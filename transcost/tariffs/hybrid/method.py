@@ -5,7 +5,7 @@ charged = cost × valid / rating
 """
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import polars as pl
@@ -145,7 +145,9 @@ def analysis(context: MonthContext, sweep: Sweep, screen: bool = True) -> Analys
     markets = SurveyMarkets(market_terms(context.study), context.costs.per_hour, screen)
     survey = sweep("markets", markets)
     capacity = _capacity(context, survey.largest)
-    return Analysis(capacity, survey, SplitCapacity(markets, survey.hours, capacity.valid_mw, capacity.valid_share))
+    split = SplitCapacity(markets, survey.hours, capacity.valid_mw, capacity.valid_share)
+    # Without its hours, which every chunk's summary would carry back from a cluster.
+    return Analysis(capacity, replace(survey, hours={}), split)
 
 
 def charge(solved: SolvedMonth[Summary]) -> Allocation:
