@@ -4,7 +4,6 @@ import hashlib
 import json
 from collections.abc import Iterable
 from dataclasses import replace
-from functools import lru_cache
 from itertools import compress
 from typing import Any
 
@@ -73,15 +72,8 @@ def study_hashes(study: Study, month: Month) -> dict[str, str]:
     for table in TABLES:
         rows = during(study, table, [month])
         if rows.height or table is not METER_REGISTER:  # so that a study without one keeps its hashes
-            is_whole = rows is study.table(table)
-            hashes[table.name] = _whole_digest(study, table) if is_whole else digest([_given(table, rows)])
+            hashes[table.name] = digest([_given(table, rows)])
     return hashes
-
-
-@lru_cache(maxsize=2 * len(TABLES))
-def _whole_digest(study: Study, table: Table) -> str:
-    """A table without dates is the same in every month, and each run looks at all the billed months."""
-    return digest([_given(table, study.table(table))])
 
 
 def month_hashes(study: Study, readings: MonthReadings) -> dict[str, str]:
