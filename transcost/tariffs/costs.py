@@ -55,6 +55,8 @@ def cost_problems(study: Study) -> list[Problem]:
 
 def service_share(study: Study, rows: pl.DataFrame, month: Month) -> Floats:
     """The part of the month's hours that lies inside each branch's or user's service dates."""
+    if rows["in_service_from"].null_count() == rows["in_service_until"].null_count() == rows.height:
+        return np.ones(rows.height)
     inside = commissioned(rows, study.calendar.hours(month))
     return np.count_nonzero(inside, axis=0) / len(inside)
 
