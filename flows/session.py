@@ -94,7 +94,7 @@ class Session:
         return summarise([self.billed[month] for month in months if month in self.billed], rates, notices)
 
     def departures(self) -> list[Sheet]:
-        """What this session restated or left out, and the billed months that today's files would change."""
+        """What the command's runs restated or left out, and the billed months that today's files would change."""
         if self._departures is None or self._departures[0] != self.billed:
             warehouse = self.workspace.warehouse
             found = standings(self.workspace, skip=(month for month in self.billed if not warehouse.is_closed(month)))

@@ -68,7 +68,7 @@ def standings(workspace: Workspace, skip: Iterable[Month] = ()) -> list[Standing
         """A scenario's rates follow its inputs, which include the months after one."""
         borrow = any("borrowed" in rates.manifest["input_hashes"] for rates in rates_of(year).revisions.values())
         with suppress(InputError):
-            return RateBook(warehouse, study, workspace.meters, year, False, borrow).due() if study.scenario else []
+            return RateBook(warehouse, study, workspace.meters, year, False, borrow).due()
         return []
 
     def compared(month: Month, revision: Revision) -> Standing:
@@ -82,7 +82,7 @@ def standings(workspace: Workspace, skip: Iterable[Month] = ()) -> list[Standing
             if workspace.meters.has_forecast(year):
                 unset = (m for m, run in rated_months(study, year).items() if month in run and m not in basis.rates)
                 edits += (Difference("rates", method, "", "the month's own", "the forecast's") for method in unset)
-            if not edits:
+            if study.scenario and not edits:
                 edits = [
                     Difference("rates", m, "", "as set", "to set again") for m in due_rates(year) if m in basis.rates
                 ]
