@@ -26,12 +26,18 @@ def labels(ids: Sequence[str] | pl.Series, index: np.ndarray) -> pl.Series:
     return pl.Series(ids, dtype=pl.String).to_frame()[pl.Series(index)].to_series()
 
 
+def coded_labels(ids: Sequence[str] | pl.Series, index: np.ndarray) -> pl.Series:
+    """`labels` for a long table: a byte or two a row, where text takes sixteen. Its schema turns them into text."""
+    names = pl.Series(ids, dtype=pl.String)
+    return names.cast(pl.Enum(names.drop_nulls().unique(maintain_order=True))).gather(index)
+
+
 def hourly_frame(ts: Instants, id_column: str, ids: Sequence[str], **matrices: np.ndarray) -> pl.DataFrame:
     """hours × ids → a row for each, id by id, which is the order that compresses best."""
     return pl.DataFrame(
         {
             "ts": instants(np.tile(ts, len(ids))),
-            id_column: labels(ids, np.repeat(np.arange(len(ids), dtype=np.uint32), len(ts))),
+            id_column: coded_labels(ids, np.repeat(np.arange(len(ids), dtype=np.uint32), len(ts))),
             **{name: matrix.T.ravel() for name, matrix in matrices.items()},
         }
     )
@@ -40,5 +46,5 @@ def hourly_frame(ts: Instants, id_column: str, ids: Sequence[str], **matrices: n
 def branch_frame(matrix: sparse.sparray, branch_ids: Sequence[str], user_ids: pl.Series, value: str) -> pl.DataFrame:
     """branches × users → a row for each entry that is not 0."""
     entries = sparse.csr_array(matrix).sorted_indices().tocoo()
-    frame = {"branch_id": labels(branch_ids, entries.row), "user_id": labels(user_ids, entries.col)}
+    frame = {"branch_id": coded_labels(branch_ids, entries.row), "user_id": coded_labels(user_ids, entries.col)}
     return pl.DataFrame({**frame, value: entries.data}).filter(pl.col(value) != 0)

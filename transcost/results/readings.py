@@ -7,7 +7,7 @@ import polars as pl
 
 from transcost.common.arrays import Bools, Floats, Instants
 from transcost.common.data_issues import DataIssue, IssueKind
-from transcost.common.frames import hourly_frame, instants, labels
+from transcost.common.frames import coded_labels, hourly_frame, instants, labels
 from transcost.common.periods import Month
 from transcost.inputs.meters.readings import MonthReadings, Quality, Readings
 from transcost.inputs.study.access import index_of
@@ -38,7 +38,7 @@ def readings_table(
             departs, issues = _departures(series, grid, ts, p_mw)
             quality = np.where(departs & (quality == Quality.MEASURED), len(names) - 1, quality)
         frame = hourly_frame(ts, "meter_id", series.ids, value=series.values)
-        parts.append(frame.with_columns(quantity=pl.lit(quantity), quality=labels(names, quality.T.ravel())))
+        parts.append(frame.with_columns(quantity=pl.lit(quantity), quality=coded_labels(names, quality.T.ravel())))
     return parts, issues
 
 

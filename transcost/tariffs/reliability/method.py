@@ -9,14 +9,15 @@ import polars as pl
 from scipy import sparse
 
 from transcost.common.arrays import Bools, Floats, Ints, ratio, sums_by
-from transcost.common.frames import instants, labels
+from transcost.common.frames import coded_labels, instants, labels
 from transcost.common.problems import Problem
 from transcost.common.section import Positive
 from transcost.inputs.columns import BRANCHES
 from transcost.inputs.study.access import numbers
 from transcost.inputs.study.model import Study, in_service
 from transcost.inputs.study.settings import LoadFlow, Settings
-from transcost.physics.contingency.analysis import RISE_ABOVE_MW, OutageAnalysis, OutagePeaks
+from transcost.physics.contingency.analysis import OutageAnalysis
+from transcost.physics.contingency.peaks import OutagePeaks
 from transcost.physics.contingency.routes import Routes, find_routes
 from transcost.physics.grid.checks import reactance_problems
 from transcost.tariffs.base import (
@@ -97,13 +98,10 @@ def charge(solved: SolvedMonth[OutagePeaks]) -> Allocation:
     margins = split_capacity(capacity_mw, peaks.peak_mw, reserve_mw, settings.negative_margin)
     radial = (peaks.hours_on > 0) & (peaks.hours_splitting == peaks.hours_on)
 
-    route = peaks.rises.key // len(routes)
-    rise_mw = peaks.rises.mw - peaks.peak_mw[route]
-    rises = rise_mw > RISE_ABOVE_MW
-    route, outage = route[rises], peaks.rises.outage[rises]
+    route, outage, outage_peak_mw, row = peaks.rises.by_route(peaks.peak_mw)
     statistic = numbers(study.branches, _WEIGHT_COLUMNS.get(settings.weighting, "outage_rate"), 0)
     weight = outage_weights(ratio(routes.total(statistic * serving), routes.total(serving)), settings)
-    share = impact_shares(route, rise_mw[rises] * weight[outage] * ~radial[route])
+    share = impact_shares(route, (outage_peak_mw - peaks.peak_mw[route]) * weight[outage] * ~radial[route])
     cost = routes.total(solved.costs.total)
     collected = route_components(cost, margins, route, outage, share)
 
@@ -113,7 +111,15 @@ def charge(solved: SolvedMonth[OutagePeaks]) -> Allocation:
     use = {side: naming @ routes.summing() @ usage for side, usage in traced_use(solved).items()}
     due = naming @ sum(collected.values())
     ids = labels(solved.grid.branch_ids, namer)
-    impacts = {"peak_mw": peaks.peak_mw[route], "outage_peak_mw": peaks.rises.mw[rises], "share": share}
+    row_ts = solved.ts[np.unique(solved.row_of_hour, return_index=True)[1]]
+    impacts = {
+        "branch_id": coded_labels(ids, route),
+        "outage_id": coded_labels(ids, outage),
+        "peak_mw": peaks.peak_mw[route],
+        "outage_peak_mw": outage_peak_mw,
+        "ts": instants(row_ts[row]),
+        "share": share,
+    }
     split = {
         "capacity_mw": capacity_mw,
         "peak_mw": peaks.peak_mw,
@@ -121,21 +127,14 @@ def charge(solved: SolvedMonth[OutagePeaks]) -> Allocation:
         "radial": radial,
         "cost": cost,
     }
-    skipped = skipped_table(peaks, ids, solved.ts, solved.row_of_hour)
+    skipped = skipped_table(peaks, ids, row_ts, solved.row_of_hour)
     return Allocation(
         [Component.of_branches(name, both_sides(naming @ amount, use, solved)) for name, amount in collected.items()],
         network_revenues(solved.costs),
         tables={
-            "outage_impacts": pl.DataFrame(
-                {
-                    "branch_id": ids.gather(route),
-                    "outage_id": ids.gather(outage),
-                    "ts": instants(peaks.rises.ts[rises]),
-                    **impacts,
-                }
-            ),
+            "outage_impacts": pl.DataFrame(impacts),
             "route_margins": pl.DataFrame({"branch_id": ids, **split}),
-            "outage_loadings": loadings_table(peaks, ids, study.branches),
+            "outage_loadings": loadings_table(peaks, ids, study.branches, row_ts),
             "skipped_outages": skipped,
         },
         issues=[*skipped_issues(skipped), *unused_issues("reliability", due, use, solved)],

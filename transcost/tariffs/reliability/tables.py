@@ -9,7 +9,8 @@ from transcost.common.arrays import Instants, Ints
 from transcost.common.data_issues import DataIssue, IssueKind
 from transcost.common.frames import instants
 from transcost.common.schema import BRANCH, FLAG, INSTANT, INTEGER, NUMBER, TEXT, TS, monthly
-from transcost.physics.contingency.analysis import OutagePeaks
+from transcost.physics.contingency.peaks import OutagePeaks
+from transcost.physics.contingency.tracker import NONE
 
 OUTAGE_SPLITS = IssueKind("outage_splits_network", "A route's outage would split the network, and has no impact")
 OUTAGE_UNSOLVED = IssueKind(
@@ -67,28 +68,30 @@ TABLES = {
 }
 
 
-def loadings_table(peaks: OutagePeaks, route_ids: pl.Series, branches: pl.DataFrame) -> pl.DataFrame:
-    worst = peaks.worst
-    rows = branches[worst.key].select("branch_id", "rating_mw")
-    rows = rows.with_columns(outage_id=route_ids.gather(worst.outage), ts=instants(worst.ts), flow_mw=worst.mw)
+def loadings_table(peaks: OutagePeaks, route_ids: pl.Series, branches: pl.DataFrame, row_ts: Instants) -> pl.DataFrame:
+    loaded = np.flatnonzero(peaks.worst.row != NONE)
+    flow_mw, row, outage = (column[loaded] for column in peaks.worst)
+    rows = branches[loaded].select("branch_id", "rating_mw")
+    rows = rows.with_columns(outage_id=route_ids.gather(outage), ts=instants(row_ts[row]), flow_mw=flow_mw)
     return rows.with_columns(loading=pl.col("flow_mw") / pl.col("rating_mw"))
 
 
-def skipped_table(peaks: OutagePeaks, route_ids: pl.Series, ts: Instants, row_of_hour: Ints) -> pl.DataFrame:
+def skipped_table(peaks: OutagePeaks, route_ids: pl.Series, row_ts: Instants, row_of_hour: Ints) -> pl.DataFrame:
     """A row for each run of consecutive hours."""
-    _, first_hour, duration_h = np.unique(row_of_hour, return_index=True, return_counts=True)
-    cases = pl.concat(
-        pl.DataFrame({"row": rows, "outage": outages}).with_columns(splits=splits)
-        for rows, outages, splits in peaks.skipped
-    ).sort("outage", "splits", "row")
-    cases = cases.with_columns(
-        outage_id=route_ids.gather(cases["outage"]),
-        ts=instants(ts[first_hour[cases["row"]]]),
-        hours=duration_h[cases["row"]],
-        run=pl.col("row") - pl.int_range(pl.len()),
+    runs = pl.concat(
+        pl.DataFrame({"outage": outage, "first": first_row, "last": last_row}).with_columns(splits=splits)
+        for outage, first_row, last_row, splits in peaks.skipped
+    ).sort("outage", "splits", "first")
+    first, last = runs["first"].to_numpy(), runs["last"].to_numpy()
+    runs = runs.with_columns(
+        outage_id=route_ids.gather(runs["outage"]),
+        ts=instants(row_ts[first]),
+        hours=np.searchsorted(row_of_hour, last, side="right") - np.searchsorted(row_of_hour, first),
+        # A run that goes on in the next chunk is one with it.
+        run=(pl.col("first") != pl.col("last").shift(fill_value=0) + 1).cum_sum(),
         reason=pl.when("splits").then(pl.lit("splits_network")).otherwise(pl.lit("no_solution")),
     )
-    return cases.group_by("outage_id", "reason", "run", maintain_order=True).agg(pl.min("ts"), pl.sum("hours"))
+    return runs.group_by("outage_id", "reason", "run", maintain_order=True).agg(pl.min("ts"), pl.sum("hours"))
 
 
 def skipped_issues(skipped: pl.DataFrame) -> Iterator[DataIssue]:
