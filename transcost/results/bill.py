@@ -16,11 +16,18 @@ class Bill(Mapping[str, pl.DataFrame]):
     A table that the study's methods do not fill is empty.
     """
 
-    def __init__(self, tables: Mapping[str, pl.DataFrame]) -> None:
+    def __init__(self, tables: Mapping[str, pl.DataFrame | pl.LazyFrame]) -> None:
         self._tables = {name: tables[name] if name in tables else conformed(name) for name in _NAMES}
 
     def __getitem__(self, name: str) -> pl.DataFrame:
-        return self._tables[name]
+        table = self._tables[name]
+        if isinstance(table, pl.LazyFrame):
+            table = self._tables[name] = table.collect(engine="in-memory")
+        return table
+
+    def lazy(self) -> dict[str, pl.LazyFrame]:
+        """The tables for writing to files. On a large grid that takes half the memory of the frames."""
+        return {name: table.lazy() for name, table in self._tables.items()}
 
     def __iter__(self) -> Iterator[str]:
         return iter(self._tables)
@@ -31,7 +38,7 @@ class Bill(Mapping[str, pl.DataFrame]):
     def __getattr__(self, name: str) -> pl.DataFrame:
         if name not in _NAMES:
             raise AttributeError(f"a bill has no table {name!r}; it has {', '.join(_NAMES)}")
-        return self._tables[name]
+        return self[name]
 
     def __dir__(self) -> list[str]:
         return [*super().__dir__(), *_NAMES]

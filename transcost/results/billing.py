@@ -8,6 +8,7 @@ from typing import Any
 
 import polars as pl
 
+from transcost.common.allocator import release_freed_memory
 from transcost.common.data_issues import DataIssue, IssueKind
 from transcost.common.periods import Month
 from transcost.common.problems import InputError, Problem, refuse
@@ -124,6 +125,8 @@ class Pricer:
         inputs, costs = solvable_inputs(study, grid, readings), month_costs(study, month, terms.cost_factor)
         solved = self.solve(inputs, methods, Length.of([month]), costs, true_up, terms, rates)
         parts = Parts(defaultdict(list), [*notices, *input_issues(inputs, solved)])
+        del inputs
+        release_freed_memory()
         for method in methods:
             own = for_method(solved, method, rates)
             if own.rates is None and method.rating and method.rating.from_month:
@@ -132,7 +135,8 @@ class Pricer:
             parts.charge(method, own)
             del own  # with its summary, which can be large
         parts.add(physical_tables(solved, readings, parts.issues))
-        del solved  # and its series, before the tables are copied
+        del solved  # and its series
+        release_freed_memory()
         return Bill(parts.tables(str(month)))
 
     def solve(

@@ -11,14 +11,21 @@ from transcost.results.tables import SCHEMAS
 
 def conformed(name: str, parts: Iterable[pl.DataFrame] = (), **constants: object) -> pl.DataFrame:
     """The parts as one table with exactly the columns, types and order of schema `name`."""
+    return conforming(name, parts, **constants).collect(engine="in-memory")
+
+
+def conforming(name: str, parts: Iterable[pl.DataFrame] = (), **constants: object) -> pl.LazyFrame:
+    """`conformed`, yet to be done. Written to a file, it is done a few rows at a time."""
     schema = SCHEMAS[name]
     types = {column: DTYPES[sql_type] for column, (sql_type, _) in schema.columns.items()}
-    own = {column: dtype for column, dtype in types.items() if column not in constants}
+    own = pl.Schema({column: dtype for column, dtype in types.items() if column not in constants})
     table = pl.concat(
-        [pl.DataFrame(schema=own), *(part.select(*own).cast(pl.Schema(own)) for part in parts if part.height)]
+        [pl.LazyFrame(schema=own), *(part.lazy().select(*own).cast(own) for part in parts if part.height)]
     )
     # Last, so that a constant stays one value in memory.
-    table = table.with_columns(pl.lit(value, types[name]).alias(name) for name, value in constants.items())[list(types)]
+    table = table.with_columns(pl.lit(value, types[name]).alias(name) for name, value in constants.items()).select(
+        *types
+    )
     return table.sort(schema.order, maintain_order=True) if schema.order else table
 
 

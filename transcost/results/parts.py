@@ -14,7 +14,7 @@ from transcost.physics.hours.inputs import MonthInputs
 from transcost.physics.hours.job import Summaries
 from transcost.physics.tracing.trace import Side
 from transcost.results.charges import charge_tables, check_sums
-from transcost.results.frames import conformed, issue_frame
+from transcost.results.frames import conformed, conforming, issue_frame
 from transcost.results.readings import parts_table, readings_table
 from transcost.tariffs.base import Horizon, Method, Rating, SolvedMonth, Span
 from transcost.tariffs.costs import has_costs
@@ -40,9 +40,9 @@ class Parts:
         self.issues.extend(allocation.issues)
         self.add(charge_tables(method.name, is_invoiced(method, solved.settings), allocation, solved))
 
-    def tables(self, period: str) -> dict[str, pl.DataFrame]:
+    def tables(self, period: str) -> dict[str, pl.LazyFrame]:
         frames = {**self.frames, "data_issues": [issue_frame(self.issues)]}
-        return {name: conformed(name, parts, period=period) for name, parts in frames.items()}
+        return {name: conforming(name, parts, period=period) for name, parts in frames.items()}
 
 
 def input_issues(inputs: MonthInputs, solved: SolvedMonth[Any]) -> list[DataIssue]:

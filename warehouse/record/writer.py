@@ -23,7 +23,7 @@ from warehouse.record.integrity import record_faults, referred_to, refuse_faults
 from warehouse.record.revision import MANIFEST, Revision, WarehouseError
 from warehouse.record.store import CATALOG_FILE, CHAIN_FILE, FORMAT_FILE, FORMAT_VERSION, WRITE_OFFS, Warehouse, current
 
-Tables = Mapping[str, pl.DataFrame] | Iterable[tuple[str, pl.DataFrame]]
+Tables = Mapping[str, pl.DataFrame | pl.LazyFrame] | Iterable[tuple[str, pl.DataFrame]]
 
 
 class Writer:
@@ -64,9 +64,9 @@ class Writer:
         draft.path.mkdir()
         hashes = {}
         for name, table in tables.items() if isinstance(tables, Mapping) else tables:
-            if table.height:
+            if (rows := table.lazy()).select(pl.len()).collect().item():
                 content = io.BytesIO()
-                table.with_columns(revision=pl.lit(number, pl.Int64)).write_parquet(content, compression_level=1)
+                rows.with_columns(revision=pl.lit(number, pl.Int64)).sink_parquet(content, compression_level=1)
                 _write(draft.file(name), content.getbuffer())
                 hashes[name] = hashlib.sha256(content.getbuffer()).hexdigest()
         manifest = {

@@ -119,8 +119,8 @@ class MonthDraft:
             check_same_books(self.warehouse, study)
             restated = self._restated()
             issues = [bill["data_issues"], issue_frame(_restated_issues(restated, self._reason))]
-            tables = {
-                **bill,
+            tables: dict[str, pl.DataFrame | pl.LazyFrame] = {
+                **bill.lazy(),
                 **inputs,
                 "data_issues": conformed("data_issues", issues, period=period),
                 **_records(study, facts, restated),
