@@ -91,15 +91,12 @@ def test_a_slack_far_from_its_meter_is_flagged_in_both_tables():
     assert bill.meter_readings.filter(quality="slack_departs").select("meter_id", "value").rows() == [("G", 60)]
 
 
-def test_scheduled_outages_reroute_the_flow_and_hours_of_one_topology_share_a_batch():
+def test_scheduled_outages_reroute_the_flow_within_one_batch():
     outages = [{"branch_id": "a", "from": day(first), "until": day(first + 1)} for first in (5, 20)]
     lines = [branch(name, "1", "2", x_pu=0.1, annuity=1200) for name in "ab"]
     study = study_of(lines, [slack("G", "1", None), consumer("D", "2")], tables={"outages": outages})
     readings = readings_of({"D": [10, 20]})
-    assert [len(chunk.ts) for chunk in MonthInputs(study, build_grid(study), readings).chunks(744)] == [
-        696,
-        48,
-    ]
+    assert [len(chunk.ts) for chunk in MonthInputs(study, build_grid(study), readings).chunks(744)] == [744]
     bill = bill_of(study, readings=readings)
     assert sums(bill.branch_flows, "branch_id", value="p_from_mw", ts=day(20, 1)) == pytest.approx({"a": 0, "b": 20})
     assert sums(bill.branch_flows, "branch_id", value="p_from_mw", ts=day(21, 1)) == pytest.approx({"a": 10, "b": 10})

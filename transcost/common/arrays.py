@@ -19,3 +19,11 @@ def ratio(numerator: Floats | float, denominator: Floats | float) -> Floats:
     """numerator / denominator, and 0 where the denominator is 0."""
     top, bottom = np.broadcast_arrays(numerator, denominator)
     return np.divide(top, bottom, out=np.zeros(top.shape), where=bottom != 0)
+
+
+def equal_rows(matrix: Bools) -> list[Ints]:
+    """The groups of equal rows, in order of first appearance."""
+    groups: dict[bytes, list[int]] = {}
+    for row, bits in enumerate(np.packbits(matrix, axis=1)):
+        groups.setdefault(bits.tobytes(), []).append(row)
+    return [np.array(rows) for rows in groups.values()]

@@ -1,12 +1,14 @@
 """Every route out in every hour of a chunk, boiled down to the peaks."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import reduce
 
 import numpy as np
 
 from transcost.common.arrays import Bools
-from transcost.physics.contingency.engines import ac_outages, dc_outages
+from transcost.physics.contingency.engines import AcOutages
+from transcost.physics.contingency.outage_factors import DcOutages
 from transcost.physics.contingency.peaks import RISE_ABOVE_MW, OutagePeaks, Rises, Skipped, Worst
 from transcost.physics.contingency.routes import Routes
 from transcost.physics.contingency.tracker import Tracker, new_tracker
@@ -21,34 +23,40 @@ class OutageAnalysis:
     routes: Routes
     by_dc: bool
 
+    @property
+    def mixes_topologies(self) -> bool:
+        return not self.by_dc
+
     def __call__(self, hours: Hours) -> OutagePeaks:
         chunk, point, routes = hours.chunk, hours.point, self.routes
-        topology = chunk.schedule.topology
-        is_on, splits = routes.total(topology.branch_on) > 0, routes.splitting(topology)
-        energised = topology.live[routes.ends[:, 0]] | (chunk.given_mw is not None)
-        outages = np.flatnonzero(is_on & energised & ~splits)
+        is_on, splits = routes.on_and_splitting(chunk.schedule)
+        wanted = is_on & ~splits & (chunk.schedule.topology.live[routes.ends[:, 0]] | (chunk.given_mw is not None))
+        outages, engine = np.flatnonzero(wanted.any(axis=0)), self._engine(hours)
         peak_mw = routes.sending_mw(point.p_from_mw, point.p_to_mw).max(axis=0)
         rises, worst = [], []
-        splitting = np.broadcast_to(splits, (len(chunk.rows), len(routes)))
-        skipped = [Skipped.where(splitting, chunk.rows, np.arange(len(routes)), splits=True)]
+        skipped = [Skipped.where(splits, chunk.rows, np.arange(len(routes)), splits=True)]
         for block in np.array_split(outages, 1 + len(outages) * len(routes) // BLOCK_ENTRIES):
             tracker = new_tracker(block, peak_mw + RISE_ABOVE_MW, len(hours.grid.branch_ids))
-            skipped.append(Skipped.where(self.solve(hours, tracker), chunk.rows, block, splits=False))
+            skipped.append(Skipped.where(engine(tracker, wanted[:, block]), chunk.rows, block, splits=False))
             rises.append(Rises.tracked(tracker, chunk.rows))
             worst.append(Worst.tracked(tracker, chunk.rows))
-        duration_h = chunk.duration_h.sum()
+        duration_h = chunk.duration_h[:, np.newaxis]
         return OutagePeaks(
             peak_mw,
             Rises.joined(rises),
             reduce(Worst.merge, worst),
-            is_on * duration_h,
-            splits * duration_h,
+            (is_on * duration_h).sum(axis=0),
+            (splits * duration_h).sum(axis=0),
             tuple(skipped),
         )
 
     def solve(self, hours: Hours, tracker: Tracker) -> Bools:
         """Run the tracker's outages. Returns hours × outages: the cases that have no solution."""
-        arguments = hours.chunk.schedule, hours.point, self.routes, tracker
+        is_on, splits = self.routes.on_and_splitting(hours.chunk.schedule)
+        return self._engine(hours)(tracker, (is_on & ~splits)[:, tracker.outages])
+
+    def _engine(self, hours: Hours) -> Callable[[Tracker, Bools], Bools]:
+        chunk, network = hours.chunk, hours.settings.network
         if self.by_dc:
-            return dc_outages(*arguments, given=hours.chunk.given_mw is not None)
-        return ac_outages(*arguments, hours.settings.network.reactive_limits)
+            return DcOutages(chunk.schedule, hours.point, self.routes, given=chunk.given_mw is not None)
+        return AcOutages(chunk.schedule, hours.point, self.routes, network.reactive_limits, chunk.solver > 1)

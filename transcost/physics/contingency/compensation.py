@@ -13,7 +13,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from transcost.common.arrays import Complexes
 from transcost.common.jit import bare_kernel, inlined
 from transcost.physics.grid.pattern import Pattern
 from transcost.physics.loadflow.block_lu import (
@@ -49,7 +48,7 @@ def new_compensation(nodes: int) -> Compensation:
 
 
 @inlined
-def _parent(pattern: Pattern, node: int) -> int:
+def parent(pattern: Pattern, node: int) -> int:
     """−1 at a root."""
     first = pattern.upper_start[node]
     return np.int64(pattern.column[first]) if first < pattern.upper_start[node + 1] else -1  # type: ignore[return-value]
@@ -72,7 +71,7 @@ def linearise_route(
     free_magnitude: LaneArray,
     a: int,
     b: int,
-    y: Complexes,
+    y: LaneArray,
     out: Compensation,
 ) -> None:
     """Fill `minus_d` and `end_power` for the route of admittances `y` (aa, ab, ba, bb)."""
@@ -80,8 +79,8 @@ def linearise_route(
         node, other = (b, a) if end else (a, b)
         free_p, free_q = network.free_angle[node], load(free_magnitude, node)
         v = pair(voltage, node)
-        own = power_of(v, current_of(y[3 * end], v))
-        mutual = power_of(v, current_of(y[1 + end], pair(voltage, other)))
+        own = power_of(v, current_of(pair(y, 3 * end), v))
+        mutual = power_of(v, current_of(pair(y, 1 + end), pair(voltage, other)))
         total = own[0] + mutual[0], own[1] + mutual[1]
         set_block(out.minus_d, 3 * end, own_block(total, own, free_p, free_q))
         set_block(out.minus_d, 1 + end, mutual_block(mutual, free_p, free_q))
@@ -98,7 +97,7 @@ def prepare(pattern: Pattern, blocks: LaneArray, a: int, b: int, out: Compensati
         while node >= 0:
             set_block(f, 2 * node + end, _scaled_identity(1.0 if node == start else 0.0))
             set_block(g, 2 * node + end, _scaled_identity(1.0 if node == start else 0.0))
-            node = _parent(pattern, node)
+            node = parent(pattern, node)
         node = start
         while node >= 0:
             f_here, g_here = product(block(blocks, node), block(f, 2 * node + end)), block(g, 2 * node + end)
@@ -107,12 +106,12 @@ def prepare(pattern: Pattern, blocks: LaneArray, a: int, b: int, out: Compensati
                 later = 2 * pattern.column[upper] + end
                 set_block(f, later, less_product(block(f, later), block(blocks, pattern.mirror[upper]), f_here))
                 set_block(g, later, less_product(block(g, later), g_here, block(blocks, upper)))
-            node = _parent(pattern, node)
+            node = parent(pattern, node)
     for entry in range(4):
         minus_z, node = _scaled_identity(0.0), a
         while node >= 0:
             minus_z = less_product(minus_z, block(g, 2 * node + entry // 2), block(f, 2 * node + entry % 2))
-            node = _parent(pattern, node)
+            node = parent(pattern, node)
         set_block(out.m, entry, _negated(minus_z))
     for entry in range(4):
         row, column = entry & 2, entry & 1
@@ -137,7 +136,7 @@ def _less_f(pattern: Pattern, c: Compensation, a: int, at_a: Pair, at_b: Pair, y
     while node >= 0:
         value = less_applied(pair(y, node), block(c.f, 2 * node), at_a)
         set_pair(y, node, less_applied(value, block(c.f, 2 * node + 1), at_b))
-        node = _parent(pattern, node)
+        node = parent(pattern, node)
 
 
 @bare_kernel
@@ -155,7 +154,7 @@ def compensate(pattern: Pattern, c: Compensation, a: int, y: LaneArray) -> None:
     while node >= 0:
         minus_a = less_applied(minus_a, block(c.g, 2 * node), pair(y, node))
         minus_b = less_applied(minus_b, block(c.g, 2 * node + 1), pair(y, node))
-        node = _parent(pattern, node)
+        node = parent(pattern, node)
     at_a = less_applied(apply(_negated(block(c.m, 0)), minus_a), block(c.m, 1), minus_b)
     at_b = less_applied(apply(_negated(block(c.m, 2)), minus_a), block(c.m, 3), minus_b)
     _less_f(pattern, c, a, at_a, at_b, y)

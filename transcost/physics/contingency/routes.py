@@ -6,9 +6,11 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
-from transcost.common.arrays import Bools, Floats, Ints, sums_by
+from transcost.common.arrays import Bools, Floats, Ints, equal_rows, sums_by
+from transcost.physics.grid.connectivity import bridges
 from transcost.physics.grid.model import Grid
 from transcost.physics.grid.topology import Topology
+from transcost.physics.loadflow.schedule import Schedule
 
 
 class Members(NamedTuple):
@@ -54,9 +56,19 @@ class Routes:
     def splitting(self, topology: Topology) -> Bools:
         """The routes whose outage would split a synchronous island, or the grid as a whole."""
         has_ac, is_on = self.total(topology.ac_on) > 0, self.total(topology.branch_on) > 0
-        nodes = topology.grid.nodes
-        splits = _bridges(nodes, self.ends, has_ac)
-        return splits if (has_ac == is_on).all() else splits | _bridges(nodes, self.ends, is_on)
+        splits = np.zeros(len(self), bool)
+        for present in (has_ac,) if (has_ac == is_on).all() else (has_ac, is_on):
+            splits[present] |= bridges(topology.grid.nodes, *self.ends[present].T)
+        return splits
+
+    def on_and_splitting(self, schedule: Schedule) -> tuple[Bools, Bools]:
+        """hours × routes, twice."""
+        out = np.zeros((len(schedule.p_mw), len(self.of_branch)), bool) if schedule.out is None else schedule.out
+        is_on, splits = np.empty((2, len(out), len(self)), bool)
+        for rows in equal_rows(out):
+            topology = schedule.topology.without(np.flatnonzero(out[rows[0]]))
+            is_on[rows], splits[rows] = self.total(topology.branch_on) > 0, self.splitting(topology)
+        return is_on, splits
 
 
 def find_routes(grid: Grid) -> Routes:
@@ -67,31 +79,3 @@ def find_routes(grid: Grid) -> Routes:
     start = np.concatenate([[0], np.cumsum(np.bincount(of_branch))])
     members = Members(start, branch, (grid.from_node > grid.to_node)[branch].astype(np.int64))
     return Routes(of_branch, ends[first_branch], members)
-
-
-def _bridges(nodes: int, ends: Ints, present: Bools) -> Bools:
-    """The edges that lie on no cycle: those of a depth-first tree below which nothing links back above."""
-    neighbours: list[list[tuple[int, int]]] = [[] for _ in range(nodes)]
-    for edge, (a, b) in zip(np.flatnonzero(present).tolist(), ends[present].tolist(), strict=True):
-        neighbours[a].append((b, edge))
-        neighbours[b].append((a, edge))
-    depth, highest = [0] * nodes, [0] * nodes
-    is_bridge = np.zeros(len(ends), bool)
-    for root in range(nodes):
-        path = [] if depth[root] else [(root, -1)]
-        while path:
-            node, via = path[-1]
-            if not depth[node]:
-                depth[node] = highest[node] = len(path)
-            if neighbours[node]:
-                other, edge = neighbours[node].pop()
-                if not depth[other]:
-                    path.append((other, edge))
-                elif edge != via:
-                    highest[node] = min(highest[node], depth[other])
-                continue
-            path.pop()
-            if path:
-                is_bridge[via] = highest[node] == depth[node]
-                highest[path[-1][0]] = min(highest[path[-1][0]], highest[node])
-    return is_bridge

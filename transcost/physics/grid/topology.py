@@ -5,11 +5,15 @@ from functools import cached_property
 
 import numpy as np
 from scipy import sparse
-from scipy.sparse.csgraph import connected_components
 
 from transcost.common.arrays import Bools, Complexes, Floats, Ints
+from transcost.physics.grid.connectivity import components
 from transcost.physics.grid.model import Grid
-from transcost.physics.grid.pattern import adjacency, entries
+from transcost.physics.grid.pattern import entries
+
+
+def islands(grid: Grid, joins: Bools) -> Ints:
+    return components(grid.nodes, grid.from_node[joins], grid.to_node[joins])
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,9 +43,7 @@ class Topology:
     @cached_property
     def island(self) -> Ints:
         """Each node's synchronous island. DC links join none."""
-        grid = self.grid
-        joined = adjacency(grid.nodes, grid.from_node[self.ac_on], grid.to_node[self.ac_on])
-        return connected_components(joined, directed=False)[1].astype(np.int64)
+        return islands(self.grid, self.ac_on)
 
     @cached_property
     def live(self) -> Bools:

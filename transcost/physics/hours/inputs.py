@@ -1,4 +1,4 @@
-"""A month's readings as hourly injections, cut into chunks that share a topology."""
+"""A month's readings as hourly injections, cut into chunks whose hours have the same islands."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 import polars as pl
 
-from transcost.common.arrays import Bools, Floats, Instants, Ints, ratio
+from transcost.common.arrays import Bools, Floats, Instants, Ints, equal_rows, ratio
 from transcost.common.data_issues import IssueKind
 from transcost.common.problems import Problem, refuse
 from transcost.inputs.columns import BRANCHES, TRANSACTIONS, USERS, Table
@@ -15,12 +15,15 @@ from transcost.inputs.study.access import index_of, numbers, positions
 from transcost.inputs.study.model import Study, commissioned, in_service, within
 from transcost.physics.grid.checks import load_flow_problems
 from transcost.physics.grid.model import Grid
-from transcost.physics.grid.topology import Topology
+from transcost.physics.grid.topology import Topology, islands
 from transcost.physics.hours.dispatch import Dispatcher, dispatch_problems
 from transcost.physics.hours.flags import Flags, HourlyIssue
 from transcost.physics.loadflow.schedule import Schedule
 
 CHUNK_HOURS = 96
+# How hours are solved. Solvers differ within their tolerances, which can move a charge by cents, so a stored month
+# is checked with its own. 1: each topology apart, and full Newton for outages with reactive limits or a DC link.
+SOLVER = 2
 
 SHORT_OF_CAPACITY = HourlyIssue(
     IssueKind("short_of_capacity", "The generators without meters cannot cover the need; the balance does"),
@@ -34,7 +37,10 @@ CUT_OFF = HourlyIssue(
 
 @dataclass(frozen=True, eq=False)
 class Chunk:
-    """Rows of hours with one topology. A run of identical hours is one row, so a snapshot is solved once."""
+    """Rows of hours whose topologies differ only by scheduled outages that split nothing.
+
+    A run of identical hours is one row, so a snapshot is solved once.
+    """
 
     rows: Ints  # among the month's
     ts: Instants  # each row's first hour
@@ -43,6 +49,7 @@ class Chunk:
     given_mw: Floats | None  # rows × branches, in place of a load flow
     transactions_mw: Floats  # rows × transactions
     commissioned: Bools  # the branches that bear cost
+    solver: int = SOLVER
 
     def part(self, rows: Ints) -> "Chunk":
         return Chunk(
@@ -53,6 +60,7 @@ class Chunk:
             None if self.given_mw is None else self.given_mw[rows],
             self.transactions_mw[rows],
             self.commissioned,
+            self.solver,
         )
 
 
@@ -68,13 +76,20 @@ class MonthInputs:
     """Raises InputError for whatever the month's hours lack. With a `sample`, the readings are of its hours."""
 
     def __init__(
-        self, study: Study, grid: Grid, readings: MonthReadings, is_forecast: bool = False, sample: Sample | None = None
+        self,
+        study: Study,
+        grid: Grid,
+        readings: MonthReadings,
+        is_forecast: bool = False,
+        sample: Sample | None = None,
+        solver: int = SOLVER,
     ) -> None:
         study = study.as_planned() if is_forecast else study
-        self.study, self.grid, self.readings = study, grid, readings
+        self.study, self.grid, self.readings, self._solver = study, grid, readings, solver
         self.ts = ts = sample.ts if sample else study.calendar.hours(readings.month)
         user_on = in_service(study.users, ts)
-        branch_on = in_service(study.branches, ts) & ~_scheduled_out(study, ts)
+        serving = in_service(study.branches, ts)
+        branch_on = serving & ~_scheduled_out(study, ts)
         running = within(ts, study.transactions["start"], study.transactions["end"])
 
         standing_mw = numbers(study.users, "p_mw") if readings.power is None else np.full(user_on.shape[1], np.nan)
@@ -99,7 +114,9 @@ class MonthInputs:
         self.duration_h = sample.duration_h if sample else np.bincount(self.row_of_hour).astype(np.float64)
         self._dispatcher = Dispatcher(study, self._unmetered)
         self.flags = Flags()
-        self._batches = [self._batch(rows, state[self._first_hour[rows[0]]]) for rows in _alike(state[changes])]
+        state, out = state[changes], _within_islands(grid, branch_on[changes], serving[changes] & (solver > 1))
+        state[:, : len(grid.branch_ids)] |= out
+        self._batches = [self._batch(rows, state[rows[0]], out[rows]) for rows in equal_rows(state)]
         del self._power_mw, self._reactive_mvar, self._flow_mw  # the batches have what they need of these
         for batch in self._batches if is_forecast else ():
             self._drop_cut_off(batch)
@@ -131,7 +148,7 @@ class MonthInputs:
         if not self.flows_given:
             yield from load_flow_problems(study, self.grid)
 
-    def _batch(self, rows: Ints, state: Bools) -> Chunk:
+    def _batch(self, rows: Ints, state: Bools, out: Bools) -> Chunk:
         study, grid, hours = self.study, self.grid, self._first_hour[rows]
         branch_on, bears_cost, user_on = np.split(state, [len(grid.branch_ids), 2 * len(grid.branch_ids)])
         power_mw, flow_mw = self._power_mw[hours], self._flow_mw[hours]
@@ -146,6 +163,7 @@ class MonthInputs:
             q_mvar * grid.sign * user_on,
             flow_mw[:, grid.links.branch],
             shared=study.settings.network.balance == "shared",
+            out=out if out.any() else None,
         )
         given_mw = flow_mw if self.flows_given else None
         batch = Chunk(
@@ -156,6 +174,7 @@ class MonthInputs:
             given_mw,
             self._transactions_mw[hours],
             bears_cost,
+            self._solver,
         )
         self._dispatch(batch)
         return batch
@@ -237,9 +256,11 @@ def _changes(*matrices: np.ndarray) -> Bools:
     return np.concatenate([[True], differs])
 
 
-def _alike(state: Bools) -> list[Ints]:
-    """The groups of equal rows, in order of first appearance."""
-    groups: dict[bytes, list[int]] = {}
-    for row, bits in enumerate(np.packbits(state, axis=1)):
-        groups.setdefault(bits.tobytes(), []).append(row)
-    return [np.array(rows) for rows in groups.values()]
+def _within_islands(grid: Grid, branch_on: Bools, serving: Bools) -> Bools:
+    """rows × branches: the AC branches on scheduled outage whose ends are still joined."""
+    out = serving & ~branch_on & grid.is_ac
+    for rows in equal_rows(branch_on):
+        if out[rows].any():
+            island = islands(grid, branch_on[rows[0]] & grid.is_ac)
+            out[rows] &= island[grid.from_node] == island[grid.to_node]
+    return out

@@ -4,7 +4,7 @@ import os
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any, Protocol, Self, TypeVar
 
 import numpy as np
@@ -28,6 +28,7 @@ class Hours:
     settings: Settings
     _point: OperatingPoint | None = None
     _tracers: dict[Side, Tracer] = field(default_factory=dict)
+    _part_of: "tuple[Hours, Ints] | None" = None  # those that are solved together with these, and the rows there
 
     @property
     def grid(self) -> Grid:
@@ -37,7 +38,9 @@ class Hours:
     def point(self) -> OperatingPoint:
         if self._point is None:
             schedule, given_mw = self.chunk.schedule, self.chunk.given_mw
-            if given_mw is None:
+            if self._part_of:
+                self._point = self._part_of[0].point.hours(self._part_of[1])
+            elif given_mw is None:
                 self._point = self.solve(schedule)
             else:
                 self._point = OperatingPoint(schedule.p_mw, *with_links(schedule, given_mw.copy(), -given_mw))
@@ -45,9 +48,17 @@ class Hours:
 
     def only(self, rows: Ints) -> "Hours":
         """Some of these hours, already solved."""
-        point = self.point
-        solved = OperatingPoint(point.p_mw[rows], point.p_from_mw[rows], point.p_to_mw[rows])
-        return Hours(self.chunk.part(rows), self.settings, solved)
+        return Hours(self.chunk.part(rows), self.settings, self.point.hours(rows))
+
+    def by_topology(self) -> Iterator["Hours"]:
+        """In parts whose schedule's topology is that of each of their hours."""
+        if self.chunk.schedule.out is None:
+            yield self
+            return
+        point = self._point  # as it is now, since `solve` starts from it
+        for rows, alike in self.chunk.schedule.by_topology():
+            chunk = replace(self.chunk.part(rows), schedule=alike)
+            yield Hours(chunk, self.settings, point and point.hours(rows), _part_of=(self, rows))
 
     def tracer(self, side: Side) -> Tracer:
         if side not in self._tracers:
@@ -89,6 +100,17 @@ class Summary(Protocol):
 Found = TypeVar("Found")  # a Summary
 Analysis = Callable[[Hours], Found]  # must pickle, to reach a cluster
 Summaries = dict[str, Any]  # by analysis
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+
+def mixes_topologies(analysis: Function) -> Function:
+    """Marks an analysis that heeds `Schedule.out`, or needs only flows and islands. Others get one topology a call."""
+    vars(analysis)["mixes_topologies"] = True
+    return analysis
+
+
+def _mixes(analysis: Analysis[Summary]) -> bool:
+    return getattr(analysis, "mixes_topologies", False)
 
 
 @dataclass(frozen=True, eq=False)
@@ -99,7 +121,10 @@ class Job:
 
     def __call__(self, chunk: Chunk) -> Summaries:
         hours = Hours(chunk, self.settings)
-        return {name: analysis(hours) for name, analysis in self.analyses.items()}
+        found = {name: analysis(hours) for name, analysis in self.analyses.items() if _mixes(analysis)}
+        if others := {name: analysis for name, analysis in self.analyses.items() if name not in found}:
+            found |= merged({name: each(part) for name, each in others.items()} for part in hours.by_topology())
+        return found
 
 
 Runner = Callable[[Job, Sequence[Chunk]], Iterable[Summaries]]  # yields in the chunks' order

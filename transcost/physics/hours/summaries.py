@@ -8,7 +8,7 @@ import numpy as np
 from transcost.common.arrays import Floats, Ints
 from transcost.common.data_issues import IssueKind
 from transcost.physics.hours.flags import Flags, HourlyIssue
-from transcost.physics.hours.job import Hours
+from transcost.physics.hours.job import Hours, mixes_topologies
 from transcost.physics.loadflow.solve import OperatingPoint
 from transcost.physics.tracing.trace import Side, Traced
 
@@ -80,6 +80,7 @@ class Totals:
         )
 
 
+@mixes_topologies
 def totals(hours: Hours) -> Totals:
     chunk, point = hours.chunk, hours.point
 
@@ -124,6 +125,7 @@ class Usage:
         return Usage({side: self.sides[side].merge(later.sides[side]) for side in Side})
 
 
+@mixes_topologies
 def usage(hours: Hours) -> Usage:
     return Usage({side: hours.tracer(side).by_user(hours.chunk.duration_h) for side in Side})
 
@@ -153,6 +155,7 @@ class Series:
         return np.concatenate([matrices[name].T for _, matrices in self.parts], axis=1).take(position[row_of_hour], 1).T
 
 
+@mixes_topologies
 def series(hours: Hours) -> Series:
     point = hours.point
     return Series.of(hours, p_mw=point.p_mw, p_from_mw=point.p_from_mw, p_to_mw=point.p_to_mw)

@@ -2,12 +2,13 @@
 
 from collections.abc import Callable, Iterator
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import spsolve
 
-from transcost.common.arrays import Bools, Complexes, Floats, ratio
+from transcost.common.arrays import Bools, Complexes, Floats, Ints, ratio
 from transcost.physics.grid.topology import Topology
 from transcost.physics.loadflow.dc import DcModel
 from transcost.physics.loadflow.newton import AcProblem, newton
@@ -24,7 +25,7 @@ def ac_problem(schedule: Schedule) -> AcProblem:
     topology = schedule.topology
     target = schedule.node_mva() / topology.grid.base_mva
     free_magnitude = np.tile(np.isnan(topology.held_v_pu), (len(target), 1))
-    return AcProblem(topology, target, free_magnitude, schedule.node_shares())
+    return AcProblem(topology, target, free_magnitude, schedule.node_shares(), schedule.out)
 
 
 def tolerance_pu(topology: Topology, tolerance_mva: float = TOLERANCE_MVA) -> float:
@@ -103,32 +104,45 @@ def _spread(topology: Topology, known: Complexes, is_known: Bools) -> Complexes:
     return np.abs(voltage) * np.exp(1j * angle_rad)
 
 
+class Round(NamedTuple):
+    """The state of all hours after a solve. The next round overwrites it."""
+
+    hours: Ints  # those that were solved anew
+    voltage: Complexes
+    solved: Bools
+    free_magnitude: Bools
+
+
 def solve_ac(
     problem: AcProblem, start: Complexes, tolerance: float, reactive_limits: bool, solver: Solver = newton
 ) -> tuple[Complexes, Bools]:
-    """The voltages (hours × nodes) and which hours are solved.
+    """The voltages (hours × nodes) and which hours are solved."""
+    rounds = limit_rounds(problem, start, tolerance, solver)
+    last = list(rounds)[-1] if reactive_limits else next(rounds)
+    return last.voltage, last.solved
 
-    With limits, every node whose units pass theirs is fixed at it and gives up its voltage, until none does.
-    """
+
+def limit_rounds(problem: AcProblem, start: Complexes, tolerance: float, solver: Solver = newton) -> Iterator[Round]:
+    """The first has no limits. Then each node whose units pass theirs is fixed at it and gives up its voltage."""
     topology = problem.topology
     held = topology.held_v_pu
     start = np.where(np.isnan(held), start, held * np.exp(1j * np.angle(start)))
     voltage, solved = solver(problem, start, tolerance)
-    if not reactive_limits:
-        return voltage, solved
+    yield Round(np.arange(len(voltage)), voltage, solved, problem.free_magnitude)
     least, most = reactive_range_pu(topology)
     problem = replace(problem, target=problem.target.copy(), free_magnitude=problem.free_magnitude.copy())
     while True:
-        output = (node_power_pu(topology, voltage) - problem.target).imag
+        output = (node_power_pu(topology, voltage, problem.out) - problem.target).imag
         allowed = np.clip(output, least, most)
         beyond = np.abs(output - allowed) > LIMIT_TOLERANCE_MVAR / topology.grid.base_mva
         beyond &= ~problem.free_magnitude & solved[:, np.newaxis]
         again = np.flatnonzero(beyond.any(axis=1))
         if not len(again):
-            return voltage, solved
+            return
         problem.target[beyond] += 1j * allowed[beyond]
         problem.free_magnitude[beyond] = True
         voltage[again], solved[again] = solver(problem.hours(again), voltage[again], tolerance)
+        yield Round(again, voltage, solved, problem.free_magnitude)
 
 
 def reactive_range_pu(topology: Topology) -> tuple[Floats, Floats]:
@@ -143,12 +157,18 @@ def reactive_range_pu(topology: Topology) -> tuple[Floats, Floats]:
     return np.where(limited, least, -np.inf), np.where(limited, most, np.inf)
 
 
-def node_power_pu(topology: Topology, voltage: Complexes) -> Complexes:
-    """hours × nodes: S = V conj(Y V)"""
-    return voltage * (topology.admittance_matrix @ voltage.T).T.conj()
+def node_power_pu(topology: Topology, voltage: Complexes, out: Bools | None = None) -> Complexes:
+    """hours × nodes: S = V conj(Y V), without the branches that are `out` in each hour."""
+    current, grid = (topology.admittance_matrix @ voltage.T).T, topology.grid
+    if out is not None:
+        hour, branch = np.nonzero(out)
+        (ff, ft, tf, tt), start, end = grid.admittance_pu[branch].T, grid.from_node[branch], grid.to_node[branch]
+        np.subtract.at(current, (hour, start), ff * voltage[hour, start] + ft * voltage[hour, end])
+        np.subtract.at(current, (hour, end), tf * voltage[hour, start] + tt * voltage[hour, end])
+    return voltage * current.conj()
 
 
-def ac_flows_mw(topology: Topology, voltage: Complexes) -> tuple[Floats, Floats]:
+def ac_flows_mw(topology: Topology, voltage: Complexes, out: Bools | None = None) -> tuple[Floats, Floats]:
     """hours × branches, into the from end and into the to end."""
     grid = topology.grid
     ff, ft, tf, tt = (grid.admittance_pu * (topology.ac_on * grid.base_mva)[:, np.newaxis]).T
@@ -156,4 +176,6 @@ def ac_flows_mw(topology: Topology, voltage: Complexes) -> tuple[Floats, Floats]
     across = voltage.take(grid.from_node, axis=1) * voltage.take(grid.to_node, axis=1).conj()
     p_from = squared.take(grid.from_node, axis=1) * ff.real + across.real * ft.real + across.imag * ft.imag
     p_to = squared.take(grid.to_node, axis=1) * tt.real + across.real * tf.real - across.imag * tf.imag
+    if out is not None:
+        p_from[out] = p_to[out] = 0
     return p_from, p_to

@@ -6,11 +6,11 @@ magnitude; its equations are P and Q. A held quantity keeps its place, as an ide
 
 from typing import NamedTuple
 
-from transcost.common.arrays import Complexes, Floats, Ints
+from transcost.common.arrays import Bools, Complexes, Floats, Ints
 from transcost.common.jit import bare_kernel, inlined
 from transcost.physics.grid.pattern import Pattern
 from transcost.physics.loadflow.block_lu import Block, Pair, block, pair, set_block, set_pair
-from transcost.physics.loadflow.lanes import LaneArray, Lanes, double, larger, load, magnitude, store, where
+from transcost.physics.loadflow.lanes import LaneArray, Lanes, double, fused, larger, load, magnitude, store, where
 
 
 class Network(NamedTuple):
@@ -18,30 +18,50 @@ class Network(NamedTuple):
     free_angle: Floats  # 1 or 0 for each node
     island_start: Ints  # the nodes of each island whose generators share the mismatch, as CSR
     island_nodes: Ints
+    varies: Bools  # the nodes at which some lane has a branch out. Their rows are read from `lane_admittance`
+    lane_admittance: LaneArray
 
 
 @inlined
 def power_of(v: Pair, current: Pair) -> Pair:
     """V conj(I)"""
-    return v[0] * current[0] + v[1] * current[1], v[1] * current[0] - v[0] * current[1]
+    return fused(v[0], current[0], v[1] * current[1]), v[1] * current[0] - v[0] * current[1]
 
 
 @inlined
-def current_of(y: complex, v: Pair) -> Pair:
-    return y.real * v[0] - y.imag * v[1], y.real * v[1] + y.imag * v[0]
+def current_of(y: Pair, v: Pair) -> Pair:
+    return y[0] * v[0] - y[1] * v[1], fused(y[0], v[1], y[1] * v[0])
 
 
 @inlined
-def plus_current(current: Pair, y: complex, v: Pair) -> Pair:
-    return current[0] + y.real * v[0] - y.imag * v[1], current[1] + y.real * v[1] + y.imag * v[0]
+def plus_current(current: Pair, y: Pair, v: Pair) -> Pair:
+    return current[0] + y[0] * v[0] - y[1] * v[1], current[1] + y[0] * v[1] + y[1] * v[0]
 
 
 @inlined
-def node_power(pattern: Pattern, admittance: Complexes, voltage: LaneArray, node: int) -> Pair:
+def in_every_lane(y: complex) -> Pair:
+    return double(y.real), double(y.imag)
+
+
+@inlined
+def node_power(pattern: Pattern, network: Network, voltage: LaneArray, node: int) -> Pair:
     current = double(0.0), double(0.0)
-    for entry in range(pattern.y_start[node], pattern.y_start[node + 1]):
-        current = plus_current(current, admittance[entry], pair(voltage, pattern.y_column[entry]))
+    if network.varies[node]:
+        for entry in range(pattern.y_start[node], pattern.y_start[node + 1]):
+            y = pair(network.lane_admittance, entry)
+            current = plus_current(current, y, pair(voltage, pattern.y_column[entry]))
+    else:
+        for entry in range(pattern.y_start[node], pattern.y_start[node + 1]):
+            y = in_every_lane(network.admittance[entry])
+            current = plus_current(current, y, pair(voltage, pattern.y_column[entry]))
     return power_of(pair(voltage, node), current)
+
+
+@inlined
+def power_term(pattern: Pattern, network: Network, voltage: LaneArray, node: int, entry: int) -> Pair:
+    """V_i conj(Y_ij V_j), for an entry of node i's row."""
+    y = pair(network.lane_admittance, entry) if network.varies[node] else in_every_lane(network.admittance[entry])
+    return power_of(pair(voltage, node), current_of(y, pair(voltage, pattern.y_column[entry])))
 
 
 @inlined
@@ -65,13 +85,11 @@ def fill_jacobian(
         store(blocks, row, 0.0)
     for node in range(len(network.free_angle)):
         free_p, free_q = network.free_angle[node], load(free_magnitude, node)
-        v = pair(voltage, node)
         total = own = double(0.0), double(0.0)
         for entry in range(pattern.y_start[node], pattern.y_start[node + 1]):
-            other = pattern.y_column[entry]
-            term = power_of(v, current_of(network.admittance[entry], pair(voltage, other)))
+            term = power_term(pattern, network, voltage, node, entry)
             total = total[0] + term[0], total[1] + term[1]
-            if other == node:
+            if pattern.y_column[entry] == node:
                 own = term
             else:
                 set_block(blocks, pattern.y_block[entry], mutual_block(term, free_p, free_q))
@@ -87,19 +105,23 @@ def share_mismatch(
     voltage: LaneArray,
     shares: LaneArray,
     target: LaneArray,
-    moved: LaneArray,
+    state: LaneArray,
 ) -> None:
-    """Spread each island's missing MW over its nodes' targets by `shares`. `moved` gets the largest amount."""
-    largest = double(0.0)
+    """Spread each island's missing MW over its nodes' targets by `shares`.
+
+    `state` comes with 1 in the lanes to work on, and leaves with their largest amount.
+    """
+    active, largest = load(state, 0), double(0.0)
     for island in range(len(network.island_start) - 1):
         members = network.island_nodes[network.island_start[island] : network.island_start[island + 1]]
         missing = double(0.0)
         for node in members:
-            missing += node_power(pattern, network.admittance, voltage, node)[0] - load(target, 2 * node)
+            missing += node_power(pattern, network, voltage, node)[0] - load(target, 2 * node)
+        missing = where(active, missing, 0.0)
         for node in members:
             store(target, 2 * node, load(target, 2 * node) + missing * load(shares, node))
         largest = larger(magnitude(missing), largest)
-    store(moved, 0, largest)
+    store(state, 0, largest)
 
 
 @inlined

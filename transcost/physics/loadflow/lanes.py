@@ -1,6 +1,6 @@
 """A numba type for one number in each of LANES hours, compiled to the processor's vector instructions.
 
-Hours that share a topology share every index, so a kernel reads like scalar code and solves LANES hours
+The hours of a grid share every index, so a kernel reads like scalar code and solves LANES hours
 at once. Lanes never mix, which keeps an hour's result independent of its neighbours in a chunk.
 A lane array is C-contiguous with LANES as its last dimension; `load(array, row)` reads one row of it.
 """
@@ -31,15 +31,18 @@ def lane_array(*shape: int, dtype: DTypeLike = np.float64) -> LaneArray:
     return raw[offset : offset + size].view(dtype).reshape(*shape, LANES)
 
 
+def lane_rows(hours: int) -> NDArray[np.int64]:
+    """groups × LANES: the hour in each lane. The last hour fills spare lanes."""
+    return np.minimum(np.arange(-(-hours // LANES) * LANES), hours - 1).reshape(-1, LANES)
+
+
 def to_lanes(values: NDArray[Any]) -> LaneArray:
-    """hours × rows → groups × rows × LANES. A complex row becomes two; the last hour fills spare lanes."""
+    """hours × rows → groups × rows × LANES. A complex row becomes two."""
     if np.iscomplexobj(values):
         values = np.ascontiguousarray(values).view(np.float64)
-    hours, rows = values.shape
-    groups = -(-hours // LANES)
-    padded = values[np.minimum(np.arange(groups * LANES), hours - 1)]
-    packed = lane_array(groups, rows)
-    packed[:] = padded.reshape(groups, LANES, rows).transpose(0, 2, 1)
+    hours = lane_rows(len(values))
+    packed = lane_array(len(hours), values.shape[1])
+    packed[:] = values[hours].transpose(0, 2, 1)
     return packed
 
 
@@ -160,6 +163,18 @@ def magnitude(_: Any, value: Any) -> Any:
         return builder.call(cgutils.get_or_insert_function(builder.module, ir.FunctionType(kind, [kind]), name), args)
 
     return value(value), build
+
+
+@intrinsic
+def fused(_: Any, left: Any, right: Any, added: Any) -> Any:
+    """left × right + added. In a sum of two products, it leaves the compiler no choice of which to round."""
+
+    def build(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        kind, name = args[0].type, f"llvm.fmuladd.v{LANES}f{left.dtype.bitwidth}"
+        function = cgutils.get_or_insert_function(builder.module, ir.FunctionType(kind, [kind] * 3), name)
+        return builder.call(function, args)
+
+    return left(left, left, left), build
 
 
 @intrinsic

@@ -1,5 +1,6 @@
-"""Newton's method over a batch of hours that share a topology."""
+"""Newton's method over a batch of hours whose topologies have the same islands."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -11,12 +12,14 @@ from transcost.physics.grid.topology import Topology
 from transcost.physics.loadflow.block_lu import factorise, pair, set_pair, solve
 from transcost.physics.loadflow.equations import Network, fill_jacobian, move_voltage, node_power, share_mismatch
 from transcost.physics.loadflow.lanes import (
+    LANES,
     LaneArray,
     any_above,
     double,
     exceeds,
     from_lanes,
     lane_array,
+    lane_rows,
     larger,
     load,
     magnitude,
@@ -39,12 +42,15 @@ class AcProblem:
     target: Complexes  # the injections
     free_magnitude: Bools
     shares: Floats | None  # of each island's mismatch, adding up to 1; None leaves it to the slacks
+    out: Bools | None = None  # hours × branches, as in Schedule
 
     def hours(self, rows: Ints) -> "AcProblem":
         shares = None if self.shares is None else self.shares[rows]
-        return replace(self, target=self.target[rows], free_magnitude=self.free_magnitude[rows], shares=shares)
+        out = None if self.out is None else self.out[rows]
+        return replace(self, target=self.target[rows], free_magnitude=self.free_magnitude[rows], shares=shares, out=out)
 
     def network(self) -> Network:
+        """With all of the topology's branches in."""
         topology = self.topology
         sharing = np.flatnonzero(topology.live & (self.shares is not None))
         counts = np.unique(topology.island[sharing], return_counts=True)[1]
@@ -53,7 +59,25 @@ class AcProblem:
             topology.free_angle.astype(np.float64),
             np.concatenate([[0], np.cumsum(counts)]),
             sharing[np.argsort(topology.island[sharing], kind="stable")],
+            np.zeros(topology.grid.nodes, bool),
+            lane_array(2 * len(topology.admittance_pu)),
         )
+
+    def networks(self) -> Iterator[Network]:
+        """Of each group of hours in turn. Each overwrites the one before."""
+        network, grid = self.network(), self.topology.grid
+        for rows in lane_rows(len(self.target)):
+            if self.out is not None:
+                lane, branch = np.nonzero(self.out[rows])
+                network.varies[:] = False
+                network.varies[grid.from_node[branch]] = network.varies[grid.to_node[branch]] = True
+                entries = np.flatnonzero(np.repeat(network.varies, np.diff(grid.pattern.y_start)))
+                values = np.tile(network.admittance[entries], (LANES, 1))
+                places = np.searchsorted(entries, grid.branch_entries[branch])
+                np.subtract.at(values, (lane[:, np.newaxis], places), grid.admittance_pu[branch])
+                network.lane_admittance[2 * entries] = values.real.T
+                network.lane_admittance[2 * entries + 1] = values.imag.T
+            yield network
 
     def in_lanes(self) -> tuple[LaneArray, LaneArray, LaneArray]:
         """target, free_magnitude, shares"""
@@ -64,11 +88,11 @@ class AcProblem:
 def newton(problem: AcProblem, start: Complexes, tolerance_pu: float) -> tuple[Complexes, Bools]:
     """The voltages (hours × nodes), and which hours are solved. The others keep their start."""
     grid, hours = problem.topology.grid, len(start)
-    network, voltage = problem.network(), to_lanes(start)
+    voltage = to_lanes(start)
     unsolved = lane_array(len(voltage), 1)
     work = lane_array(4 * len(grid.pattern.column)), lane_array(2 * grid.nodes)
-    for target, free_magnitude, shares, group_voltage, group_unsolved in zip(
-        *problem.in_lanes(), voltage, unsolved, strict=True
+    for network, target, free_magnitude, shares, group_voltage, group_unsolved in zip(
+        problem.networks(), *problem.in_lanes(), voltage, unsolved, strict=True
     ):
         _iterate(
             grid.pattern, network, target, free_magnitude, shares, group_voltage, group_unsolved, *work, tolerance_pu
@@ -98,10 +122,11 @@ def _iterate(
     nodes = len(network.free_angle)
     active = double(1.0)
     for _ in range(MAX_ITERATIONS):
+        store(unsolved, 0, active)
         share_mismatch(pattern, network, voltage, shares, target, unsolved)
         misses = exceeds(load(unsolved, 0), tolerance_pu)
         for node in range(nodes):
-            p, q = node_power(pattern, network.admittance, voltage, node)
+            p, q = node_power(pattern, network, voltage, node)
             p = (load(target, 2 * node) - p) * network.free_angle[node]
             q = (load(target, 2 * node + 1) - q) * load(free_magnitude, node)
             set_pair(step, node, (p, q))

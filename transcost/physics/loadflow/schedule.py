@@ -1,10 +1,11 @@
 """What a batch of hours asks of the grid, and how the mismatch comes back to the users."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
 import numpy as np
 
-from transcost.common.arrays import Complexes, Floats, Ints, ratio
+from transcost.common.arrays import Bools, Complexes, Floats, Ints, equal_rows, ratio
 from transcost.physics.grid.topology import Topology
 
 
@@ -16,16 +17,32 @@ class Schedule:
     link_mw: Floats  # hours × DC links, from the from end
     shared: bool  # whether the generators share the mismatch
     extra_mw: Floats | None = None  # hours × nodes, injected by no user
+    out: Bools | None = None  # hours × branches: those of the topology that an hour lacks. They split no island
 
     def hours(self, rows: Ints) -> "Schedule":
         extra_mw = None if self.extra_mw is None else self.extra_mw[rows]
+        out = None if self.out is None else self.out[rows]
         return replace(
             self,
             p_mw=self.p_mw[rows],
             q_mvar=self.q_mvar[rows],
             link_mw=self.link_mw[rows],
             extra_mw=extra_mw,
+            out=out if out is not None and out.any() else None,
         )
+
+    def without(self, branches: Ints) -> "Schedule":
+        topology = self.topology.without(branches)
+        return replace(self, topology=topology, out=None if self.out is None else self.out & topology.branch_on)
+
+    def by_topology(self) -> Iterator[tuple[Ints, "Schedule"]]:
+        """The hours that lack the same branches, as schedules whose topology says so."""
+        if self.out is None:
+            yield np.arange(len(self.p_mw)), self
+            return
+        for rows in equal_rows(self.out):
+            topology = self.topology.without(np.flatnonzero(self.out[rows[0]]))
+            yield rows, replace(self.hours(rows), topology=topology, out=None)
 
     def link_ends_mw(self) -> Floats:
         """hours × links × 2, into the link."""

@@ -39,6 +39,11 @@ class OperatingPoint:
     def sending_mw(self) -> Floats:
         return np.maximum(np.maximum(self.p_from_mw, self.p_to_mw), 0)
 
+    def hours(self, rows: Ints) -> "OperatingPoint":
+        voltage = None if self.voltage is None else self.voltage[rows]
+        fell_back = np.flatnonzero(np.isin(rows, self.fell_back))
+        return OperatingPoint(self.p_mw[rows], self.p_from_mw[rows], self.p_to_mw[rows], voltage, fell_back)
+
 
 class UnsolvedHour(Exception):
     def __init__(self, row: int, solvable_share: float) -> None:
@@ -53,6 +58,13 @@ def load_flow(schedule: Schedule, settings: NetworkSettings, start: Complexes | 
 
 
 def dc_load_flow(schedule: Schedule) -> OperatingPoint:
+    p_mw, flow_mw = np.empty(schedule.p_mw.shape), np.empty((len(schedule.p_mw), len(schedule.topology.branch_on)))
+    for rows, alike in schedule.by_topology():
+        p_mw[rows], flow_mw[rows] = _dc_powers_and_flows(alike)
+    return OperatingPoint(p_mw, *with_links(schedule, flow_mw, -flow_mw))
+
+
+def _dc_powers_and_flows(schedule: Schedule) -> tuple[Floats, Floats]:
     topology = schedule.topology
     model = DcModel(topology)
     shunt_mw = topology.grid.shunt_pu.real * topology.grid.base_mva * topology.live
@@ -60,21 +72,41 @@ def dc_load_flow(schedule: Schedule) -> OperatingPoint:
     if (shares := schedule.node_shares()) is not None:
         injection_mw -= shares * topology.island_totals(injection_mw)
     flow_mw = model.flows_mw(injection_mw)
-    p_mw = schedule.balanced_mw(flow_mw @ model.incidence + shunt_mw)
-    return OperatingPoint(p_mw, *with_links(schedule, flow_mw, -flow_mw))
+    return schedule.balanced_mw(flow_mw @ model.incidence + shunt_mw), flow_mw
 
 
 def ac_load_flow(schedule: Schedule, reactive_limits: bool, start: Complexes | None = None) -> OperatingPoint:
-    """Raises UnsolvedHour for the first hour that even the fallback cannot solve."""
-    topology, base_mva = schedule.topology, schedule.topology.grid.base_mva
-    problem, tolerance = ac_problem(schedule), tolerance_pu(topology)
-    if start is None:
-        start = dc_start(topology, problem.target.real * base_mva)
-    voltage, solved = solve_ac(problem, start, tolerance, reactive_limits)
-    failed = np.flatnonzero(~solved)
-    if len(failed):
-        no_load = no_load_magnitudes(topology) * np.exp(1j * np.angle(start[failed]))
-        voltage[failed], solved[failed] = solve_ac(problem.hours(failed), no_load, tolerance, reactive_limits)
+    """Raises UnsolvedHour for an hour that even the fallback cannot solve."""
+    topology, out = schedule.topology, schedule.out
+    voltage, fell_back = _voltages(schedule, reactive_limits, start)
+    p_mw = schedule.balanced_mw(node_power_pu(topology, voltage, out).real * topology.grid.base_mva)
+    flows_mw = with_links(schedule, *ac_flows_mw(topology, voltage, out))
+    return OperatingPoint(p_mw, *flows_mw, voltage, np.flatnonzero(fell_back))
+
+
+def _voltages(schedule: Schedule, reactive_limits: bool, given_start: Complexes | None) -> tuple[Complexes, Bools]:
+    """And the hours that Newton did not solve from the first start of their own topology."""
+    topology, problem = schedule.topology, ac_problem(schedule)
+    start = dc_start(topology, problem.target.real * topology.grid.base_mva) if given_start is None else given_start
+    voltage, solved = solve_ac(problem, start, tolerance_pu(topology), reactive_limits)
+    failed, fell_back = np.flatnonzero(~solved), ~solved
+    for rows, alike in schedule.hours(failed).by_topology() if len(failed) else ():
+        hours = failed[rows]
+        try:
+            if alike.topology.branch_on.sum() < topology.branch_on.sum():
+                own_start = None if given_start is None else given_start[hours]
+                voltage[hours], fell_back[hours] = _voltages(alike, reactive_limits, own_start)
+            else:
+                voltage[hours] = _from_other_starts(ac_problem(alike), reactive_limits, start[hours])
+        except UnsolvedHour as failure:
+            raise UnsolvedHour(int(hours[failure.row]), failure.solvable_share) from None
+    return voltage, fell_back
+
+
+def _from_other_starts(problem: AcProblem, reactive_limits: bool, start: Complexes) -> Complexes:
+    topology, tolerance = problem.topology, tolerance_pu(problem.topology)
+    no_load = no_load_magnitudes(topology) * np.exp(1j * np.angle(start))
+    voltage, solved = solve_ac(problem, no_load, tolerance, reactive_limits)
     for further in () if solved.all() else further_starts(topology):
         if len(left := np.flatnonzero(~solved)):
             starts = np.tile(further, (len(left), 1))
@@ -85,8 +117,7 @@ def ac_load_flow(schedule: Schedule, reactive_limits: bool, start: Complexes | N
             voltage[hour] = solve_ac(problem.hours(hour), start[hour], tolerance, reactive_limits, _fallback)[0]
         except NoSolution as failure:
             raise UnsolvedHour(int(row), failure.solvable_share) from None
-    p_mw = schedule.balanced_mw(node_power_pu(topology, voltage).real * base_mva)
-    return OperatingPoint(p_mw, *with_links(schedule, *ac_flows_mw(topology, voltage)), voltage, failed)
+    return voltage
 
 
 def _fallback(problem: AcProblem, start: Complexes, tolerance: float) -> tuple[Complexes, Bools]:
