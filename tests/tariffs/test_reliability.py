@@ -190,3 +190,10 @@ def test_the_components_always_add_up_to_the_cost(seed, negative):
     routes = bill.route_margins
     assert routes["radial"].any() and routes.height < study.branches.height and routes["peak_mw"].min() < 0.01
     assert (routes["peak_mw"] + routes["internal_mw"] >= routes["capacity_mw"]).any()
+
+
+def test_skipped_hours_in_a_row_are_one_run_across_chunks():
+    common = {"annuity": 1200, "rating_mw": 200.0, "x_pu": 0.05}
+    study = study_of([branch("a", "1", "2", **common)], [slack("G", "1", None), consumer("D", "2")], **RELIABILITY)
+    bill = bill_of(study, {"D": [10, 10, 20]}, chunk_hours=100)
+    assert bill.skipped_outages.select("outage_id", "reason", "hours").rows() == [("a", "splits_network", 744)]

@@ -5,6 +5,7 @@ from functools import reduce
 
 import numpy as np
 
+from transcost.common.allocator import release_freed_memory
 from transcost.common.arrays import Bools
 from transcost.physics.contingency.engines import ac_outages, dc_outages
 from transcost.physics.contingency.peaks import RISE_ABOVE_MW, OutagePeaks, Rises, Skipped, Worst
@@ -31,15 +32,22 @@ class OutageAnalysis:
         rises, worst = [], []
         splitting = np.broadcast_to(splits, (len(chunk.rows), len(routes)))
         skipped = [Skipped.where(splitting, chunk.rows, np.arange(len(routes)), splits=True)]
-        for block in np.array_split(outages, 1 + len(outages) * len(routes) // BLOCK_ENTRIES):
+        blocks = np.array_split(outages, 1 + len(outages) * len(routes) // BLOCK_ENTRIES)
+        for block in blocks:
             tracker = new_tracker(block, peak_mw + RISE_ABOVE_MW, len(hours.grid.branch_ids))
             skipped.append(Skipped.where(self.solve(hours, tracker), chunk.rows, block, splits=False))
             rises.append(Rises.tracked(tracker, chunk.rows))
             worst.append(Worst.tracked(tracker, chunk.rows))
+        # The blocks' rises are held twice for a moment. A small grid frees too little to be worth the time.
+        release = release_freed_memory if len(blocks) > 1 else lambda: None
+        release()
+        joined = Rises.joined(rises)
+        del rises
+        release()
         duration_h = chunk.duration_h.sum()
         return OutagePeaks(
             peak_mw,
-            Rises.joined(rises),
+            joined,
             reduce(Worst.merge, worst),
             is_on * duration_h,
             splits * duration_h,
