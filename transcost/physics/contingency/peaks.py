@@ -44,8 +44,10 @@ class Rises(NamedTuple):
     def merge(self, other: "Rises", peak_mw: Floats) -> "Rises":
         """Without those that are no rise above `peak_mw`. A peak only grows, so they can never count again."""
         # Memory that is never written to is never taken.
-        room = (np.empty(len(self.route) + len(other.route), column.dtype) for column in self[1:])
-        both = Rises(np.zeros_like(self.count), *room)
+        room = len(self.route) + len(other.route)
+        both = Rises(
+            np.zeros_like(self.count), np.empty(room, np.int32), np.empty(room, np.float32), np.empty(room, np.int32)
+        )
         _merge_rises(self, other, peak_mw, both)
         kept = both.count.sum()
         return Rises(both.count, both.route[:kept], both.mw[:kept], both.row[:kept])

@@ -70,7 +70,7 @@ TABLES = {
 
 def loadings_table(peaks: OutagePeaks, route_ids: pl.Series, branches: pl.DataFrame, row_ts: Instants) -> pl.DataFrame:
     loaded = np.flatnonzero(peaks.worst.row != NONE)
-    flow_mw, row, outage = (column[loaded] for column in peaks.worst)
+    flow_mw, row, outage = peaks.worst.mw[loaded], peaks.worst.row[loaded], peaks.worst.outage[loaded]
     rows = branches[loaded].select("branch_id", "rating_mw")
     rows = rows.with_columns(outage_id=route_ids.gather(outage), ts=instants(row_ts[row]), flow_mw=flow_mw)
     return rows.with_columns(loading=pl.col("flow_mw") / pl.col("rating_mw"))
