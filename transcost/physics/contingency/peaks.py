@@ -20,7 +20,7 @@ class Rises(NamedTuple):
     A large grid has millions, hence the narrow types. The tracker's flows are of single precision already.
     """
 
-    count: Ints  # of each outage
+    per_outage: Ints  # how many
     route: NDArray[np.int32]
     mw: NDArray[np.float32]
     row: NDArray[np.int32]  # the earliest of equals
@@ -46,26 +46,29 @@ class Rises(NamedTuple):
         # Memory that is never written to is never taken.
         room = len(self.route) + len(other.route)
         both = Rises(
-            np.zeros_like(self.count), np.empty(room, np.int32), np.empty(room, np.float32), np.empty(room, np.int32)
+            np.zeros_like(self.per_outage),
+            np.empty(room, np.int32),
+            np.empty(room, np.float32),
+            np.empty(room, np.int32),
         )
         _merge_rises(self, other, peak_mw, both)
-        kept = both.count.sum()
-        return Rises(both.count, both.route[:kept], both.mw[:kept], both.row[:kept])
+        kept = both.per_outage.sum()
+        return Rises(both.per_outage, both.route[:kept], both.mw[:kept], both.row[:kept])
 
     def by_route(self, peak_mw: Floats) -> tuple[NDArray[Any], ...]:
         """(route, outage, mw, row) of the rises above `peak_mw`, by route and then by outage."""
         rises = np.flatnonzero(self.mw - peak_mw[self.route] > RISE_ABOVE_MW)
         # Narrow numbers are sorted by radix, which is many times as fast.
         rises = rises[np.argsort(self.route[rises].astype(np.min_scalar_type(len(peak_mw))), kind="stable")]
-        outage = np.repeat(np.arange(len(self.count), dtype=np.int32), self.count)
+        outage = np.repeat(np.arange(len(self.per_outage), dtype=np.int32), self.per_outage)
         return self.route[rises], outage[rises], self.mw[rises], self.row[rises]
 
 
 @bare_kernel
 def _merge_rises(one: Rises, other: Rises, peak_mw: Floats, both: Rises) -> None:
     i = j = kept = 0
-    for outage in range(len(both.count)):
-        i_end, j_end = i + one.count[outage], j + other.count[outage]
+    for outage in range(len(both.per_outage)):
+        i_end, j_end = i + one.per_outage[outage], j + other.per_outage[outage]
         while i < i_end or j < j_end:
             route = min(one.route[i] if i < i_end else len(peak_mw), other.route[j] if j < j_end else len(peak_mw))
             mw, row = -np.inf, 0
@@ -78,7 +81,7 @@ def _merge_rises(one: Rises, other: Rises, peak_mw: Floats, both: Rises) -> None
                 j += 1
             if mw - peak_mw[route] > RISE_ABOVE_MW:
                 both.route[kept], both.mw[kept], both.row[kept] = route, mw, row
-                both.count[outage] += 1
+                both.per_outage[outage] += 1
                 kept += 1
 
 
