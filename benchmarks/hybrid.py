@@ -5,39 +5,20 @@ python -m benchmarks.hybrid NETWORK_FILE [--hours 24]
 
 import argparse
 import resource
-import time
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 from statistics import median
-from typing import TypeVar
 
 import numpy as np
-import polars as pl
 
-from benchmarks.measure import Row, report
-from benchmarks.simbench_case import JANUARY
-from transcost.inputs.meters.readings import MonthReadings, Readings
-from transcost.inputs.networks.read import read_network
-from transcost.inputs.study.access import numbers
-from transcost.inputs.study.load import make_study
+from benchmarks.file_case import made_up_month
+from benchmarks.measure import RUNS, Row, cpu_seconds, report
 from transcost.inputs.study.model import Study
-from transcost.physics.grid.model import build_grid
-from transcost.physics.hours.inputs import Chunk, MonthInputs
+from transcost.physics.hours.inputs import Chunk
 from transcost.physics.hours.job import Hours
-from transcost.results.demo import profiles
 from transcost.tariffs.hybrid.capacity import SplitCapacity
 from transcost.tariffs.hybrid.markets import market_terms
 from transcost.tariffs.hybrid.survey import SurveyMarkets
-from transcost.tariffs.registry import FullSettings
-
-RUNS = 3
-Result = TypeVar("Result")
-
-
-def cpu_seconds(work: Callable[[], Result]) -> tuple[float, Result]:
-    start = time.process_time()
-    result = work()
-    return time.process_time() - start, result
 
 
 def hour_seconds(study: Study, chunk: Chunk) -> float:
@@ -51,17 +32,6 @@ def hour_seconds(study: Study, chunk: Chunk) -> float:
         SplitCapacity(markets, survey.hours, valid_mw, np.nan_to_num(valid_mw / terms.rating_mw))(hours)
 
     return median(cpu_seconds(passes)[0] for _ in range(RUNS)) / len(chunk.ts)
-
-
-def made_up_month(path: Path) -> MonthInputs:
-    """Made-up costs, and made-up hourly power that peaks at the file's own."""
-    tables = read_network(path, 100.0)
-    study = make_study(FullSettings(), tables.buses, tables.branches.with_columns(annuity=1e5), tables.users)
-    metered = study.users.filter(~pl.col("slack"))
-    shape = profiles.load(np.random.default_rng(0), 8784, 1)[:744]
-    power_mw = shape / shape.max() * numbers(metered, "p_mw", 0)
-    readings = Readings(tuple(metered["user_id"]), power_mw, np.zeros(power_mw.shape, np.uint8))
-    return MonthInputs(study, build_grid(study), MonthReadings(JANUARY, readings))
 
 
 def rows(path: Path, hours: int = 24) -> Iterator[Row]:

@@ -9,8 +9,8 @@ from statistics import median
 import numpy as np
 
 from benchmarks.highs_market import HighsMarket
-from benchmarks.hybrid import RUNS, cpu_seconds, hour_seconds
-from benchmarks.measure import Row, report
+from benchmarks.hybrid import hour_seconds
+from benchmarks.measure import RUNS, Row, cpu_seconds, report
 from benchmarks.simbench_case import load_case
 from transcost.physics.hours.job import Hours
 from transcost.physics.market.clearing import Market

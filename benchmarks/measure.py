@@ -10,12 +10,16 @@ from collections.abc import Callable, Iterable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
+from statistics import median
+from typing import TypeVar
 
 import psutil
 
 from transcost.physics.hours.job import available_cores
 
 TRANSCOST = str(Path(sys.executable).with_name("transcost"))
+RUNS = 3
+Result = TypeVar("Result")
 
 
 @dataclass(frozen=True)
@@ -33,6 +37,41 @@ class Cost:
 
     def __str__(self) -> str:
         return f"{self.seconds:.1f} s, {self.gigabytes:.2f} GB"
+
+    @classmethod
+    def of(cls, runs: Sequence["Cost"]) -> "Cost":
+        """The median time and the highest peak."""
+        return cls(median(cost.seconds for cost in runs), max(cost.gigabytes for cost in runs))
+
+
+@dataclass(frozen=True)
+class Ratio:
+    """Taken within each run, since the machine's speed drifts from one to the next."""
+
+    median: float
+    least: float
+    most: float
+
+    @classmethod
+    def of(cls, above: Iterable[float | Cost], below: Iterable[float | Cost]) -> "Ratio":
+        """From each run's seconds."""
+        ratios = [getattr(a, "seconds", a) / getattr(b, "seconds", b) for a, b in zip(above, below, strict=True)]
+        return cls(median(ratios), min(ratios), max(ratios))
+
+    def __str__(self) -> str:
+        style = ",.0f" if self.median >= 20 else ".1f" if self.median >= 2 else ".2f"
+        return f"{self.median:{style}} times ({self.least:{style}} to {self.most:{style}})"
+
+
+def in_turns(*sides: Callable[[], Result]) -> list[tuple[Result, ...]]:
+    """What each side gave in each of RUNS runs. A run takes every side once, so that drift weighs on all alike."""
+    return list(zip(*([side() for side in sides] for _ in range(RUNS)), strict=True))
+
+
+def cpu_seconds(work: Callable[[], Result]) -> tuple[float, Result]:
+    start = time.process_time()
+    result = work()
+    return time.process_time() - start, result
 
 
 def fastest(work: Callable[[], object], repeats: int = 3) -> float:

@@ -7,15 +7,13 @@ from pathlib import Path
 from benchmarks import load_flow, n_minus_1
 from benchmarks.measure import TRANSCOST, Row, fastest, run
 from benchmarks.pegase_case import write_pegase
-from benchmarks.simbench_case import HOURS, JANUARY, YEAR, load_case
+from benchmarks.simbench_case import HOURS, JANUARY, WITH_OUTAGES, YEAR, load_case
 from transcost import load_study
 from transcost.inputs.meters.reader import MeterReader
 from transcost.physics.grid.model import build_grid
 from transcost.physics.hours import summaries
 from transcost.physics.hours.inputs import MonthInputs
 from transcost.physics.hours.job import Job, available_cores, merged, on_threads
-
-WITH_OUTAGES = "--set", "tariff.compare=['reliability']"
 
 
 def simbench_rows() -> Iterator[Row]:

@@ -21,6 +21,7 @@ from transcost.tariffs.registry import FullSettings
 
 CODE, YEAR, HOURS = "1-EHV-mixed--0-no_sw", 2016, 8784
 JANUARY = Month(YEAR, 1)
+WITH_OUTAGES = "--set", "tariff.compare=['reliability']"
 # Made up, per MWh. Any other type of plant offers at 30.
 OFFERS = {"waste": 5.0, "lignite": 25.0, "hard coal": 40.0, "gas": 60.0, "oil": 120.0}
 _SETTINGS = """\
@@ -52,7 +53,7 @@ class Case:
             if quantity == column
         }
 
-    def study(self, offers: bool = False) -> Study:
+    def study(self, offers: bool = False, outages: pl.DataFrame | None = None) -> Study:
         tables, zone = (
             convert_net(self.net),
             pl.col("lat").qcut(4, labels=["A", "B", "C", "D"]).cast(pl.String),
@@ -62,7 +63,7 @@ class Case:
         users = tables.users.with_columns(capacity_mw=None, offer=None)
         if offers:
             users = users.drop("capacity_mw", "offer").join(self._offers(), on="user_id", how="left")
-        return make_study(FullSettings(), tables.buses.with_columns(zone=zone), branches, users)
+        return make_study(FullSettings(), tables.buses.with_columns(zone=zone), branches, users, outages=outages)
 
     def _offers(self) -> pl.DataFrame:
         """Each power plant's: its type's, times a random 1 to 1.2. Wind, sun and the like sell their metered power."""
@@ -75,12 +76,15 @@ class Case:
         return pl.DataFrame(rows, schema=["user_id", "capacity_mw", "offer"], orient="row")
 
     def january(self, study: Study) -> MonthInputs:
+        return MonthInputs(study, build_grid(study), self.january_readings())
+
+    def january_readings(self) -> MonthReadings:
         def readings(column: str) -> Readings:
             ids, values = zip(*sorted(self.series(column).items()), strict=True)
             matrix = np.stack(values, axis=1)[:744]
             return Readings(ids, matrix, np.zeros(matrix.shape, np.uint8))
 
-        return MonthInputs(study, build_grid(study), MonthReadings(JANUARY, readings("p_mw"), readings("q_mvar")))
+        return MonthReadings(JANUARY, readings("p_mw"), readings("q_mvar"))
 
     def write(self, folder: Path) -> None:
         """As a study whose forecast is the actual year, a week late."""

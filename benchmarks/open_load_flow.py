@@ -1,0 +1,116 @@
+"""AC N-1 with reactive limits in OpenLoadFlow's security analysis, through pypowsybl."""
+
+from collections.abc import Callable, Mapping
+
+import numpy as np
+import pandas as pd
+import pypowsybl
+from pypowsybl.loadflow import VoltageInitMode
+
+from benchmarks.measure import cpu_seconds
+from transcost.common.arrays import Floats, Ints
+from transcost.physics.contingency.engines import TOLERANCE_MVA
+from transcost.physics.hours.job import Hours
+from transcost.physics.loadflow.ac import reactive_range_pu
+
+KV, NO_LIMIT = 100.0, 1e6
+Options = Mapping[str, str]
+
+
+def _names(kind: str, numbers: Ints) -> list[str]:
+    return [f"{kind}{number}" for number in numbers]
+
+
+class OpenLoadFlow:
+    """Of a grid in one piece, with one slack and without phase shifters or DC links.
+
+    Each node has one load, and one generator if it holds its voltage. A transformer is its equivalent pi.
+    """
+
+    def __init__(self, hours: Hours, outages: list[Ints]) -> None:
+        topology, grid = hours.chunk.schedule.topology, hours.grid
+        if len(topology.slacks) > 1 or topology.island.any() or grid.shift_rad.any() or not grid.is_ac.all():
+            raise SystemExit("The peer needs a grid in one piece, with one slack and no phase shifter or DC link.")
+        self.outages, self.branches = outages, len(grid.branch_ids)
+        self.drawn_mva, self.slack = -hours.chunk.schedule.node_mva(), grid.user_node[topology.slacks[0]]
+        self.network = network = pypowsybl.network.create_empty()
+        every, siemens = np.arange(grid.nodes), grid.base_mva / KV**2
+
+        def at(nodes: Ints, end: str = "") -> dict[str, list[str]]:
+            return {f"voltage_level{end}_id": _names("level", nodes), f"bus{end}_id": _names("bus", nodes)}
+
+        def add(create: Callable[..., None], ids: list[str], **columns: object) -> None:
+            create(id=ids, **{name: np.broadcast_to(values, len(ids)).tolist() for name, values in columns.items()})
+
+        add(network.create_voltage_levels, _names("level", every), topology_kind="BUS_BREAKER", nominal_v=KV)
+        add(network.create_buses, _names("bus", every), voltage_level_id=_names("level", every))
+        self.loads = _names("load", every)
+        add(network.create_loads, self.loads, **at(every), p0=0.0, q0=0.0)
+
+        on = np.flatnonzero(topology.ac_on)
+        ff, ft, tf, tt = grid.admittance_pu[on].T * siemens
+        ohms, near, far = -1 / ft, ff + ft, tt + tf
+        self.lines, ends = _names("", on), at(grid.from_node[on], "1") | at(grid.to_node[on], "2")
+        shunts = {"g1": near.real, "b1": near.imag, "g2": far.real, "b2": far.imag}
+        add(network.create_lines, self.lines, **ends, r=ohms.real, x=ohms.imag, **shunts)
+
+        held = np.flatnonzero(~np.isnan(topology.held_v_pu))
+        units, set_kv = _names("unit", held), topology.held_v_pu[held] * KV
+        power = {"min_p": 0.0, "max_p": 1.0, "target_p": 0.0}  # the node's load has their MW
+        add(network.create_generators, units, **at(held), **power, target_v=set_kv, voltage_regulator_on=True)
+        least, most = np.clip(np.array(reactive_range_pu(topology))[:, held] * grid.base_mva, -NO_LIMIT, NO_LIMIT)
+        add(network.create_minmax_reactive_limits, units, min_q=least, max_q=most)
+
+        if len(nodes := np.flatnonzero(grid.shunt_pu)):
+            ids, shunt, ones = _names("shunt", nodes), grid.shunt_pu[nodes] * siemens, np.ones(len(nodes), int)
+            sections = {"g_per_section": shunt.real, "b_per_section": shunt.imag, "max_section_count": ones}
+            network.create_shunt_compensators(
+                pd.DataFrame({**at(nodes), "model_type": "LINEAR", "section_count": ones}, pd.Index(ids, name="id")),
+                pd.DataFrame(sections, pd.Index(ids, name="id")),
+            )
+
+    def seconds(self, hour: int, options: Options) -> float:
+        """Of CPU, less that of an analysis without outages. No flows are read out. Infinite if any case fails."""
+        intact_s, _ = self._analyse(hour, options, [])
+        seconds, result = self._analyse(hour, options, self.outages)
+        solved = [case.status.name == "CONVERGED" for case in result.post_contingency_results.values()]
+        return seconds - intact_s if len(solved) == len(self.outages) and all(solved) else np.inf
+
+    def flows_mw(self, hour: int, options: Options) -> Floats:
+        """outages × branches × (from, to)"""
+        found = self._analyse(hour, options, self.outages, monitored=True)[1].branch_results.reset_index()
+        found = found[found.contingency_id != ""]
+        flows_mw = np.zeros((len(self.outages), self.branches, 2))
+        flows_mw[found.contingency_id.astype(int), found.branch_id.astype(int)] = found[["p1", "p2"]].fillna(0)
+        return flows_mw
+
+    def _analyse(
+        self, hour: int, options: Options, outages: list[Ints], monitored: bool = False
+    ) -> tuple[float, pypowsybl.security.SecurityAnalysisResult]:
+        self.network.update_loads(id=self.loads, p0=self.drawn_mva[hour].real, q0=self.drawn_mva[hour].imag)
+        analysis = pypowsybl.security.create_analysis()
+        for number, branches in enumerate(outages):
+            analysis.add_multiple_elements_contingency(_names("", branches), str(number))
+        if monitored:
+            analysis.add_monitored_elements(branch_ids=self.lines)
+        parameters = self._parameters(options)
+        return cpu_seconds(lambda: analysis.run_ac(self.network, parameters))
+
+    def _parameters(self, options: Options) -> pypowsybl.security.Parameters:
+        load_flow = pypowsybl.loadflow.Parameters(
+            voltage_init_mode=VoltageInitMode.DC_VALUES,  # of the intact case; an outage starts from its solution
+            use_reactive_limits=True,
+            distributed_slack=False,
+            read_slack_bus=False,
+            provider_parameters={
+                "slackBusSelectionMode": "NAME",
+                "slackBusesIds": f"level{self.slack}",
+                "newtonRaphsonStoppingCriteriaType": "PER_EQUATION_TYPE_CRITERIA",
+                "maxActivePowerMismatch": str(TOLERANCE_MVA),
+                "maxReactivePowerMismatch": str(TOLERANCE_MVA),
+                "generatorsWithZeroMwTargetAreNotStarted": "false",
+                **options,
+            },
+        )
+        own = {"threadCount": "1", "contingencyPropagation": "false"}
+        return pypowsybl.security.Parameters(load_flow_parameters=load_flow, provider_parameters=own)
