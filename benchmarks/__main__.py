@@ -7,7 +7,20 @@ import tempfile
 from collections.abc import Callable, Iterable
 from pathlib import Path
 
-from benchmarks import infrafair, load_flow, locational, markets, meter_files, n_minus_1, overheads, report_page, scale
+from benchmarks import (
+    hybrid,
+    infrafair,
+    load_flow,
+    locational,
+    markets,
+    meter_files,
+    n_minus_1,
+    overheads,
+    reactive_limits,
+    report_page,
+    scale,
+    schedules,
+)
 from benchmarks.measure import TRANSCOST, Row, report, run
 
 
@@ -18,11 +31,13 @@ def main() -> int:
         type=Path,
         help="a folder with the studies rts-gmlc and europe, which are not ours to ship",
     )
+    parser.add_argument("--matpower", type=Path, help="a folder with MATPOWER's case files, which are not shipped")
     parser.add_argument("names", nargs="*", help="only these cases")
     given = parser.parse_args()
     cases: dict[str, Callable[[], Iterable[Row]]] = {
         "load-flow": load_flow.rows,
         "n-1": n_minus_1.rows,
+        "schedules": schedules.rows,
         "markets": markets.rows,
         "simbench": scale.simbench_rows,
         "pegase": scale.pegase_rows,
@@ -39,6 +54,16 @@ def main() -> int:
         cases["europe"] = lambda: infrafair.rows(given.studies / "europe")
     else:
         print("Without --studies, the cases rts, report and europe are left out.", file=sys.stderr)
+    if given.matpower:
+
+        def case_file(name: str) -> Path:
+            return min(given.matpower.glob(f"*{name}"), default=None) or parser.error(f"no {name} in {given.matpower}")
+
+        texas = case_file("case_ACTIVSg2000.m")
+        cases["hybrid"] = lambda: hybrid.rows_apart(texas)
+        cases["reactive-limits"] = lambda: reactive_limits.rows(texas)
+    else:
+        print("Without --matpower, the cases hybrid and reactive-limits are left out.", file=sys.stderr)
     if unknown := set(given.names) - set(cases):
         parser.error(f"no case {', '.join(sorted(unknown))}; choose from {', '.join(cases)}")
     with tempfile.TemporaryDirectory() as scratch:

@@ -16,6 +16,11 @@ from transcost.results.demo import profiles
 from transcost.tariffs.registry import FullSettings
 
 
+def grid_name(path: Path) -> str:
+    """ACTIVSg2000, of MATPOWER's case_ACTIVSg2000.m."""
+    return path.stem.rpartition("case_")[2]
+
+
 def made_up_month(path: Path, hours_a_day: int = 24, swing: float = 1, reactive_limits: bool = False) -> MonthInputs:
     """Made-up costs, and made-up hourly power that peaks at the file's own.
 

@@ -4,14 +4,16 @@ python -m benchmarks.hybrid NETWORK_FILE [--hours 24]
 """
 
 import argparse
+import multiprocessing
 import resource
 from collections.abc import Iterator, Sequence
+from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
 from statistics import median
 
 import numpy as np
 
-from benchmarks.file_case import made_up_month
+from benchmarks.file_case import grid_name, made_up_month
 from benchmarks.measure import RUNS, Row, cpu_seconds, report
 from transcost.inputs.study.model import Study
 from transcost.physics.hours.inputs import Chunk
@@ -39,11 +41,22 @@ def rows(path: Path, hours: int = 24) -> Iterator[Row]:
     study, seconds = inputs.study, hour_seconds(inputs.study, inputs.chunks(hours)[0])
     gigabytes = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * 1024 / 1e9
     yield Row(
-        f"{path.stem}: an hour of `hybrid`, {study.buses.height:,} buses and {study.branches.height + 1:,} markets",
+        f"{grid_name(path)}: an hour of `hybrid`, "
+        f"{study.buses.height:,} buses and {study.branches.height + 1:,} markets",
         f"{seconds:.2f} s, which makes {seconds * 744 / 60:.1f} minutes a month on one core; {gigabytes:.2f} GB",
         "none",
         True,
     )
+
+
+def _listed_rows(path: Path) -> list[Row]:
+    return list(rows(path))
+
+
+def rows_apart(path: Path) -> list[Row]:
+    """In a new process, since the row has its process's peak memory. A spawned one would inherit this one's peak."""
+    with ProcessPoolExecutor(1, multiprocessing.get_context("forkserver")) as pool:
+        return pool.submit(_listed_rows, path).result()
 
 
 def main(arguments: Sequence[str] | None = None) -> None:

@@ -7,12 +7,13 @@ import warnings
 from collections.abc import Iterator
 from importlib import import_module
 from pathlib import Path
+from statistics import median
 from typing import Any
 
 import pandas as pd
 import polars as pl
 
-from benchmarks.measure import TRANSCOST, Row, fastest, run
+from benchmarks.measure import TRANSCOST, Cost, Ratio, Row, fastest, in_turns, run
 
 # Its results by user, by country and aggregated, without the intermediate ones.
 CONTROLS = {
@@ -87,25 +88,28 @@ def rows(path: Path) -> Iterator[Row]:
 
     study = load_study(path)
     (chunk,) = MonthInputs(study, build_grid(study), MonthReadings(Month(2026, 1))).chunks()
-    our_tracing_s = fastest(lambda: summaries.usage(Hours(chunk, study.settings)), 10)
     with tempfile.TemporaryDirectory() as scratch:
-        ours = run(TRANSCOST, "run", path, "--month", "2026-01", "--warehouse", Path(scratch, "warehouse"))
         _write_case(study, Path(scratch))
-        theirs = run(sys.executable, "-m", "benchmarks.infrafair", scratch)
-        their_tracing_s = float(Path(scratch, "tracing_seconds").read_text())
-    times, tracing_times = theirs.seconds / ours.seconds, their_tracing_s / our_tracing_s
+        our_runs, our_tracing_s, their_runs, their_tracing_s = in_turns(
+            lambda: run(TRANSCOST, "run", path, "--month", "2026-01", "--warehouse", tempfile.mkdtemp(dir=scratch)),
+            lambda: fastest(lambda: summaries.usage(Hours(chunk, study.settings)), 10),
+            lambda: run(sys.executable, "-m", "benchmarks.infrafair", scratch),
+            lambda: float(Path(scratch, "tracing_seconds").read_text()),  # of the run just before
+        )
+    ours, ratio = Cost.of(our_runs), Ratio.of(their_runs, our_runs)
     name = f"Europe, {study.buses.height:,} buses of given flows"
     yield Row(
         f"{name}: whole command",
-        f"{ours}; InfraFair {theirs}: {times:.1f} times",
+        f"{ours}; InfraFair {Cost.of(their_runs)}: {ratio}",
         "8 times, 1 GB",
-        times >= 8 and ours.gigabytes < 1,
+        ratio.median >= 8 and ours.gigabytes < 1,
     )
+    ratio = Ratio.of(their_tracing_s, our_tracing_s)
     yield Row(
         f"{name}: both tracings",
-        f"{our_tracing_s * 1e3:.1f} ms; InfraFair's {their_tracing_s:.0f} s: {tracing_times:,.0f} times",
+        f"{median(our_tracing_s) * 1e3:.1f} ms; InfraFair's {median(their_tracing_s):.0f} s: {ratio}",
         "1,000 times",
-        tracing_times >= 1000,
+        ratio.median >= 1000,
     )
 
 

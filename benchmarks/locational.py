@@ -7,9 +7,11 @@ import tempfile
 import time
 from collections.abc import Callable, Iterator
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
+from statistics import median
 
-from benchmarks.measure import TRANSCOST, Row, run
+from benchmarks.measure import TRANSCOST, Ratio, Row, in_turns, run
 from benchmarks.pegase_case import write_pegase
 from benchmarks.simbench_case import JANUARY, load_case
 from transcost.physics.hours.job import on_threads
@@ -26,38 +28,45 @@ VARIANTS = {
 }
 
 
-def _cpu_seconds(work: Callable[[], object], repeats: int) -> float:
-    """Of this process and its children, in the fastest of several runs."""
+def _cpu_in_turns(*sides: Callable[[], object]) -> list[tuple[float, ...]]:
+    """Seconds of this process and its children, after one unmeasured run."""
 
     def used() -> float:
         children = resource.getrusage(resource.RUSAGE_CHILDREN)
         return time.process_time() + children.ru_utime + children.ru_stime
 
-    def once() -> float:
+    def once(work: Callable[[], object]) -> float:
         start = used()
         work()
         return used() - start
 
-    return min(once() for _ in range(repeats))
+    for side in sides:
+        side()
+    return in_turns(*(partial(once, side) for side in sides))
 
 
 def simbench_rows() -> Iterator[Row]:
-    study = load_case().study()
-    readings = load_case().january(study).readings
+    study, readings = load_case().study(), load_case().january_readings()
 
-    def month_s(method: str, **tables: object) -> float:
+    def month(method: str, **tables: object) -> Callable[[], object]:
         settings = FullSettings.model_validate({"tariff": {"method": method}, **tables})
         pricer = Pricer(replace(study, settings=settings), on_threads(1))
-        return _cpu_seconds(lambda: pricer.price(readings, {}, TrueUp()), 2)
+        return lambda: pricer.price(readings, {}, TrueUp())
 
-    tracing_s = month_s("tracing")
+    months = {
+        (method, name): month(method, **{method: own})
+        for method, variants in VARIANTS.items()
+        for name, own in variants.items()
+    }
+    tracing_s, *others_s = _cpu_in_turns(month("tracing"), *months.values())
+    seconds = dict(zip(months, others_s, strict=True))
     for method, variants in VARIANTS.items():
-        times = {name: month_s(method, **{method: own}) / tracing_s for name, own in variants.items()}
+        ratios = {name: Ratio.of(seconds[method, name], tracing_s) for name in variants}
         yield Row(
-            f"SimBench: a month of `{method}`, against `tracing`'s {tracing_s:.2f} s of CPU",
-            "; ".join(f"{name} {ratio:.1f} times" for name, ratio in times.items()),
+            f"SimBench: a month of `{method}`, against `tracing`'s {median(tracing_s):.2f} s of CPU",
+            "; ".join(f"{name} {ratio}" for name, ratio in ratios.items()),
             f"at most {LIMITS[method]} times",
-            max(times.values()) <= LIMITS[method],
+            all(ratio.median <= LIMITS[method] for ratio in ratios.values()),
         )
 
 
@@ -71,14 +80,17 @@ def pegase_rows() -> Iterator[Row]:
 
 
 def estimate_rows() -> Iterator[Row]:
-    def command_s(*words: object) -> float:
-        return _cpu_seconds(lambda: subprocess.run(list(map(str, words)), check=True, capture_output=True), 3)
+    def command(*words: object) -> Callable[[], object]:
+        return lambda: subprocess.run(list(map(str, words)), check=True, capture_output=True)
 
-    imports_s = command_s(sys.executable, "-c", "import duckdb, polars, numba")
-    ours_s = command_s(TRANSCOST, "estimate", EXAMPLES / "ieee30")
+    imports_s, ours_s = _cpu_in_turns(
+        command(sys.executable, "-c", "import duckdb, polars, numba"),
+        command(TRANSCOST, "estimate", EXAMPLES / "ieee30"),
+    )
+    ratio = Ratio.of(ours_s, imports_s)
     yield Row(
         "`transcost estimate` of the 30-bus example",
-        f"{ours_s:.2f} s of CPU; `import duckdb, polars, numba` {imports_s:.2f} s: {ours_s / imports_s:.1f} times",
+        f"{median(ours_s):.2f} s of CPU; `import duckdb, polars, numba` {median(imports_s):.2f} s: {ratio}",
         "at most 4 times",
-        ours_s <= 4 * imports_s,
+        ratio.median <= 4,
     )

@@ -4,13 +4,14 @@ python -m benchmarks.markets
 """
 
 from collections.abc import Iterator
+from functools import partial
 from statistics import median
 
 import numpy as np
 
 from benchmarks.highs_market import HighsMarket
 from benchmarks.hybrid import hour_seconds
-from benchmarks.measure import RUNS, Row, cpu_seconds, report
+from benchmarks.measure import Ratio, Row, cpu_seconds, in_turns, report
 from benchmarks.simbench_case import load_case
 from transcost.physics.hours.job import Hours
 from transcost.physics.market.clearing import Market
@@ -27,33 +28,37 @@ def rows() -> Iterator[Row]:
     study = case.study(offers=True)
     inputs, terms = case.january(study), market_terms(study)
     hours = Hours(inputs.chunks(744)[0], study.settings)
-    market, runs, off, at_limit = Market(terms, hours), [], [], []
+    market, books = Market(terms, hours), {row: HighsMarket(terms, hours, row).bids for row in HOURS}
     market.clear(0)  # loads the kernels
-    for _ in range(RUNS):
-        ours_s = theirs_s = 0.0
-        for row in HOURS:
-            peer = HighsMarket(terms, hours, row)
-            seconds, costs = cpu_seconds(peer.clear)
-            theirs_s += seconds / len(HOURS)
-            seconds, cleared = cpu_seconds(lambda row=row: market.clear(row))
-            ours_s += seconds / len(HOURS)
-            off.append(np.abs((cleared.taken_mw * peer.bids.price).sum(axis=1) / costs - 1))
-            at_limit.append(int((np.abs(cleared.flow_mw[INTACT]) > terms.rating_mw).sum()))
-        runs.append((theirs_s / ours_s, ours_s, theirs_s))
-    (times, ours_s, theirs_s), most_off = median(runs), float(np.max(off))
+    their_costs, our_costs, at_limit = {}, {}, {}
+
+    def theirs(row: int) -> float:
+        seconds, their_costs[row] = cpu_seconds(HighsMarket(terms, hours, row).clear)
+        return seconds
+
+    def ours(row: int) -> float:
+        seconds, cleared = cpu_seconds(lambda: market.clear(row))
+        our_costs[row] = (cleared.taken_mw * books[row].price).sum(axis=1)
+        at_limit[row] = int((np.abs(cleared.flow_mw[INTACT]) > terms.rating_mw).sum())
+        return seconds
+
+    runs = np.array(in_turns(*(partial(side, row) for row in HOURS for side in (theirs, ours))))
+    theirs_s, ours_s = runs[::2].mean(axis=0), runs[1::2].mean(axis=0)
+    ratio, most_off = Ratio.of(theirs_s, ours_s), np.abs([our_costs[row] / their_costs[row] - 1 for row in HOURS]).max()
     yield Row(
-        f"SimBench with offers: an hour's {len(costs):,} markets, {min(at_limit)} to {max(at_limit)} full branches",
-        f"{ours_s * 1e3:.1f} ms; HiGHS's warm dual simplex {theirs_s:.2f} s: {times:.0f} times "
-        f"({min(runs)[0]:.0f} to {max(runs)[0]:.0f}); costs within {most_off:.0e} of its",
+        f"SimBench with offers: an hour's {len(our_costs[0]):,} markets, "
+        f"{min(at_limit.values())} to {max(at_limit.values())} full branches",
+        f"{median(ours_s) * 1e3:.1f} ms; HiGHS's warm dual simplex {median(theirs_s):.2f} s: {ratio}; "
+        f"costs within {most_off:.0e} of its",
         f"{TARGET} times; the goal is {GOAL}",
-        times >= TARGET and most_off <= SAME_COST,
+        ratio.median >= TARGET and most_off <= SAME_COST,
     )
     seconds = hour_seconds(study, inputs.chunks(24)[0])
     yield Row(
         "the same: an hour of `hybrid`, with its shares",
         f"{seconds * 1e3:.0f} ms, which makes {seconds * 8784 / 60:.0f} minutes a year on one core",
         "less than HiGHS's markets alone",
-        seconds < theirs_s,
+        seconds < median(theirs_s),
     )
 
 

@@ -1,5 +1,6 @@
 """Timing functions and whole commands, and printing results against their targets."""
 
+import math
 import os
 import platform
 import subprocess
@@ -9,6 +10,7 @@ import time
 from collections.abc import Callable, Iterable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 from statistics import median
 from typing import TypeVar
@@ -20,6 +22,7 @@ from transcost.physics.hours.job import available_cores
 TRANSCOST = str(Path(sys.executable).with_name("transcost"))
 RUNS = 3
 Result = TypeVar("Result")
+Choice = TypeVar("Choice")
 
 
 @dataclass(frozen=True)
@@ -74,15 +77,22 @@ def cpu_seconds(work: Callable[[], Result]) -> tuple[float, Result]:
     return time.process_time() - start, result
 
 
+def wall_seconds(work: Callable[[], object]) -> float:
+    start = time.perf_counter()
+    work()
+    return time.perf_counter() - start
+
+
 def fastest(work: Callable[[], object], repeats: int = 3) -> float:
     """Seconds. The least of several runs, since whatever else the machine does only adds."""
+    return min(wall_seconds(work) for _ in range(repeats))
 
-    def once() -> float:
-        start = time.perf_counter()
-        work()
-        return time.perf_counter() - start
 
-    return min(once() for _ in range(repeats))
+def by_speed(choices: Sequence[Choice], seconds: Callable[[Choice], float]) -> list[Choice]:
+    """A peer's set-ups, the fastest first. One that fails takes infinite time, and is left out."""
+    runs = in_turns(*(partial(seconds, choice) for choice in choices))
+    least_s = dict(zip(choices, map(min, runs), strict=True))
+    return sorted((choice for choice in choices if least_s[choice] < math.inf), key=least_s.__getitem__)
 
 
 def run(*command: object) -> Cost:

@@ -1,149 +1,88 @@
-"""AC N-1 beside lightsim2grid: the same outages, hours and tolerance, on one thread each.
+"""AC N-1 beside lightsim2grid: the same grid with one slack, outages, hours and tolerance, on one thread each.
 
-lightsim2grid holds one angle, so for both tools the grid's six other slacks become voltage-holding
-generators at their intact output. Our time includes the factorisation, the flows and finding their peaks.
-Theirs is `compute` and `compute_power_flows`, started from the intact solution.
+Our time includes the factorisation, the flows and finding their peaks.
 """
 
-import time
-import warnings
 from collections.abc import Iterator
-from copy import deepcopy
-from dataclasses import dataclass
-from functools import cache
-from typing import Any
+from functools import cache, partial
+from statistics import median
 
 import numpy as np
-import pandapower
-import polars as pl
-from lightsim2grid.algorithm import AlgorithmType
-from lightsim2grid.contingencyAnalysis import ContingencyAnalysisCPP
-from lightsim2grid.network import init_from_pandapower
 
-from benchmarks.measure import Row, fastest, report
-from benchmarks.simbench_case import Case, load_case
-from transcost.common.arrays import Floats, Ints
-from transcost.inputs.study.access import index_of
+from benchmarks import lightsim
+from benchmarks.measure import Ratio, Row, by_speed, in_turns, report, wall_seconds
+from benchmarks.simbench_case import load_case
+from transcost.common.arrays import Floats
 from transcost.physics.contingency.analysis import OutageAnalysis
-from transcost.physics.contingency.engines import TOLERANCE_MVA
-from transcost.physics.contingency.routes import Routes, find_routes
+from transcost.physics.contingency.routes import find_routes
 from transcost.physics.contingency.tracker import new_tracker
 from transcost.physics.hours.job import Hours, Job, merged, on_threads
 
 HOURS = 48
-ALGORITHMS = ("NRSing_KLU", "NR_KLU", "FDPF_XB_KLU", "FDPF_BX_KLU")
 
 
-@dataclass(frozen=True)
 class Comparison:
-    ours_s: float  # per outage and hour
-    theirs_s: float
-    algorithm: str
-    outages: int
-    off_mw: float  # the largest difference in any route's peak under any outage
+    """Both tools, set up and run once unmeasured. The peer has its fastest solver that solves every case."""
+
+    def __init__(self) -> None:
+        case = lightsim.single_slack()
+        study = case.study()
+        self.hours = hours = Hours(case.january(study).chunks(HOURS)[0], study.settings)
+        self.routes = routes = find_routes(hours.grid)
+        outages = np.flatnonzero(~routes.splitting(hours.chunk.schedule.topology))
+        self.lost = [routes.branches(route) for route in outages]
+        self.analysis = OutageAnalysis(routes, by_dc=False)
+        tracker = new_tracker(outages, np.zeros(len(routes)), len(hours.grid.branch_ids))
+        assert not self.analysis.solve(hours, tracker).any()
+        ranked = by_speed(lightsim.SOLVERS, lambda solver: lightsim.outages(solver, 0, self.lost)[0])
+        self.solver, peak_mw = next((one, peaks) for one in ranked if (peaks := self._their_peaks(one)) is not None)
+        self.off_mw = np.abs(tracker.peak_mw - peak_mw).max()  # in any route's peak under any outage
+
+    def ours_s(self) -> float:
+        """Per outage and hour, like `theirs_s`."""
+        return wall_seconds(lambda: self.analysis(self.hours)) / HOURS / len(self.lost)
+
+    def theirs_s(self) -> float:
+        return sum(lightsim.outages(self.solver, hour, self.lost)[0] for hour in range(HOURS)) / HOURS / len(self.lost)
+
+    def _their_peaks(self, solver: lightsim.Solver) -> Floats | None:
+        peak_mw = np.zeros((len(self.lost), len(self.routes)))
+        for hour in range(HOURS):
+            if (flows_mw := lightsim.outages(solver, hour, self.lost)[1]) is None:
+                return None
+            peak_mw = np.maximum(peak_mw, self.routes.sending_mw(flows_mw[..., 0], flows_mw[..., 1]))
+        return peak_mw
 
 
-def _single_slack(case: Case) -> Case:
-    study = case.study()
-    first = Hours(case.january(study).chunks(HOURS)[0], study.settings)
-    net, user = deepcopy(case.net), index_of(study.users["user_id"])
-    others = net.ext_grid.iloc[1:]
-    pandapower.create_gens(net, others.bus, p_mw=0, vm_pu=others.vm_pu.to_numpy())
-    net.ext_grid = net.ext_grid.iloc[:1]
-    output_mw = first.point.p_mw[:, [user[f"ext_grid_{index}"] for index in others.index]]
-    profiles = {key: np.resize(values[:HOURS], (744, values.shape[1])) for key, values in case.profiles.items()}
-    profiles["gen", "p_mw"] = np.hstack([profiles["gen", "p_mw"], np.resize(output_mw, (744, len(others)))])
-    pandapower.toolbox.create_continuous_bus_index(net)
-    for element in ("gen", "sgen"):  # its importer cannot read limits that are blank
-        net[element] = net[element].drop(columns=net[element].filter(regex="^(min|max)_").columns)
-    net.gen = net.gen.assign(min_q_mvar=-1e9, max_q_mvar=1e9)
-    net.sn_mva = 100
-    return Case(net, profiles)
-
-
-def _lightsim(case: Case, algorithm: str, hour: int, outages: list[list[int]]) -> tuple[float, Floats | None]:
-    """Seconds, and outages × branches × (from, to) MW if it solved them all."""
-    case.set_hour(hour)
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore")
-        pandapower.runpp(case.net)
-        model: Any = init_from_pandapower(case.net)
-    intact = model.ac_pf(case.net._ppc["internal"]["V"].copy(), 20, 1e-8)
-    analysis = ContingencyAnalysisCPP(model)
-    analysis.change_algorithm(getattr(AlgorithmType, algorithm))
-    analysis.nb_thread = 1
-    for branches in outages:
-        analysis.add_nk(branches)
-    start = time.perf_counter()
-    try:
-        analysis.compute(intact, 30, TOLERANCE_MVA)
-        analysis.compute_power_flows()
-    except RuntimeError:
-        return np.inf, None
-    seconds = time.perf_counter() - start
-    if not all(analysis.converged_mask()):
-        return np.inf, None
-    row = {frozenset(branches): index for index, branches in enumerate(analysis.my_defaults())}
-    return seconds, analysis.compute_branch_results()[[row[frozenset(branches)] for branches in outages]][..., ::2]
-
-
-def _their_branches(case: Case, ids: pl.Series) -> Ints:
-    """Each of our branches' number there: the lines, then the transformers."""
-    theirs = index_of([f"{kind}_{index}" for kind in ("line", "trafo") for index in case.net[kind].index])
-    return np.array([theirs[id_] for id_ in ids])
-
-
-def _their_peaks(case: Case, routes: Routes, outages: Ints, theirs: Ints) -> tuple[str, float, Floats]:
-    cases = [theirs[routes.branches(route)].tolist() for route in outages]
-    algorithm = min(ALGORITHMS, key=lambda name: min(_lightsim(case, name, 0, cases)[0] for _ in range(3)))
-    total_s, peak_mw = 0.0, np.zeros((len(outages), len(routes)))
-    for hour in range(HOURS):
-        seconds, flows = _lightsim(case, algorithm, hour, cases)
-        assert flows is not None, f"{algorithm} left an outage of hour {hour} unsolved"
-        total_s += seconds
-        peak_mw = np.maximum(peak_mw, routes.sending_mw(flows[:, theirs, 0], flows[:, theirs, 1]))
-    return algorithm, total_s, peak_mw
-
-
-@cache
-def compare() -> Comparison:
-    case = _single_slack(load_case())
-    study = case.study()
-    hours = Hours(case.january(study).chunks(HOURS)[0], study.settings)
-    routes = find_routes(hours.grid)
-    outages = np.flatnonzero(~routes.splitting(hours.chunk.schedule.topology))
-    analysis = OutageAnalysis(routes, by_dc=False)
-    ours_s = fastest(lambda: analysis(hours))
-    tracker = new_tracker(outages, np.zeros(len(routes)), len(hours.grid.branch_ids))
-    assert not analysis.solve(hours, tracker).any()
-    algorithm, theirs_s, peak_mw = _their_peaks(
-        case, routes, outages, _their_branches(case, study.branches["branch_id"])
-    )
-    solves = HOURS * len(outages)
-    return Comparison(
-        ours_s / solves, theirs_s / solves, algorithm, len(outages), np.abs(tracker.peak_mw - peak_mw).max()
-    )
+compare = cache(Comparison)
 
 
 def rows() -> Iterator[Row]:
-    found = compare()
+    both = compare()
+    ours_s, theirs_s = in_turns(both.ours_s, both.theirs_s)
+    ratio = Ratio.of(theirs_s, ours_s)
     yield Row(
-        f"SimBench: one AC outage solve ({found.outages} routes × {HOURS} hours)",
-        f"{found.ours_s * 1e6:.1f} µs; lightsim2grid's {found.algorithm} {found.theirs_s * 1e6:.0f} µs: "
-        f"{found.theirs_s / found.ours_s:.0f} times; peaks within {found.off_mw:.4f} MW",
+        f"SimBench: one AC outage solve in the kernel ({len(both.lost)} routes × {HOURS} hours)",
+        f"{median(ours_s) * 1e6:.1f} µs; lightsim2grid's {both.solver} {median(theirs_s) * 1e6:.0f} µs: "
+        f"{ratio}; peaks within {both.off_mw:.4f} MW",
         "3 times; the goal is 10",
-        found.theirs_s / found.ours_s >= 3 and found.off_mw < 0.01,
+        ratio.median >= 3 and both.off_mw < 0.01,
     )
     case = load_case()
     study = case.study()
     inputs = case.january(study)
     job = Job("", study.settings, {"outages": OutageAnalysis(find_routes(inputs.grid), by_dc=False)})
-    one, two = (fastest(lambda n=workers: merged(on_threads(n)(job, inputs.chunks()))) for workers in (1, 2))
+
+    def month_s(workers: int) -> float:
+        return wall_seconds(lambda: merged(on_threads(workers)(job, inputs.chunks())))
+
+    one_s, two_s = in_turns(partial(month_s, 1), partial(month_s, 2))
+    ratio = Ratio.of(one_s, two_s)
     yield Row(
         "SimBench: a month's load flows and N-1, two workers against one",
-        f"{two:.2f} s against {one:.2f} s: {one / two:.2f} times",
+        f"{median(two_s):.2f} s against {median(one_s):.2f} s: {ratio}",
         "1.7 times",
-        one / two >= 1.7,
+        ratio.median >= 1.7,
     )
 
 

@@ -1,6 +1,7 @@
 """AC N-1 with reactive limits in OpenLoadFlow's security analysis, through pypowsybl."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
+from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
@@ -14,7 +15,20 @@ from transcost.physics.hours.job import Hours
 from transcost.physics.loadflow.ac import reactive_range_pu
 
 KV, NO_LIMIT = 100.0, 1e6
-Options = Mapping[str, str]
+
+
+@dataclass(frozen=True)
+class Solver:
+    kind: str
+    switches_back: bool  # whether a bus at its limit may hold its voltage again
+
+    def __str__(self) -> str:
+        return f"{self.kind} ({'switching buses back' if self.switches_back else 'no switching back'})"
+
+
+SOLVERS = tuple(
+    Solver(kind, back) for kind in ("NEWTON_RAPHSON", "NEWTON_KRYLOV", "FAST_DECOUPLED") for back in (True, False)
+)
 
 
 def _names(kind: str, numbers: Ints) -> list[str]:
@@ -69,38 +83,42 @@ class OpenLoadFlow:
                 pd.DataFrame(sections, pd.Index(ids, name="id")),
             )
 
-    def seconds(self, hour: int, options: Options) -> float:
-        """Of CPU, less that of an analysis without outages. No flows are read out. Infinite if any case fails."""
-        intact_s, _ = self._analyse(hour, options, [])
-        seconds, result = self._analyse(hour, options, self.outages)
-        solved = [case.status.name == "CONVERGED" for case in result.post_contingency_results.values()]
-        return seconds - intact_s if len(solved) == len(self.outages) and all(solved) else np.inf
+    def seconds(self, hour: int, solver: Solver, step: int = 1) -> float:
+        """CPU time per outage, less that of an analysis without any. No flows are read out. Infinite if any fails."""
+        outages = self.outages[::step]
+        (intact_s, _), (seconds, result) = self._analyse(hour, solver, []), self._analyse(hour, solver, outages)
+        return np.inf if result is None else (seconds - intact_s) / len(outages)
 
-    def flows_mw(self, hour: int, options: Options) -> Floats:
-        """outages × branches × (from, to)"""
-        found = self._analyse(hour, options, self.outages, monitored=True)[1].branch_results.reset_index()
+    def flows_mw(self, hour: int, solver: Solver) -> Floats | None:
+        """outages × branches × (from, to), if it solves them all."""
+        if (result := self._analyse(hour, solver, self.outages, monitored=True)[1]) is None:
+            return None
+        found = result.branch_results.reset_index()
         found = found[found.contingency_id != ""]
         flows_mw = np.zeros((len(self.outages), self.branches, 2))
         flows_mw[found.contingency_id.astype(int), found.branch_id.astype(int)] = found[["p1", "p2"]].fillna(0)
         return flows_mw
 
     def _analyse(
-        self, hour: int, options: Options, outages: list[Ints], monitored: bool = False
-    ) -> tuple[float, pypowsybl.security.SecurityAnalysisResult]:
+        self, hour: int, solver: Solver, outages: list[Ints], monitored: bool = False
+    ) -> tuple[float, pypowsybl.security.SecurityAnalysisResult | None]:
         self.network.update_loads(id=self.loads, p0=self.drawn_mva[hour].real, q0=self.drawn_mva[hour].imag)
         analysis = pypowsybl.security.create_analysis()
         for number, branches in enumerate(outages):
             analysis.add_multiple_elements_contingency(_names("", branches), str(number))
         if monitored:
             analysis.add_monitored_elements(branch_ids=self.lines)
-        parameters = self._parameters(options)
-        return cpu_seconds(lambda: analysis.run_ac(self.network, parameters))
+        parameters = self._parameters(solver)
+        seconds, result = cpu_seconds(lambda: analysis.run_ac(self.network, parameters))
+        solved = sum(case.status.name == "CONVERGED" for case in result.post_contingency_results.values())
+        return seconds, result if solved == len(outages) else None
 
-    def _parameters(self, options: Options) -> pypowsybl.security.Parameters:
+    def _parameters(self, solver: Solver) -> pypowsybl.security.Parameters:
         load_flow = pypowsybl.loadflow.Parameters(
             voltage_init_mode=VoltageInitMode.DC_VALUES,  # of the intact case; an outage starts from its solution
             use_reactive_limits=True,
             distributed_slack=False,
+            hvdc_ac_emulation=False,  # which its fast-decoupled solver refuses
             read_slack_bus=False,
             provider_parameters={
                 "slackBusSelectionMode": "NAME",
@@ -109,7 +127,9 @@ class OpenLoadFlow:
                 "maxActivePowerMismatch": str(TOLERANCE_MVA),
                 "maxReactivePowerMismatch": str(TOLERANCE_MVA),
                 "generatorsWithZeroMwTargetAreNotStarted": "false",
-                **options,
+                "acSolverType": solver.kind,
+                "maxNewtonRaphsonIterations": "100",
+                **({} if solver.switches_back else {"reactiveLimitsMaxPqPvSwitch": "0"}),
             },
         )
         own = {"threadCount": "1", "contingencyPropagation": "false"}

@@ -1,19 +1,18 @@
 """AC N-1 with reactive limits on a network file, against none and beside OpenLoadFlow. CPU time, one thread each.
 
-python -m benchmarks.reactive_limits NETWORK_FILE [--hours 24] [--outages N] [--only own|peer]
+python -m benchmarks.reactive_limits NETWORK_FILE [--only own|peer] [--hours N] [--outages N]
 """
 
 import argparse
-from collections.abc import Iterator
-from functools import partial
+from collections.abc import Iterator, Sequence
 from pathlib import Path
-from statistics import median
+from statistics import fmean, median
 
 import numpy as np
 
-from benchmarks.file_case import made_up_month
-from benchmarks.measure import Ratio, Row, cpu_seconds, in_turns, report
-from benchmarks.open_load_flow import OpenLoadFlow
+from benchmarks.file_case import grid_name, made_up_month
+from benchmarks.measure import Ratio, Row, by_speed, cpu_seconds, in_turns, report
+from benchmarks.open_load_flow import SOLVERS, OpenLoadFlow, Solver
 from transcost.common.arrays import Floats, Ints
 from transcost.physics.contingency.analysis import OutageAnalysis
 from transcost.physics.contingency.routes import find_routes
@@ -25,6 +24,7 @@ HOURS = 24
 # Shunts and set voltages stay the peak's. With a deeper night, some of ACTIVSg2000's intact hours have no solution.
 SWING = 0.3
 PEER_HOURS, PEER_OUTAGES = 8, 100
+TRIAL_STEP = 3  # the peer's solvers are tried on every third outage of noon
 
 
 class Day:
@@ -57,7 +57,7 @@ def own_rows(path: Path, hours: int = HOURS, outages: int | None = None) -> Iter
     limited_s, free_s = in_turns(limited.solve_s, free.solve_s)
     ratio = Ratio.of(limited_s, free_s)
     yield Row(
-        f"{path.stem}: one AC outage solve with reactive limits, against without ({limited.size})",
+        f"{grid_name(path)}: one AC outage solve with reactive limits, against without ({limited.size})",
         f"{median(limited_s) * 1e6:,.0f} µs against {median(free_s) * 1e6:,.0f} µs: {ratio}; "
         f"{limited.unsolved} and {free.unsolved} cases have no solution",
         f"at most {TARGET} times; the goal is {GOAL}",
@@ -65,10 +65,48 @@ def own_rows(path: Path, hours: int = HOURS, outages: int | None = None) -> Iter
     )
 
 
-if __name__ == "__main__":
+def peer_rows(path: Path, hours: int = PEER_HOURS, outages: int = PEER_OUTAGES) -> Iterator[Row]:
+    day = Day(path, hours, outages, reactive_limits=True)
+    peer = OpenLoadFlow(day.hours, [day.routes.branches(route) for route in day.outages])
+    ranked = by_speed(SOLVERS, lambda solver: peer.seconds(hours // 2, solver, TRIAL_STEP))
+    solver, peak_mw = next((one, peaks) for one in ranked if (peaks := _their_peaks(day, peer, one)) is not None)
+    ours_s, theirs_s = in_turns(day.solve_s, lambda: fmean(peer.seconds(hour, solver) for hour in range(hours)))
+    off_mw = np.abs(day.peak_mw - peak_mw)
+    yield Row(
+        f"{grid_name(path)}: one AC outage solve with reactive limits ({day.size})",
+        f"{median(ours_s) * 1e3:.2f} ms; OpenLoadFlow's {solver} {median(theirs_s) * 1e3:.1f} ms: "
+        f"{Ratio.of(theirs_s, ours_s)}; 99 % of peaks within {np.quantile(off_mw, 0.99):.2f} MW, "
+        f"all within {off_mw.max():.1f} MW; we leave {day.unsolved} cases unsolved",
+        "none",
+        True,
+    )
+
+
+def _their_peaks(day: Day, peer: OpenLoadFlow, solver: Solver) -> Floats | None:
+    peak_mw = np.zeros((len(day.outages), len(day.routes)))
+    for hour in range(len(day.hours.chunk.ts)):
+        if (flows_mw := peer.flows_mw(hour, solver)) is None:
+            return None
+        peak_mw = np.maximum(peak_mw, day.routes.sending_mw(flows_mw[..., 0], flows_mw[..., 1]))
+    return peak_mw
+
+
+def rows(path: Path) -> Iterator[Row]:
+    yield from own_rows(path)
+    yield from peer_rows(path)
+
+
+def main(arguments: Sequence[str] | None = None) -> None:
+    parts = {"own": own_rows, "peer": peer_rows}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("network", type=Path, help="such as MATPOWER's case_ACTIVSg2000.m")
-    parser.add_argument("--hours", type=int, default=HOURS)
-    parser.add_argument("--outages", type=int, help="a sample of this many; by default, all")
-    given = parser.parse_args()
-    report(own_rows(given.network, given.hours, given.outages))
+    parser.add_argument("--only", choices=parts, help="one of the two rows")
+    parser.add_argument("--hours", type=int, help=f"by default {HOURS}, and {PEER_HOURS} beside the peer")
+    parser.add_argument("--outages", type=int, help=f"by default all, and {PEER_OUTAGES} beside the peer")
+    given = parser.parse_args(arguments)
+    sizes = {name: size for name in ("hours", "outages") if (size := getattr(given, name))}
+    report(row for name in ([given.only] if given.only else parts) for row in parts[name](given.network, **sizes))
+
+
+if __name__ == "__main__":
+    main()
