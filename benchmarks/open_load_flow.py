@@ -39,6 +39,8 @@ class OpenLoadFlow:
     """Of a grid in one piece, with one slack and without phase shifters or DC links.
 
     Each node has one load, and one generator if it holds its voltage. A transformer is its equivalent pi.
+    In OpenLoadFlow a node whose units span less than 1 Mvar never holds its voltage. In transcost it does
+    at first, so other nodes come to their limits, and the flows differ.
     """
 
     def __init__(self, hours: Hours, outages: list[Ints]) -> None:
