@@ -4,40 +4,23 @@ python -m benchmarks.hybrid NETWORK_FILE [--hours 24]
 """
 
 import argparse
+import multiprocessing
 import resource
-import time
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
+from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
 from statistics import median
-from typing import TypeVar
 
 import numpy as np
-import polars as pl
 
-from benchmarks.measure import Row, report
-from benchmarks.simbench_case import JANUARY
-from transcost.inputs.meters.readings import MonthReadings, Readings
-from transcost.inputs.networks.read import read_network
-from transcost.inputs.study.access import numbers
-from transcost.inputs.study.load import make_study
+from benchmarks.file_case import grid_name, made_up_month
+from benchmarks.measure import RUNS, Row, cpu_seconds, report
 from transcost.inputs.study.model import Study
-from transcost.physics.grid.model import build_grid
-from transcost.physics.hours.inputs import Chunk, MonthInputs
+from transcost.physics.hours.inputs import Chunk
 from transcost.physics.hours.job import Hours
-from transcost.results.demo import profiles
 from transcost.tariffs.hybrid.capacity import SplitCapacity
 from transcost.tariffs.hybrid.markets import market_terms
 from transcost.tariffs.hybrid.survey import SurveyMarkets
-from transcost.tariffs.registry import FullSettings
-
-RUNS = 3
-Result = TypeVar("Result")
-
-
-def cpu_seconds(work: Callable[[], Result]) -> tuple[float, Result]:
-    start = time.process_time()
-    result = work()
-    return time.process_time() - start, result
 
 
 def hour_seconds(study: Study, chunk: Chunk) -> float:
@@ -53,27 +36,27 @@ def hour_seconds(study: Study, chunk: Chunk) -> float:
     return median(cpu_seconds(passes)[0] for _ in range(RUNS)) / len(chunk.ts)
 
 
-def made_up_month(path: Path) -> MonthInputs:
-    """Made-up costs, and made-up hourly power that peaks at the file's own."""
-    tables = read_network(path, 100.0)
-    study = make_study(FullSettings(), tables.buses, tables.branches.with_columns(annuity=1e5), tables.users)
-    metered = study.users.filter(~pl.col("slack"))
-    shape = profiles.load(np.random.default_rng(0), 8784, 1)[:744]
-    power_mw = shape / shape.max() * numbers(metered, "p_mw", 0)
-    readings = Readings(tuple(metered["user_id"]), power_mw, np.zeros(power_mw.shape, np.uint8))
-    return MonthInputs(study, build_grid(study), MonthReadings(JANUARY, readings))
-
-
 def rows(path: Path, hours: int = 24) -> Iterator[Row]:
     inputs = made_up_month(path)
     study, seconds = inputs.study, hour_seconds(inputs.study, inputs.chunks(hours)[0])
     gigabytes = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * 1024 / 1e9
     yield Row(
-        f"{path.stem}: an hour of `hybrid`, {study.buses.height:,} buses and {study.branches.height + 1:,} markets",
+        f"{grid_name(path)}: an hour of `hybrid`, "
+        f"{study.buses.height:,} buses and {study.branches.height + 1:,} markets",
         f"{seconds:.2f} s, which makes {seconds * 744 / 60:.1f} minutes a month on one core; {gigabytes:.2f} GB",
         "none",
         True,
     )
+
+
+def _listed_rows(path: Path) -> list[Row]:
+    return list(rows(path))
+
+
+def rows_apart(path: Path) -> list[Row]:
+    """In a new process, since the row has its process's peak memory. A spawned one would inherit this one's peak."""
+    with ProcessPoolExecutor(1, multiprocessing.get_context("forkserver")) as pool:
+        return pool.submit(_listed_rows, path).result()
 
 
 def main(arguments: Sequence[str] | None = None) -> None:

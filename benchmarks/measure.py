@@ -1,5 +1,6 @@
 """Timing functions and whole commands, and printing results against their targets."""
 
+import math
 import os
 import platform
 import subprocess
@@ -9,13 +10,19 @@ import time
 from collections.abc import Callable, Iterable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
+from statistics import median
+from typing import TypeVar
 
 import psutil
 
 from transcost.physics.hours.job import available_cores
 
 TRANSCOST = str(Path(sys.executable).with_name("transcost"))
+RUNS = 3
+Result = TypeVar("Result")
+Choice = TypeVar("Choice")
 
 
 @dataclass(frozen=True)
@@ -34,16 +41,58 @@ class Cost:
     def __str__(self) -> str:
         return f"{self.seconds:.1f} s, {self.gigabytes:.2f} GB"
 
+    @classmethod
+    def of(cls, runs: Sequence["Cost"]) -> "Cost":
+        """The median time and the highest peak."""
+        return cls(median(cost.seconds for cost in runs), max(cost.gigabytes for cost in runs))
+
+
+@dataclass(frozen=True)
+class Ratio:
+    """Taken within each run, since the machine's speed drifts from one to the next."""
+
+    median: float
+    least: float
+    most: float
+
+    @classmethod
+    def of(cls, above: Iterable[float | Cost], below: Iterable[float | Cost]) -> "Ratio":
+        """From each run's seconds."""
+        ratios = [getattr(a, "seconds", a) / getattr(b, "seconds", b) for a, b in zip(above, below, strict=True)]
+        return cls(median(ratios), min(ratios), max(ratios))
+
+    def __str__(self) -> str:
+        style = ",.0f" if self.median >= 20 else ".1f" if self.median >= 2 else ".2f"
+        return f"{self.median:{style}} times ({self.least:{style}} to {self.most:{style}})"
+
+
+def in_turns(*sides: Callable[[], Result]) -> list[tuple[Result, ...]]:
+    """What each side gave in each of RUNS runs. A run takes every side once, so that drift weighs on all alike."""
+    return list(zip(*([side() for side in sides] for _ in range(RUNS)), strict=True))
+
+
+def cpu_seconds(work: Callable[[], Result]) -> tuple[float, Result]:
+    start = time.process_time()
+    result = work()
+    return time.process_time() - start, result
+
+
+def wall_seconds(work: Callable[[], object]) -> float:
+    start = time.perf_counter()
+    work()
+    return time.perf_counter() - start
+
 
 def fastest(work: Callable[[], object], repeats: int = 3) -> float:
     """Seconds. The least of several runs, since whatever else the machine does only adds."""
+    return min(wall_seconds(work) for _ in range(repeats))
 
-    def once() -> float:
-        start = time.perf_counter()
-        work()
-        return time.perf_counter() - start
 
-    return min(once() for _ in range(repeats))
+def by_speed(choices: Sequence[Choice], seconds: Callable[[Choice], float]) -> list[Choice]:
+    """A peer's set-ups, the fastest first. One that fails takes infinite time, and is left out."""
+    runs = in_turns(*(partial(seconds, choice) for choice in choices))
+    least_s = dict(zip(choices, map(min, runs), strict=True))
+    return sorted((choice for choice in choices if least_s[choice] < math.inf), key=least_s.__getitem__)
 
 
 def run(*command: object) -> Cost:
