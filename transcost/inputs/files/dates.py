@@ -43,6 +43,7 @@ _OTHER_MONTHS = {
 _OTHER_MONTH = re.compile("|".join(map(re.escape, _OTHER_MONTHS)))
 _DIGITS = str.maketrans(OTHER_DIGITS | {"−": "-"})
 _WEEKDAY = re.compile(r"^(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,? ")
+_ISO = re.compile(r"(\d{4}-\d\d-\d\d)[ T](\d\d:\d\d[-+:.\dZ]*)", re.ASCII)
 _DATE_AND_TIME = re.compile(r"(.*?\d)(?:(?:,? +|t|_)(\d\d?[ab]?:\d\d.*))?")
 # As in 31.01.2026 24.00 and 2026-01-31 2400. Only a whole date tells such a time from a year.
 _WITHOUT_COLON = re.compile(r"(\d+[-/. ]\w+[-/. ]\d+)(?:,? +|t|_)(\d\d?)[.h]?([0-5]\d)(?:\.(\d\d))?((?![\d.:]).*)")
@@ -85,7 +86,8 @@ def read_moments(
     calendar, stated = settings.calendar or "gregorian", settings.two_digit_years_from
     parts = [_split(text) for text in texts]
     firsts = first_years or [USUAL_FIRST_YEAR] * len(texts)
-    dates = [(date, Era(calendar, stated or first)) for (date, _), first in zip(parts, firsts, strict=True)]
+    eras = {first: Era(calendar, stated or first) for first in set(firsts)}
+    dates = [(date, eras[first]) for (date, _), first in zip(parts, firsts, strict=True)]
     first_use: dict[_Date, int] = {}
     for index, date in enumerate(dates):
         first_use.setdefault(date, index)
@@ -101,8 +103,7 @@ def read_moments(
 
 
 def looks_like_date(text: str) -> bool:
-    date = _split(text)[0]
-    return bool(_day_by_order(date, Era()) or _day_by_order(date, Era("persian")))
+    return _is_day(_split(text)[0])
 
 
 def has_time(text: str) -> bool:
@@ -125,6 +126,8 @@ def _plain(text: str) -> str:
 
 def _split(text: str) -> tuple[str, str]:
     """The date's text and the time's, which may be empty."""
+    if iso := _ISO.fullmatch(text):  # the commonest form, spared the trials below
+        return iso[1], iso[2].lower()
     text = _WEEKDAY.sub("", _plain(text))
     if _SERIAL.fullmatch(text):
         # To the minute, because a serial is often saved with too few decimals for the second.
@@ -139,6 +142,11 @@ def _split(text: str) -> tuple[str, str]:
     if not match:
         return "", ""
     return re.sub(r"^(\d{4})(\d\d)(\d\d)$", r"\1-\2-\3", match[1]), match[2] or ""
+
+
+@lru_cache(maxsize=8192)
+def _is_day(date: str) -> bool:
+    return bool(_day_by_order(date, Era()) or _day_by_order(date, Era("persian")))
 
 
 @lru_cache(maxsize=8192)
@@ -197,21 +205,21 @@ def _settle(
 def _at(day: datetime, time: str, zone: tzinfo) -> Moment | None:
     if not time:
         return Moment(day, has_time=False)
-    mark = ""
-    if marked := _REPEAT_MARK.fullmatch(time):
-        time, mark = (marked[1] + marked[3], marked[2]) if marked[2] else (marked[4], marked[5])
     if (clock := _clock(time)) is None:
         return None
-    since_midnight, offset, abbreviation, closes_day = clock
+    since_midnight, offset, abbreviation, closes_day, mark = clock
     wall = day + since_midnight
     if abbreviation and (offset := abbreviation_offset(abbreviation, wall, zone)) is None:
         return None
-    return Moment(wall, offset, closes_day=closes_day, mark=mark)
+    return Moment(wall, offset, True, closes_day, mark)
 
 
 @lru_cache(maxsize=4096)
-def _clock(time: str) -> tuple[timedelta, timedelta | None, str | None, bool] | None:
-    """The time since midnight, its offset or zone abbreviation, and whether it is 24:00."""
+def _clock(time: str) -> tuple[timedelta, timedelta | None, str | None, bool, str] | None:
+    """The time since midnight, its offset or zone abbreviation, whether it is 24:00, and its mark."""
+    mark = ""
+    if marked := _REPEAT_MARK.fullmatch(time):
+        time, mark = (marked[1] + marked[3], marked[2]) if marked[2] else (marked[4], marked[5])
     if not (match := _TIME.fullmatch(re.sub(r"[()]", "", time))):
         return None
     hours, minutes, seconds, half, sign, offset_hours, offset_minutes, abbreviation = match.groups()
@@ -229,4 +237,4 @@ def _clock(time: str) -> tuple[timedelta, timedelta | None, str | None, bool] | 
         offset = int(sign + "1") * timedelta(hours=int(offset_hours), minutes=int(offset_minutes or 0))
     elif abbreviation in ("z", "utc", "gmt"):
         offset, abbreviation = timedelta(0), None
-    return elapsed, offset, abbreviation, hour == 24
+    return elapsed, offset, abbreviation, hour == 24, mark

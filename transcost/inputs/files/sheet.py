@@ -96,9 +96,10 @@ def distinct_rows(sheet: Sheet, positions: Sequence[int | None]) -> tuple[list[t
     """The combinations of some columns' text that occur, and each row's index among them. None is a blank column."""
     parts: list[tuple[str, ...]] = [()]
     codes = np.zeros(sheet.cells.height, np.int64)
+    blanks: tuple[str, ...] = ()  # since the last column
     for position in positions:
         if position is None:
-            parts = [(*part, "") for part in parts]
+            blanks += ("",)
             continue
         texts, more = distinct_text(sheet.column(position))
         codes = codes * len(texts) + more
@@ -107,8 +108,9 @@ def distinct_rows(sheet: Sheet, positions: Sequence[int | None]) -> tuple[list[t
             pairs, codes = np.flatnonzero(occurs), (np.cumsum(occurs) - 1)[codes]
         else:
             pairs, codes = np.unique(codes, return_inverse=True)
-        parts = [(*parts[pair // len(texts)], texts[pair % len(texts)]) for pair in pairs.tolist()]
-    return parts, codes
+        parts = [(*parts[pair // len(texts)], *blanks, texts[pair % len(texts)]) for pair in pairs.tolist()]
+        blanks = ()
+    return [part + blanks for part in parts], codes
 
 
 def distinct_text(cells: pl.Series) -> tuple[list[str], Ints]:

@@ -93,13 +93,17 @@ def _around_changes(walls: Ints, repeated: Bools) -> Iterator[Bools]:
 
 def _both_readings(moments: Sequence[Moment], walls: Ints, zone: tzinfo, back: int) -> tuple[Ints, Ints]:
     """Each stamp's instant by the offsets before and after a clock change, as of `back` seconds earlier."""
-    offsets = np.empty((2, len(moments)), np.int64)
-    for index, moment in enumerate(moments):
-        wall = moment.wall - back * _SECOND
-        for fold in (0, 1):
-            offset = zone.utcoffset(wall.replace(fold=fold)) if moment.offset is None else moment.offset
-            offsets[fold, index] = (offset or timedelta(0)) // _SECOND
-    return walls - offsets[0], walls - offsets[1]
+    earlier = back * _SECOND
+
+    def instants(fold: int) -> Ints:
+        offsets = [
+            zone.utcoffset((moment.wall - earlier).replace(fold=fold)) if moment.offset is None else moment.offset
+            for moment in moments
+        ]
+        seconds = {offset: (offset or timedelta(0)) // _SECOND for offset in set(offsets)}
+        return walls - np.array([seconds[offset] for offset in offsets], np.int64)
+
+    return instants(0), instants(1)
 
 
 def _by_series(rows: Ints, series: Ints | None) -> list[Ints]:

@@ -19,8 +19,8 @@ def bare_time(text: str) -> str:
 
 def with_colons(clocks: Sequence[str], at_end: bool) -> list[str]:
     """00.30 and 0030 as 00:30. The whole column decides, since 1.00 and 30 may be the numbers of intervals."""
-    clocks = [bare_time(clock.translate(_DIGITS)) for clock in clocks]
-    distinct = set(clocks) - {""}
+    bare = {clock: bare_time(clock.translate(_DIGITS)) for clock in set(clocks)}
+    clocks, distinct = [bare[clock] for clock in clocks], set(bare.values()) - {""}
     packed = {clock: match for clock in distinct if (match := _PACKED.fullmatch(clock))}
     dotted = {clock: match for clock in distinct if (match := _DOTTED.fullmatch(clock))}
     spelled = {}

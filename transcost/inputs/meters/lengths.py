@@ -8,6 +8,7 @@ from transcost.inputs.files.dates import Moment
 _TIME = r"\d\d?[ABab]?:\d\d(?::\d\d)?(?: ?[AaPp][Mm])?"
 _NOTE = r"(?: ?\(?[A-Za-z*]{1,5}\)?|Z|[-+]\d\d:?\d\d(?= ?[-–/] |/))?"
 _RANGE = re.compile(rf"(.*{_TIME}{_NOTE})(?: ?[-–~] ?| ?/ ?| to | bis )((?:\S.*?[ T])?{_TIME}.*)")
+_SEPARATOR_AFTER_TIME = re.compile(r":.*[-–~/ ]")  # every range has one, and it is far quicker to look for
 _ZONE_AFTER = re.compile(r" ?\([^()]*/[^()]*\)$")  # such as (CET/CEST), which settles nothing
 _DURATION = re.compile(r"(?i)(?:pt)?(\d+)(?:[.,]0+)? ?(s|m|h|$)[a-z]*|(\d\d?):(\d\d)(?::00)?")
 _HOUR, _MINUTE = timedelta(hours=1), timedelta(minutes=1)
@@ -15,6 +16,8 @@ _HOUR, _MINUTE = timedelta(hours=1), timedelta(minutes=1)
 
 def split_ranges(texts: list[str]) -> tuple[list[str], list[str]] | None:
     """The starts and ends. 14:00-15:00 is a range, unless what follows the dash hardly changes, like an offset."""
+    if not any(map(_SEPARATOR_AFTER_TIME.search, texts)):
+        return None
     ranges = [_RANGE.fullmatch(_ZONE_AFTER.sub("", text)) for text in texts]
     ends = {match[2] for match in ranges if match}
     if len(ends) <= 4 and not any(len(end) > 12 for end in ends):
@@ -24,7 +27,7 @@ def split_ranges(texts: list[str]) -> tuple[list[str], list[str]] | None:
 
 
 def is_time_of_day(text: str) -> bool:
-    return bool(re.match(_TIME, text))
+    return bool(text and re.match(_TIME, text))
 
 
 def minutes_between(start: Moment | None, end: Moment | None, zone: tzinfo, same_day: bool) -> int:
@@ -47,7 +50,7 @@ def minutes_between(start: Moment | None, end: Moment | None, zone: tzinfo, same
 
 def duration_minutes(text: str) -> int:
     """15, 15 min, PT15M, 00:15 and 900 are all a quarter of an hour."""
-    if not (match := _DURATION.fullmatch(text)):
+    if not (text and (match := _DURATION.fullmatch(text))):
         return 0
     if match[3]:
         return 60 * int(match[3]) + int(match[4])

@@ -54,12 +54,12 @@ class _Reader:
     def stamps(self) -> Stamps:
         cells = self._cells
         for index, stamp in enumerate(cells):
-            if re.fullmatch(r"[-+]?(\d{3}|[3-9]0)", stamp.offset):
+            if stamp.offset and re.fullmatch(r"[-+]?(\d{3}|[3-9]0)", stamp.offset):
                 cause = f"the offset {stamp.offset!r} could be minutes or hours"
                 raise self._refusal(cause, "Write it as in -05:00", index)
         clocks = [f"{s.clock}:{s.minute:0>2}" if s.minute and ":" not in s.clock else s.clock for s in cells]
         clocks = with_colons(clocks, self._side == "end")
-        numbers = [period_number(clock) for clock in clocks]
+        numbers = [period_number(clock) if clock else None for clock in clocks]
         if sum(number is not None for number in numbers) > len(cells) / 2:
             return self._numbered(clocks, numbers)
         return self._timed(clocks)
@@ -168,7 +168,7 @@ def _hour_25_at_night(numbers: list[int | None], order: Ints) -> int | None:
 def _joined(date: str, clock: str, offset: str) -> str:
     if clock:
         date = f"{_MIDNIGHT.sub('', date)} {clock}"
-    return f"{date} {'+' if offset[:1].isdigit() else ''}{offset}".strip()
+    return (f"{date} {'+' if offset[0].isdigit() else ''}{offset}" if offset else date).strip()
 
 
 def _with_closing_midnights(moments: list[Moment | None], order: Ints) -> list[Moment | None]:
