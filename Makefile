@@ -1,9 +1,11 @@
 # Each target sets up what it needs, in .venv.
 PYTHON ?= python3
 BIN := .venv/bin
-# Prefect imports thousands of modules, and starts far slower without their bytecode.
-INSTALL := $(BIN)/python -m pip install --quiet --compile --constraint constraints.txt --editable
-PYTEST := $(BIN)/pytest --numprocesses auto --maxprocesses 4 --dist loadgroup
+INSTALL := $(BIN)/python -m pip install --quiet --no-compile --constraint constraints.txt --editable
+# Prefect imports thousands of modules, and starts far slower without their bytecode. pip would compile on one core.
+# As with pip, a file that does not compile, such as a library's template, is no failure.
+COMPILE := $(BIN)/python -W ignore -m compileall -qq -j 0 -x /tests/ .venv/lib flows tasks transcost warehouse || true
+PYTEST := $(BIN)/pytest --numprocesses auto --maxprocesses 4 --dist loadgroup --no-loadscope-reorder
 
 .PHONY: demo check test lint benchmark clean
 
@@ -35,8 +37,10 @@ $(BIN)/python:
 .venv/product: pyproject.toml constraints.txt | $(BIN)/python
 	@echo "Installing into .venv, which takes a few minutes."
 	$(INSTALL) .
+	@$(COMPILE)
 	@touch $@
 
 .venv/dev .venv/benchmark: pyproject.toml constraints.txt | $(BIN)/python
 	$(INSTALL) '.[$(@F)]'
+	@$(COMPILE)
 	@touch .venv/product $@

@@ -1,3 +1,4 @@
+import gc
 import os
 import shutil
 import socket
@@ -14,10 +15,33 @@ for name in [name for name in os.environ if name.startswith("PREFECT_")]:
     del os.environ[name]
 PREFECT_HOME = os.environ["PREFECT_HOME"] = tempfile.mkdtemp(prefix="transcost-prefect-")
 configure_prefect()
+# At Python's default of 700 objects, the collector takes a tenth of the time of imports, numba and Prefect.
+gc.set_threshold(50_000)
+
+pytest_plugins = ["tests.scheduling"]
+
+
+def pytest_collection_finish():
+    gc.freeze()  # what is imported by now stays
 
 
 def pytest_unconfigure():
     shutil.rmtree(PREFECT_HOME, ignore_errors=True)
+
+
+@pytest.fixture
+def study(original, tmp_path):
+    """A test's own copy of the three-bus study that its module builds once, as `original`."""
+    from tests.three_bus import ThreeBus
+
+    return ThreeBus.at(shutil.copytree(original, tmp_path / "study"))
+
+
+@pytest.fixture
+def command(study, capsys):
+    from tests.parties import commands
+
+    return commands(study.folder, capsys)
 
 
 @pytest.fixture(scope="session")

@@ -24,11 +24,3 @@ def transcost(prefect_url, capsys):
         return done
 
     return call
-
-
-def pytest_collection_modifyitems(items):
-    # On one worker, so that they start one server between them.
-    for item in items:
-        if "prefect_url" in item.fixturenames:
-            item.add_marker(pytest.mark.xdist_group("prefect"))
-            item.add_marker(pytest.mark.prefect)

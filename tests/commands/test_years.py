@@ -5,18 +5,12 @@ import csv
 import pytest
 
 from flows.cli import run
-from tests.parties import commands
 from tests.three_bus import CONNECTION, DEARER, FORECAST, METERED, STAMP, ThreeBus
 
 
 @pytest.fixture
 def study(tmp_path):
     return ThreeBus(tmp_path, METERED + STAMP + "[settlement]\nclose_on_invoice = true\n")
-
-
-@pytest.fixture
-def command(study, capsys):
-    return commands(study.folder, capsys)
 
 
 def test_a_run_names_what_it_leaves_out_what_it_restates_and_what_is_outdated(transcost, study):

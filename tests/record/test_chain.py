@@ -6,7 +6,7 @@ from itertools import count
 import duckdb
 import pytest
 
-from tests.parties import as_format_1, commands
+from tests.parties import as_format_1
 from tests.three_bus import FORECAST, STAMP, ThreeBus
 from transcost.common.periods import Month
 from transcost.results.billing import Pricer
@@ -29,16 +29,6 @@ def original(tmp_path_factory):
     study.run("2024-01")
     study.invoice()
     return study.folder
-
-
-@pytest.fixture
-def study(original, tmp_path):
-    return ThreeBus.at(shutil.copytree(original, tmp_path / "study"))
-
-
-@pytest.fixture
-def command(study, capsys):
-    return commands(study.folder, capsys)
 
 
 def faults(study):

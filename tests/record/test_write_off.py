@@ -38,11 +38,6 @@ def original(tmp_path_factory):
 
 
 @pytest.fixture
-def study(original, tmp_path):
-    return ThreeBus.at(shutil.copytree(original, tmp_path / "study"))
-
-
-@pytest.fixture
 def rated(tmp_path):
     """A closed month with two revisions, at frozen rates."""
     return ThreeBus.at(shutil.copytree(ROOT / "tests" / "storage" / "format-2", tmp_path / "study"))

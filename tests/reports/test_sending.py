@@ -1,7 +1,6 @@
 """The PDFs and the journal."""
 
 import csv
-import shutil
 from importlib.util import find_spec
 from pathlib import Path
 
@@ -24,16 +23,6 @@ def original(tmp_path_factory):
     study.run("2024-01")
     study.invoice()
     return study.folder
-
-
-@pytest.fixture
-def study(original, tmp_path):
-    return ThreeBus.at(shutil.copytree(original, tmp_path / "study"))
-
-
-@pytest.fixture
-def command(study, capsys):
-    return commands(study.folder, capsys)
 
 
 def written(said):
