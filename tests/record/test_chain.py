@@ -15,6 +15,7 @@ from warehouse.record.chain import read_chain
 from warehouse.record.integrity import record_faults
 from warehouse.record.revision import WarehouseError
 from warehouse.record.store import CATALOG_FILE, CHAIN_FILE, FORMAT_FILE
+from warehouse.settlement import months
 
 
 @pytest.fixture(scope="module")
@@ -157,6 +158,18 @@ def test_what_was_issued_is_shown_though_a_later_month_cannot_be_stored(study, c
     (study.warehouse().root / "invoices/period=2024-04").write_text("in the way")
     said = command("invoice", status=1)
     assert "INV-000004" in said.out and "2024-04" not in said.out and "period=2024-04" in said.err
+
+
+def test_only_a_long_run_renews_the_catalog_on_its_way(study, monkeypatch):
+    catalog = study.warehouse().root / CATALOG_FILE
+    catalog.unlink(missing_ok=True)
+    monkeypatch.setattr(months, "CATALOG_LAG_SECONDS", 3600)
+    study.run("2024-03")
+    assert not catalog.exists()
+    monkeypatch.setattr(months, "CATALOG_LAG_SECONDS", 0)
+    study.run("2024-04")
+    with duckdb.connect(catalog) as plain:
+        assert plain.execute("select max(period) from runs").fetchall() == [("2024-04",)]
 
 
 def test_a_catalog_that_cannot_be_replaced_hides_nothing_and_is_renewed_later(study, command):

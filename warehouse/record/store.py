@@ -2,6 +2,7 @@
 
 import json
 import shlex
+import time
 from pathlib import Path
 
 from transcost.common.periods import Month, named_month
@@ -24,6 +25,7 @@ class Warehouse:
 
     def __init__(self, root: Path, scenario: str | None = None) -> None:
         self.root, self.scenario = root.resolve(), scenario
+        self.opened_at = time.time()
         if self.root.is_file():
             raise InputError(Problem("this is a file", "Give the warehouse's folder", str(root)))
         self.format_version()

@@ -3,7 +3,6 @@
 import hashlib
 import io
 import json
-import math
 import os
 import shutil
 import time
@@ -97,9 +96,10 @@ class Writer:
                 draft.unlink(missing_ok=True)
                 raise not_renewed(f"{error.strerror or error}; close any program that has it open") from None
 
-    def catalog_age_seconds(self) -> float:
+    def catalog_lag_seconds(self) -> float:
+        """Since it was renewed, or since the command opened the warehouse if that is later."""
         catalog = self.warehouse.root / CATALOG_FILE
-        return time.time() - catalog.stat().st_mtime if catalog.exists() else math.inf
+        return time.time() - max(catalog.stat().st_mtime if catalog.exists() else 0, self.warehouse.opened_at)
 
     def _start_chain(self) -> bool:
         """Make a new warehouse, or migrate one of format 1. One with a fault waits, so that it can be restored."""

@@ -126,7 +126,7 @@ class MonthDraft:
                 **_records(study, facts, restated),
             }
             revision = writer.publish(self.warehouse.month_folder(self.month), tables, facts)
-            if writer.catalog_age_seconds() > CATALOG_LAG_SECONDS:
+            if writer.catalog_lag_seconds() > CATALOG_LAG_SECONDS:
                 with suppress(WarehouseError):  # the month is stored, and the command tries again as it ends
                     writer.refresh_catalog()
         return Stored(revision, is_new=True, restated=restated)
