@@ -15,6 +15,7 @@ from transcost.inputs.files.zones import abbreviation_offset
 
 DATE_REMEDY = "Write it like 2020-01-31 14:00"
 
+_MOST_REMEMBERED = 366 * 96  # a year of quarter hours, about 10 MB
 _ORDERS = ("dmy", "mdy", "ymd")
 _MONTH_NAMES = (
     "jan january januar janv janvier ene enero",
@@ -83,6 +84,20 @@ def read_moments(
 
     Unless they say otherwise, each text's two-digit year lies in the hundred from its entry of `first_years`.
     """
+    # A study's meter files often have the same stamps: one file for each meter, or a forecast beside the readings.
+    if first_years is None and len(texts) <= _MOST_REMEMBERED:
+        return list(_remembered(tuple(texts), settings, zone))
+    return _moments(texts, settings, zone, first_years)
+
+
+@lru_cache(maxsize=4)
+def _remembered(texts: tuple[str, ...], settings: FileSettings, zone: tzinfo) -> tuple[Moment | None, ...]:
+    return tuple(_moments(texts, settings, zone, None))
+
+
+def _moments(
+    texts: Sequence[str], settings: FileSettings, zone: tzinfo, first_years: Sequence[int] | None
+) -> list[Moment | None]:
     calendar, stated = settings.calendar or "gregorian", settings.two_digit_years_from
     parts = [_split(text) for text in texts]
     firsts = first_years or [USUAL_FIRST_YEAR] * len(texts)

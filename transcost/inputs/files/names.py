@@ -4,6 +4,7 @@ import re
 import unicodedata
 from collections.abc import Iterable
 from difflib import get_close_matches
+from functools import lru_cache
 
 INVISIBLE = "[\x00\u00ad\u200b\u200e\u200f\u2060\ufeff]"
 # Arabic, Persian and Thai digits, and the Arabic decimal and thousands marks.
@@ -33,6 +34,7 @@ def tidy(text: str) -> str:
     return text.strip()
 
 
+@lru_cache(maxsize=8192)
 def squash(name: str) -> str:
     """What 'Rating (MW)', 'ratingMW' and 'rating_mw' have in common."""
     return re.sub(r"[\W_]+", "", unicodedata.normalize("NFKC", name).casefold())

@@ -13,6 +13,8 @@ from transcost.inputs.files.names import INVISIBLE, tidy
 
 HEADER_SEARCH_ROWS = 60
 _LONGEST_NAME = 200
+_VISIBLE = pl.first().str.replace_all(INVISIBLE, "").str.replace_all("\u00a0", " ", literal=True)
+_TIDIED = _VISIBLE.str.normalize("NFC").str.strip_chars().replace("", None)
 
 
 @dataclass(frozen=True)
@@ -81,15 +83,14 @@ def as_text(cells: pl.Series) -> pl.Series:
     """Cells of any type as tidy text, and null where blank. The number 101.0 is '101'."""
     dtype = cells.dtype
     if dtype.is_float():
-        cells = cells.fill_nan(None).cast(pl.String).str.strip_suffix(".0")
-    elif isinstance(dtype, pl.Datetime) and dtype.time_zone:
-        cells = cells.dt.convert_time_zone("UTC").dt.to_string("%Y-%m-%d %H:%M:%S%.fZ")
-    elif isinstance(dtype, pl.Datetime):
-        cells = cells.dt.to_string("%Y-%m-%d %H:%M:%S%.f")
-    elif dtype.is_nested() or dtype in (pl.Binary, pl.Duration, pl.Object):
+        return cells.fill_nan(None).cast(pl.String).str.strip_suffix(".0")
+    if isinstance(dtype, pl.Datetime) and dtype.time_zone:
+        return cells.dt.convert_time_zone("UTC").dt.to_string("%Y-%m-%d %H:%M:%S%.fZ")
+    if isinstance(dtype, pl.Datetime):
+        return cells.dt.to_string("%Y-%m-%d %H:%M:%S%.f")
+    if dtype.is_nested() or dtype in (pl.Binary, pl.Duration, pl.Object):
         cells = pl.Series([None if cell is None else str(cell) for cell in cells.to_list()], dtype=pl.String)
-    text = cells.cast(pl.String).str.replace_all(INVISIBLE, "").str.replace_all("\u00a0", " ", literal=True)
-    return text.str.normalize("NFC").str.strip_chars().replace("", None)
+    return cells.cast(pl.String).to_frame().select(_TIDIED).to_series()
 
 
 def distinct_rows(sheet: Sheet, positions: Sequence[int | None]) -> tuple[list[tuple[str, ...]], Ints]:

@@ -98,6 +98,8 @@ class _CellReader:
         return self.sheet.text(self.positions[column.name])
 
     def _reject_all(self, column: Column, text: pl.Series, bad: pl.Series, cause: str, remedy: str) -> pl.Series:
+        if not bad.any():
+            return text
         bad = bad.fill_null(False)
         for index in bad.arg_true():
             self.reject(column, index, cause, f"{quoted(text[index])} {cause}", remedy)
