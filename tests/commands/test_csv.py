@@ -50,9 +50,10 @@ def test_each_command_marks_a_name_in_csv_unless_raw_and_never_in_json(command, 
             writer.writeheader()
             writer.writerows(rows)
 
+    store_month(load_study(study), tmp_path / "stored")
+
     def printed(*options):
-        warehouse = tmp_path / options[-1]
-        store_month(load_study(study), warehouse)
+        warehouse = shutil.copytree(tmp_path / "stored", tmp_path / options[-1])
         assert run([command[0], str(study), *command[1:], "--warehouse", str(warehouse), "--format", *options]) == 0
         return capsys.readouterr().out
 

@@ -38,6 +38,18 @@ def study():
     return load_study(DATA / "four-bus", ["tariff.method='tracing'"])
 
 
+@pytest.fixture(scope="module")
+def stored_once(study, tmp_path_factory):
+    store_month(study, folder := tmp_path_factory.mktemp("stored"))
+    return folder
+
+
+@pytest.fixture
+def stored(stored_once, tmp_path):
+    """The study's month, in `tmp_path`."""
+    return Warehouse(shutil.copytree(stored_once, tmp_path, dirs_exist_ok=True))
+
+
 def dearer(study):
     return replace(study, branches=study.branches.with_columns(pl.col("annuity") * 1.2))
 
@@ -137,8 +149,8 @@ def test_an_analysts_open_connection_neither_blocks_a_run_nor_sees_half_of_it(st
 
 def test_writers_at_once_store_each_month_once(study, tmp_path):
     with ThreadPoolExecutor(4) as pool:
-        stored = list(pool.map(lambda n: store_month(study, tmp_path, MonthReadings(MONTH + n // 2)), range(6)))
-    assert sum(month.is_new for month in stored) == 3
+        months = list(pool.map(lambda n: store_month(study, tmp_path, MonthReadings(MONTH + n // 2)), range(6)))
+    assert sum(month.is_new for month in months) == 3
     assert in_plain_duckdb(tmp_path / CATALOG_FILE, TOTAL, cwd=tmp_path) == "[(3, 2500000.0)]"
 
 
@@ -160,8 +172,8 @@ def test_writers_at_once_store_each_month_once(study, tmp_path):
         "",
     ],
 )
-def test_a_query_cannot_alter_what_is_stored(study, tmp_path, sql):
-    file = store_month(study, tmp_path).revision.file("charges")
+def test_a_query_cannot_alter_what_is_stored(stored, tmp_path, sql):
+    file = stored.billed(MONTH).file("charges")
     before = {path: path.read_bytes() for path in tmp_path.rglob("*") if path.is_file()}
     with (
         pytest.raises(InputError),
@@ -180,9 +192,8 @@ def test_a_query_cannot_alter_what_is_stored(study, tmp_path, sql):
         'from "users";',
     ],
 )
-def test_reading_queries_of_every_form_work(study, tmp_path, sql):
-    store_month(study, tmp_path)
-    with queried(Warehouse(tmp_path), sql) as result:
+def test_reading_queries_of_every_form_work(stored, sql):
+    with queried(stored, sql) as result:
         assert result.fetchall()
 
 

@@ -251,3 +251,13 @@ def test_a_start_with_an_end_or_a_duration(tmp_path):
     for header, cells in forms.items():
         content = table([[*cells(start, length), value] for start, length, value in spans], f"{header},L2")
         assert_l2(tmp_path, content, "meters.unit=MWh", month=OCTOBER, zone=BERLIN)
+
+
+def test_the_same_stamps_are_read_anew_under_other_settings():
+    def moment(order, zone):
+        (found,) = read_moments(["01/02/2021 12:00 CST"], FileSettings(date_order=order), ZoneInfo(zone))
+        return found.wall.month, found.offset / timedelta(hours=1)
+
+    assert moment("dmy", "America/Chicago") == (2, -6)
+    assert moment("mdy", "America/Chicago") == (1, -6)
+    assert moment("mdy", "Asia/Shanghai") == (1, 8)
