@@ -6,7 +6,7 @@ from itertools import count
 import duckdb
 import pytest
 
-from tests.parties import as_format_1, commands
+from tests.parties import as_format_1
 from tests.three_bus import FORECAST, STAMP, ThreeBus
 from transcost.common.periods import Month
 from transcost.results.billing import Pricer
@@ -15,6 +15,7 @@ from warehouse.record.chain import read_chain
 from warehouse.record.integrity import record_faults
 from warehouse.record.revision import WarehouseError
 from warehouse.record.store import CATALOG_FILE, CHAIN_FILE, FORMAT_FILE
+from warehouse.settlement import months
 
 
 @pytest.fixture(scope="module")
@@ -29,16 +30,6 @@ def original(tmp_path_factory):
     study.run("2024-01")
     study.invoice()
     return study.folder
-
-
-@pytest.fixture
-def study(original, tmp_path):
-    return ThreeBus.at(shutil.copytree(original, tmp_path / "study"))
-
-
-@pytest.fixture
-def command(study, capsys):
-    return commands(study.folder, capsys)
 
 
 def faults(study):
@@ -167,6 +158,18 @@ def test_what_was_issued_is_shown_though_a_later_month_cannot_be_stored(study, c
     (study.warehouse().root / "invoices/period=2024-04").write_text("in the way")
     said = command("invoice", status=1)
     assert "INV-000004" in said.out and "2024-04" not in said.out and "period=2024-04" in said.err
+
+
+def test_only_a_long_run_renews_the_catalog_on_its_way(study, monkeypatch):
+    catalog = study.warehouse().root / CATALOG_FILE
+    catalog.unlink(missing_ok=True)
+    monkeypatch.setattr(months, "CATALOG_LAG_SECONDS", 3600)
+    study.run("2024-03")
+    assert not catalog.exists()
+    monkeypatch.setattr(months, "CATALOG_LAG_SECONDS", 0)
+    study.run("2024-04")
+    with duckdb.connect(catalog) as plain:
+        assert plain.execute("select max(period) from runs").fetchall() == [("2024-04",)]
 
 
 def test_a_catalog_that_cannot_be_replaced_hides_nothing_and_is_renewed_later(study, command):
