@@ -8,6 +8,7 @@ import pytest
 
 from tests.helpers import branch, consumer, generator, hours_of, readings_of, slack, study_of
 from tests.physics.pandapower_reference import bundled, its_warnings, study_of_net
+from transcost import InputError
 from transcost.physics.contingency.analysis import OutageAnalysis
 from transcost.physics.contingency.engines import AcOutages
 from transcost.physics.contingency.routes import find_routes
@@ -92,3 +93,10 @@ def test_an_outage_that_switches_very_many_nodes_goes_to_full_newton(by_newton):
     assert len(by_newton) == 1
     assert not unsolved.any()
     assert found_mw == pytest.approx(peaks(hours, [0], solver=1)[0], abs=0.005)
+
+
+def test_an_hour_that_only_the_limits_leave_unsolved_says_so():
+    users = [slack("G", "1", None), generator("C", "2", 0.0, v_pu=1.0, q_max_mvar=1.0), consumer("D", "2", 150.0)]
+    hours = hours_of(study_of([branch("a", "1", "2", x_pu=0.5)], users, network={"reactive_limits": True}))
+    with pytest.raises(InputError, match="within the units' reactive limits, though it has one without them"):
+        _ = hours.point

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 import polars as pl
 
-from transcost.common.arrays import Bools, Floats, Instants, Ints, equal_rows, ratio
+from transcost.common.arrays import Bools, Floats, Instants, Ints, equal_rows, ratio, sums_by
 from transcost.common.data_issues import IssueKind
 from transcost.common.problems import Problem, refuse
 from transcost.inputs.columns import BRANCHES, TRANSACTIONS, USERS, Table
@@ -99,15 +99,15 @@ class MonthInputs:
         self._reactive_mvar = _series(len(ts), grid.user_ids, np.full(len(standing_mw), np.nan), readings.reactive)
         flow_mw = _series(len(ts), grid.branch_ids, numbers(study.branches, "flow_mw"), readings.flows)
         self.flows_given = bool((~np.isnan(flow_mw[0]) & grid.is_ac).any())
-        self._flow_mw = np.where(branch_on & (self.flows_given | ~grid.is_ac), flow_mw, 0)
+        self._with_flow = np.flatnonzero(self.flows_given | ~grid.is_ac)
+        self._flow_mw = np.where(branch_on[:, self._with_flow], flow_mw[:, self._with_flow], 0)
         ids, constant_mw = study.transactions["transaction_id"].to_list(), numbers(study.transactions, "mw")
         self._transactions_mw = np.where(running, _series(len(ts), ids, constant_mw, readings.power), 0)
         refuse(self._lacking())
 
         state = np.concatenate([branch_on, commissioned(study.branches, ts), user_on], axis=1)
-        changes = _changes(
-            state, self._power_mw, np.nan_to_num(self._reactive_mvar), self._flow_mw, self._transactions_mw
-        )
+        metered_mvar = self._reactive_mvar[:, ~np.isnan(self._reactive_mvar).all(axis=0)]
+        changes = _changes(state, self._power_mw, np.nan_to_num(metered_mvar), self._flow_mw, self._transactions_mw)
         changes |= sample is not None  # its hours may lie in different months
         self.row_of_hour = np.cumsum(changes) - 1
         self._first_hour = np.flatnonzero(changes)
@@ -132,16 +132,17 @@ class MonthInputs:
     def _lacking(self) -> Iterator[Problem]:
         study = self.study
 
-        def gaps(table: Table, values: Floats, column: str, cause: str, remedy: str) -> Iterator[Problem]:
-            if ids := study.table(table)[str(table.key)].filter(np.isnan(values.sum(axis=0))).to_list():
+        def gaps(table: Table, totals: Floats, column: str, cause: str, remedy: str) -> Iterator[Problem]:
+            if ids := study.table(table)[str(table.key)].filter(np.isnan(totals)).to_list():
                 yield study.problem(table, ids, column, cause, remedy)
 
         remedy = "Fill it in, or add a series to the meter files"
         for_users = remedy if self.readings.power is None else "Add its series to the meter files"
-        yield from gaps(USERS, self._power_mw, "p_mw", "consumer {ids} has no power", for_users)
-        yield from gaps(TRANSACTIONS, self._transactions_mw, "mw", "transaction {ids} has no MW", remedy)
+        yield from gaps(USERS, self._power_mw.sum(axis=0), "p_mw", "consumer {ids} has no power", for_users)
+        yield from gaps(TRANSACTIONS, self._transactions_mw.sum(axis=0), "mw", "transaction {ids} has no MW", remedy)
         cause = "branch {ids} has no flow, which DC links need, and all branches once any has one"
-        yield from gaps(BRANCHES, self._flow_mw, "flow_mw", cause, "Fill it in, or add a series to meters.flows")
+        flow_totals = sums_by(self._with_flow, self._flow_mw.sum(axis=0), study.branches.height)
+        yield from gaps(BRANCHES, flow_totals, "flow_mw", cause, "Fill it in, or add a series to meters.flows")
         if ids := study.branches.filter(pl.col("loss_share") >= 1)["branch_id"].to_list():
             yield study.problem(BRANCHES, ids, "loss_share", "{ids} would lose all it carries", "Write 3 % as 0.03")
         yield from dispatch_problems(study, self._unmetered)
@@ -156,12 +157,16 @@ class MonthInputs:
         nominal_mw, nominal_mvar = numbers(study.users, "p_mw"), numbers(study.users, "q_mvar")
         steady = grid.is_generator | (nominal_mw == 0)
         usual_mvar = np.where(steady, nominal_mvar, power_mw * ratio(nominal_mvar, np.nan_to_num(nominal_mw)))
-        q_mvar = np.where(np.isnan(self._reactive_mvar[hours]), usual_mvar, self._reactive_mvar[hours])
+        q_mvar = self._reactive_mvar[hours]
+        np.copyto(q_mvar, usual_mvar, where=np.isnan(q_mvar))
+        del usual_mvar
+        power_mw *= grid.sign
+        q_mvar *= grid.sign * user_on
         schedule = Schedule(
             Topology(grid, branch_on, user_on),
-            power_mw * grid.sign,
-            q_mvar * grid.sign * user_on,
-            flow_mw[:, grid.links.branch],
+            power_mw,
+            q_mvar,
+            flow_mw[:, ~grid.is_ac[self._with_flow]],
             shared=study.settings.network.balance == "shared",
             out=out if out.any() else None,
         )
@@ -233,11 +238,11 @@ class MonthInputs:
 
 def _series(hours: int, ids: list[str], constant: Floats, readings: Readings | None) -> Floats:
     """hours × ids: the readings where there are any, else the constant."""
-    values = np.tile(constant, (hours, 1))
-    if readings is not None:
-        column = index_of(ids)
-        known = [index for index, id_ in enumerate(readings.ids) if id_ in column]
-        values[:, [column[readings.ids[index]] for index in known]] = readings.values[:, known]
+    if readings is None:
+        return np.broadcast_to(constant, (hours, len(ids)))
+    values, column = np.tile(constant, (hours, 1)), index_of(ids)
+    known = [index for index, id_ in enumerate(readings.ids) if id_ in column]
+    values[:, [column[readings.ids[index]] for index in known]] = readings.values[:, known]
     return values
 
 

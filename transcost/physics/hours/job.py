@@ -4,6 +4,7 @@ import os
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from typing import Any, Protocol, Self, TypeVar
 
@@ -12,11 +13,18 @@ import numpy as np
 from transcost.common.arrays import Ints
 from transcost.common.periods import Calendar
 from transcost.common.problems import InputError, Problem
-from transcost.inputs.study.settings import Settings
+from transcost.inputs.study.settings import NetworkSettings, Settings
 from transcost.physics.grid.model import Grid
 from transcost.physics.hours.inputs import Chunk
 from transcost.physics.loadflow.schedule import Schedule
-from transcost.physics.loadflow.solve import DISPATCH_REMEDY, OperatingPoint, UnsolvedHour, load_flow, with_links
+from transcost.physics.loadflow.solve import (
+    DISPATCH_REMEDY,
+    OperatingPoint,
+    UnsolvedHour,
+    ac_load_flow,
+    load_flow,
+    with_links,
+)
 from transcost.physics.tracing.trace import Side, Tracer
 
 
@@ -71,11 +79,19 @@ class Hours:
             return load_flow(schedule, self.settings.network, self._point.voltage if self._point else None)
         except UnsolvedHour as failure:
             when = Calendar(self.settings.timezone).label(self.chunk.ts[failure.row])
-            raise InputError(_diagnosis(schedule, failure, f"{when}{case}")) from None
+            raise InputError(_diagnosis(schedule, self.settings.network, failure, f"{when}{case}")) from None
 
 
-def _diagnosis(schedule: Schedule, failure: UnsolvedHour, when: str) -> Problem:
+def _diagnosis(schedule: Schedule, network: NetworkSettings, failure: UnsolvedHour, when: str) -> Problem:
     cause = f"the load flow has no solution at {when}"
+    if network.reactive_limits:
+        with suppress(UnsolvedHour):
+            ac_load_flow(schedule.hours(np.array([failure.row])), reactive_limits=False)
+            return Problem(
+                f"{cause} within the units' reactive limits, though it has one without them",
+                "Check that hour's reactive readings, the shunts, and the units' v_pu, q_min_mvar and q_max_mvar; "
+                "or set network.reactive_limits = false",
+            )
     if failure.solvable_share == 0:
         remedy = "Check impedances, taps and shunts, and that they are per unit of network.base_mva"
         return Problem(f"{cause}, not even with a small part of its load", f"{remedy}; then meters.unit")
@@ -135,6 +151,7 @@ def merged(results: Iterable[Summaries]) -> Summaries:
     total: Summaries = {}
     for result in results:
         total = {name: total[name].merge(part) if total else part for name, part in result.items()}
+        del result  # which can be large, while the next is awaited
     return total
 
 
