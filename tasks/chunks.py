@@ -15,7 +15,7 @@ class Work:
     """Not a dataclass, which Prefect would search and copy field by field."""
 
     def __init__(self, job: Job, chunk: Chunk, number: int, count: int) -> None:
-        self.job, self.chunk = job, chunk
+        self.job, self.chunk = job.for_chunk(chunk), chunk
         self.name = f"{job.label}, part {number} of {count}"
 
 

@@ -151,8 +151,11 @@ class Pricer:
             inputs.study, inputs.grid, inputs.readings.month, length, costs, true_up, terms, None, *hours
         )
 
+        swept: Summaries = {}
+
         def sweep(label: str, analysis: Analysis[Any]) -> Any:
-            return self.sweep(inputs, label, {label: analysis})[label]
+            swept.update(self.sweep(inputs, label, {label: analysis}))
+            return swept[label]
 
         analyses: dict[str, Analysis[Any]] = {
             "totals": summaries.totals,
@@ -164,4 +167,4 @@ class Pricer:
                 analyses[method.name] = own
         found = self.sweep(inputs, "", analyses)
         totals, usage, series = (found.pop(name) for name in ("totals", "usage", "series"))
-        return SolvedMonth(**vars(common), totals=totals, traced=usage.sides, series=series, summary=found)
+        return SolvedMonth(**vars(common), totals=totals, traced=usage.sides, series=series, summary=found, swept=swept)

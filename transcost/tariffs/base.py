@@ -102,6 +102,7 @@ class SolvedMonth(MonthContext, Generic[Own]):
     traced: Mapping[Side, Traced]
     series: Series  # of the users' power and the branches' flows
     summary: Own  # of the method's own analysis
+    swept: Mapping[str, Any]  # what each earlier `Sweep` found, by its label
 
 
 @dataclass(frozen=True, eq=False)

@@ -97,6 +97,11 @@ class Job:
     settings: Settings
     analyses: Mapping[str, Analysis[Summary]]
 
+    def for_chunk(self, chunk: Chunk) -> "Job":
+        """What must travel with it. An analysis that holds the whole month's hours has a `for_chunk` of its own."""
+        own = {name: each.for_chunk(chunk) for name, each in self.analyses.items() if hasattr(each, "for_chunk")}
+        return Job(self.label, self.settings, {**self.analyses, **own})
+
     def __call__(self, chunk: Chunk) -> Summaries:
         hours = Hours(chunk, self.settings)
         return {name: analysis(hours) for name, analysis in self.analyses.items()}
