@@ -6,6 +6,7 @@ from tests.helpers import bill_of, consumer, generator, hours_of, readings_of, s
 from tests.tariffs.locational import dense_mix, dense_ptdf, line, signs, two_islands
 from transcost.common.problems import InputError
 from transcost.physics.marginal.participation import participations_mwh
+from transcost.physics.market.factors import Factors
 from transcost.physics.tracing.trace import Side
 
 TARIFF = {"method": "marginal_participation"}
@@ -32,7 +33,8 @@ def test_parts_are_those_of_the_dense_formula(reference, seed, absolute):
     branches[-3]["shift_deg"] = 12.0  # so that flow circles
     hours = hours_of(study_of(branches, users), readings_of(power)).only(np.arange(12))
     parts = np.array([dense_parts(hours.grid, hours.point, hour, reference) for hour in range(12)])
-    counted, found = np.abs(parts) if absolute else np.maximum(parts, 0), participations_mwh(hours, reference, absolute)
+    counted = np.abs(parts) if absolute else np.maximum(parts, 0)
+    found = participations_mwh(hours, Factors(hours.chunk.schedule.topology).response, reference, absolute)
     assert hours.tracer(Side.INJECTION)._graph.loop_size.any()
     for side in Side:
         expected = (counted * (side.sign * hours.point.p_mw > 0)[:, np.newaxis]).sum(axis=0)
@@ -53,7 +55,8 @@ def test_users_pay_only_in_their_island_and_a_link_goes_by_energy(reference):
 def test_what_is_netted_at_its_bus_is_its_own_partner():
     users = [slack("G", "1"), generator("own", "2", 30.0), consumer("A", "2", 30.0), consumer("B", "2", 30.0)]
     study = study_of([line("12", "1", "2")], users, tariff={"net_at_bus": True}, network={"load_flow": "dc"})
-    parts = participations_mwh(hours_of(study), "traced", absolute=True)
+    hours = hours_of(study)
+    parts = participations_mwh(hours, Factors(hours.chunk.schedule.topology).response, "traced", absolute=True)
     assert (parts[Side.INJECTION] + parts[Side.WITHDRAWAL])[0] / 744 == pytest.approx([15, 15, 30, 0])
 
 

@@ -11,8 +11,15 @@ from transcost.common.schema import BRANCH, NUMBER, USER, monthly
 from transcost.physics.hours.job import Hours
 from transcost.physics.market.clearing import Market, MarketRecord
 from transcost.physics.market.offers import Terms, market_issues
-from transcost.tariffs.base import Allocation, Component, Method, SolvedMonth, network_revenues
-from transcost.tariffs.hybrid.markets import MARKET_TABLES, market_problems, market_tables, market_terms
+from transcost.tariffs.base import Allocation, Component, Method, MonthContext, SolvedMonth, network_revenues
+from transcost.tariffs.hybrid.markets import (
+    MARKET_TABLES,
+    market_problems,
+    market_tables,
+    market_terms,
+    markets_serve_both,
+)
+from transcost.tariffs.hybrid.survey import SURVEY
 
 TABLES = {
     **MARKET_TABLES,
@@ -42,22 +49,25 @@ class FindBenefits:
         market = Market(self.terms, hours)
         amount = np.zeros((len(hours.grid.branch_ids), len(hours.grid.user_ids)))
         for cleared, duration_h in zip(market, hours.chunk.duration_h, strict=True):
-            amount += cleared.losses() * duration_h
+            cleared.add_losses(amount, duration_h)
         return Benefits(amount, market.record())
 
 
-def charge(solved: SolvedMonth[Benefits]) -> Allocation:
-    benefits = solved.summary
-    study, tariff = solved.study, solved.settings.tariff
+def analysis(context: MonthContext, _: object) -> FindBenefits | None:
+    return None if markets_serve_both(context.settings) else FindBenefits(market_terms(context.study))
+
+
+def charge(solved: SolvedMonth[Benefits | None]) -> Allocation:
+    study, survey = solved.study, solved.swept.get(SURVEY)
+    benefits = Benefits(survey.losses, survey.market) if survey else solved.summary
+    assert benefits is not None
     total = benefits.amount.sum(axis=1)
     due = solved.costs.total * (total > 0)
     rows = branch_frame(sparse.csr_array(benefits.amount), solved.grid.branch_ids, study.users["user_id"], "benefit")
-    # Hybrid clears the same markets, and stores them.
-    stored = "hybrid" in (tariff.method, *tariff.compare)
     return Allocation(
         [Component.of_branches("usage", ratio(due, total)[:, np.newaxis] * benefits.amount)],
         network_revenues(solved.costs, due),
-        tables={"branch_benefits": rows, **({} if stored else market_tables(benefits.market, solved))},
+        tables={"branch_benefits": rows, **({} if survey else market_tables(benefits.market, solved))},
         issues=[*market_issues(study), *benefits.market.flags.issues()],
         due_by_branch=due,
     )
@@ -67,6 +77,6 @@ METHOD = Method(
     "benefit",
     charge,
     check=lambda study: market_problems(study, "benefit"),
-    analysis=lambda context, _: FindBenefits(market_terms(context.study)),
+    analysis=analysis,
     tables=TABLES,
 )

@@ -1,24 +1,19 @@
 """`distribution_factors`: each branch's cost in proportion to the users' parts of its flow that month."""
 
-from collections.abc import Callable
 from typing import Literal
 
 import numpy as np
 
-from transcost.common.arrays import Floats
 from transcost.physics.hours.job import Hours
 from transcost.physics.marginal.increments import directions
-from transcost.physics.market.factors import Factors, factor_problems
+from transcost.physics.market.factors import factor_problems, factors_of
+from transcost.physics.market.parts import add_parts, parts_of
 from transcost.physics.tracing.trace import Side
 from transcost.tariffs.base import Method, MethodSettings
 from transcost.tariffs.sharing import Use, charge_by_use
 
 # What a part counts for, when it is negative against the hour's flow.
-_COUNTED: dict[str, Callable[[Floats], Floats]] = {
-    "ignore": lambda mw: np.maximum(mw, 0),
-    "absolute": np.abs,
-    "credit": lambda mw: mw,
-}
+_AGAINST = {"ignore": 0.0, "absolute": -1.0, "credit": 1.0}
 
 
 class DistributionFactorSettings(MethodSettings):
@@ -29,14 +24,13 @@ class DistributionFactorSettings(MethodSettings):
 
 def use(hours: Hours) -> Use:
     """The flow is the sending end's, and 0 where tracing too sees none."""
-    point, factors = hours.point, Factors(hours.chunk.schedule.topology)
-    counted = _COUNTED[DistributionFactorSettings.of(hours.settings).counterflow]
-    flows_mw = directions(point) * point.sending_mw
-    mwh = {side: np.zeros((flows_mw.shape[1], point.p_mw.shape[1])) for side in Side}
-    for p_mw, flow_mw, duration_h in zip(point.p_mw, flows_mw, hours.chunk.duration_h, strict=True):
-        parts_mw = counted(factors.parts_mw(p_mw, flow_mw))
-        for side in Side:
-            mwh[side] += parts_mw * (duration_h * (side.sign * p_mw > 0))
+    point, against = hours.point, _AGAINST[DistributionFactorSettings.of(hours.settings).counterflow]
+    p_mw, flows_mw = point.p_mw, directions(point) * point.sending_mw
+    parts = parts_of(factors_of(hours.chunk.schedule.topology), p_mw, flows_mw)
+    duration_h = np.broadcast_to(hours.chunk.duration_h[:, np.newaxis], flows_mw.shape).copy()
+    mwh = {side: np.zeros((flows_mw.shape[1], p_mw.shape[1])) for side in Side}
+    for side in Side:
+        add_parts(mwh[side], duration_h, parts, p_mw, side.sign * p_mw > 0, against)
     return Use(mwh)
 
 

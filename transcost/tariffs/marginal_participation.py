@@ -8,7 +8,7 @@ from transcost.inputs.columns import USERS
 from transcost.inputs.study.model import Study
 from transcost.physics.hours.job import Hours
 from transcost.physics.marginal.participation import Reference, participations_mwh
-from transcost.physics.market.factors import factor_problems
+from transcost.physics.market.factors import factor_problems, factors_of
 from transcost.tariffs.base import Method, MethodSettings
 from transcost.tariffs.sharing import Use, charge_by_use
 
@@ -24,7 +24,8 @@ class ParticipationSettings(MethodSettings):
 
 def use(hours: Hours) -> Use:
     settings = ParticipationSettings.of(hours.settings)
-    return Use(participations_mwh(hours, settings.reference, settings.counterflow == "absolute"))
+    factors = factors_of(hours.chunk.schedule.topology).response
+    return Use(participations_mwh(hours, factors, settings.reference, settings.counterflow == "absolute"))
 
 
 def check(study: Study) -> Iterator[Problem]:

@@ -12,7 +12,6 @@ from scipy import sparse
 from transcost.common.arrays import Floats, Ints, ratio
 from transcost.common.jit import kernel
 from transcost.physics.hours.job import Hours
-from transcost.physics.loadflow.dc import DcModel
 from transcost.physics.marginal import references
 from transcost.physics.marginal.increments import directions
 from transcost.physics.tracing.carry import carry_down, carry_up
@@ -27,11 +26,13 @@ NO_FACTOR = 1e-9
 Means = Iterator[tuple[int, Side, Floats, Ints, Floats]]
 
 
-def participations_mwh(hours: Hours, reference: Reference, absolute: bool) -> dict[Side, Floats]:
-    """branches × users, summed over the hours. A counterflow counts as 0, or with `absolute` by its size."""
+def participations_mwh(hours: Hours, factors: Floats, reference: Reference, absolute: bool) -> dict[Side, Floats]:
+    """branches × users, summed over the hours. A counterflow counts as 0, or with `absolute` by its size.
+
+    `factors` is H as nodes × branches.
+    """
     grid, topology = hours.grid, hours.chunk.schedule.topology
-    factors = DcModel(topology, topology.all_but_one_per_island).flow_response_mw(np.eye(grid.nodes))
-    factors, direction = np.ascontiguousarray(factors), directions(hours.point) * grid.is_ac
+    direction = directions(hours.point) * grid.is_ac
     netted = reference == "traced" and hours.settings.tariff.net_at_bus
     mw = {side: traced_mw(grid, hours.point.p_mw, side, netted) for side in Side}
     parts_mwh = {side: np.zeros((len(grid.user_ids), len(grid.branch_ids))) for side in Side}

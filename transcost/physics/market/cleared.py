@@ -4,9 +4,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from transcost.common.arrays import Floats, Ints
+from transcost.common.arrays import Bools, Floats, Ints
 from transcost.common.jit import kernel
-from transcost.physics.market.model import INTACT, NO_FLOW_MW
+from transcost.physics.market.cases import SCREENED
+from transcost.physics.market.model import INTACT, NO_FLOW_MW, add
+from transcost.physics.market.sums import dot
 
 SAME_FLOW_MW = 0.01
 NO_LOSS = 0.01
@@ -18,6 +20,7 @@ class Cleared:
     """One hour. A matrix has a row for each branch's outage, and INTACT, which a case left out repeats."""
 
     status: Ints
+    shed_mw: Floats  # of each case
     demand_mw: Floats  # of each user, shed or not
     taken_mw: Floats  # cases × users: output, or demand shed
     price: Floats  # cases × nodes
@@ -37,38 +40,75 @@ class Cleared:
 
     def losses(self) -> Floats:
         """branches × users: the rise in demand × price, or the fall in output × price, with a branch out."""
-        taken_mw, demand_mw = np.ascontiguousarray(self.taken_mw), np.ascontiguousarray(self.demand_mw)
-        loss = np.empty((len(taken_mw) - 1, len(demand_mw)))
-        _set_losses(taken_mw, demand_mw, self.price, self.user_node.astype(np.uint64), loss)
+        loss = np.zeros((len(self.status) - 1, len(self.demand_mw)))
+        self.add_losses(sums=loss)
         return loss
+
+    def add_losses(
+        self,
+        sums: Floats | None = None,
+        times: float = 1.0,
+        shares: tuple[Floats, Floats, Bools] | None = None,
+    ) -> Bools:
+        """sums += losses × times. `shares` are amounts, each branch's charge, and who pays it by their losses.
+
+        Returns whether any of them loses by each branch's outage.
+        """
+        users, nothing = len(self.demand_mw), np.zeros((0, 0))
+        amounts, charge, pays = shares or (nothing, np.zeros(0), np.zeros(users, bool))
+        market = self.status, np.ascontiguousarray(self.taken_mw), np.ascontiguousarray(self.demand_mw), self.price
+        sums = nothing if sums is None else sums
+        return _add_losses(*market, self.user_node, sums, float(times), amounts, charge, pays.astype(np.float64)) > 0
 
 
 @kernel
 def _worst_cases(flow_mw: Floats) -> Ints:
+    """Backwards, so the last to be written wins. By then it has been held against the largest flow."""
     branches = flow_mw.shape[1]
     most_mw, worst = np.zeros(branches), np.zeros(branches, np.int64)
-    for case in range(len(flow_mw)):
-        for branch in range(branches):
-            most_mw[branch] = max(most_mw[branch], abs(flow_mw[case, branch]))
-    for case in range(branches - 1, INTACT - 1, -1):  # the last to be written wins
+    for case in range(branches - 1, INTACT - 1, -1):
         case_mw = flow_mw[case]
         for branch in range(branches):
-            worst[branch] = case if abs(case_mw[branch]) >= most_mw[branch] - SAME_FLOW_MW else worst[branch]
+            size_mw = abs(case_mw[branch])
+            most_mw[branch] = largest_mw = size_mw if size_mw > most_mw[branch] else most_mw[branch]
+            worst[branch] += (case - worst[branch]) & -np.int64(size_mw >= largest_mw - SAME_FLOW_MW)
     return worst
 
 
 @kernel
-def _set_losses(taken_mw: Floats, demand_mw: Floats, price: Floats, user_node: Ints, loss: Floats) -> None:
+def _add_losses(
+    status: Ints,
+    taken_mw: Floats,
+    demand_mw: Floats,
+    price: Floats,
+    user_node: Ints,
+    sums: Floats,
+    times: float,
+    amounts: Floats,
+    charge: Floats,
+    pays: Floats,
+) -> Floats:
     users = len(demand_mw)
-    income, least = np.empty(users), np.empty(users)
+    income, least, loss, totals = np.empty(users), np.empty(users), np.empty(users), np.zeros(len(status) - 1)
     for user in range(users):
         own_price = price[INTACT, user_node[user]]
         income[user] = (-demand_mw[user] if demand_mw[user] > 0 else taken_mw[INTACT, user]) * own_price
         least[user] = max(NO_LOSS, NO_LOSS_MW * abs(own_price))
-    for case in range(len(loss)):
+    for case in range(len(totals)):
+        if status[case] <= SCREENED:
+            continue
+        case_price, case_mw = price[case], taken_mw[case]
         for user in range(users):  # a loop of its own, so that the next runs in vector instructions
-            loss[case, user] = price[case, user_node[user]]
+            loss[user] = case_price[np.uint64(user_node[user])]
         for user in range(users):
-            demand, taken = demand_mw[user], taken_mw[case, user]
-            less = income[user] - (-demand if demand > 0 else taken) * loss[case, user]
-            loss[case, user] = less if less > least[user] else 0.0
+            demand, taken = demand_mw[user], case_mw[user]
+            less = income[user] - (-demand if demand > 0 else taken) * loss[user]
+            loss[user] = less if less > least[user] else 0.0
+        if len(sums):
+            add(loss, times, sums[case])
+        totals[case] = dot(loss, pays)
+        if totals[case] > 0:
+            rate, own = charge[case] / totals[case], amounts[case]
+            for user in range(users):
+                own[user] += rate * (loss[user] * pays[user])
+    return totals

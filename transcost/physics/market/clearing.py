@@ -5,19 +5,22 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from transcost.common.arrays import Floats, ratio
+from transcost.common.arrays import Bools, Floats, Ints, ratio
 from transcost.common.data_issues import IssueKind
 from transcost.common.periods import Calendar
 from transcost.common.problems import ComputationError
 from transcost.physics.hours.flags import Flags, HourlyIssue
 from transcost.physics.hours.job import Hours
 from transcost.physics.hours.summaries import Series
-from transcost.physics.market.cases import FAILED, RELAXED, clear_cases
+from transcost.physics.market.cases import FAILED, RELAXED, SOLVED, clear_cases
 from transcost.physics.market.cleared import Cleared
-from transcost.physics.market.factors import Factors
-from transcost.physics.market.model import INTACT, NO_FLOW_MW, RATING_SLACK_MW, Cases, Network
+from transcost.physics.market.factors import Factors, factors_of
+from transcost.physics.market.frame import frame_of, nothing_fixed
+from transcost.physics.market.model import INTACT, NO_FLOW_MW, RATING_SLACK_MW, Bids, Cases, Network
 from transcost.physics.market.offers import OrderBook, Terms
 from transcost.physics.market.program import aligned, empty_program
+from transcost.physics.market.shortlist import Shortlist, Shortlister
+from transcost.physics.market.start import empty_start
 
 MOST_STEPS = 5_000
 SHED_ABOVE_MW = 1e-4
@@ -54,15 +57,22 @@ class MarketRecord:
 
 
 class Market:
-    """Iterate over it for each row's `Cleared`, and then ask for its `record`."""
+    """Iterate over it for each row's `Cleared`, and then ask for its `record`.
 
-    def __init__(self, terms: Terms, hours: Hours, screen: bool = True) -> None:
+    With `flows_only`, the outages' dispatch and prices are checked, but not kept.
+    """
+
+    def __init__(self, terms: Terms, hours: Hours, screen: bool = True, flows_only: bool = False) -> None:
         topology, grid = hours.chunk.schedule.topology, hours.grid
-        self.factors = Factors(topology)
+        self.factors = factors_of(topology)
         self._hours, self._screen, self._book = hours, screen, OrderBook(terms, hours)
         self._network = _network(self.factors, self._book, terms.rating_mw)
         self._is_case = topology.branch_on & ~self.factors.outages.undetermined
         self._program, self._scratch = empty_program(len(grid.branch_ids) + grid.nodes + 2, len(self._book.node))
+        self._shortlister = Shortlister(self._network, self._program, self._scratch)
+        self._groups = list(_groups(self._network, self._book))
+        # A DC link's flow is read from each case's dispatch.
+        self._kept_cases = 2 if flows_only and grid.is_ac.all() else len(grid.branch_ids) + 1
         self._kept: list[tuple[np.ndarray, ...]] = []
 
     def __iter__(self) -> Iterator[Cleared]:
@@ -71,17 +81,13 @@ class Market:
             cleared = self.clear(row)
             is_demand = (cleared.demand_mw > 0).astype(np.float64)
             intact = cleared.price[INTACT].copy(), cleared.p_mw, cleared.taken_mw[INTACT] * is_demand
-            self._kept.append((*intact, np.einsum("cu,u->c", cleared.taken_mw, is_demand), cleared.status))
+            self._kept.append((*intact, cleared.shed_mw, cleared.status))
             yield cleared
 
     def clear(self, row: int) -> Cleared:
         chunk, grid, bids = self._hours.chunk, self._hours.grid, self._book.bids(row)
         branches, users = len(grid.branch_ids), len(grid.user_ids)
-        cases = Cases(
-            np.zeros(branches + 1, np.int64),
-            *(np.empty((branches + 1, width)) for width in (len(bids.price), grid.nodes, branches)),
-        )
-        clear_cases(self._network, bids, self._is_case, cases, self._program, self._scratch, self._screen, MOST_STEPS)
+        cases = self._cases(bids)
         if len(failed := np.flatnonzero(cases.status == FAILED)):
             when = Calendar(self._hours.settings.timezone).label(chunk.ts[row])
             case = "the network intact" if failed[0] == branches else f"{grid.branch_ids[failed[0]]} out"
@@ -89,13 +95,37 @@ class Market:
                 f"The market of {when}, with {case}, reached no verified optimum in {MOST_STEPS:,} steps. "
                 "Nothing was published. Look for extreme reactances or offers, or report it with the study."
             )
-        links = grid.links.branch
-        curtailed = ratio(cases.taken_mw[:, bids.first_link :], bids.size_mw[bids.first_link :])
-        link_mw = chunk.schedule.link_mw[row] * (1 - curtailed)
-        cases.flow_mw[:, links] = np.where(np.abs(link_mw) < NO_FLOW_MW, 0, link_mw)
-        cases.flow_mw[links, links] = 0
+        if len(links := grid.links.branch):
+            curtailed = ratio(cases.taken_mw[:, bids.first_link :], bids.size_mw[bids.first_link :])
+            link_mw = chunk.schedule.link_mw[row] * (1 - curtailed)
+            cases.flow_mw[:, links] = np.where(np.abs(link_mw) < NO_FLOW_MW, 0, link_mw)
+            cases.flow_mw[links, links] = 0
         demand_mw, taken_mw = self._book.demand_mw[row, :users], cases.taken_mw[:, :users]
-        return Cleared(cases.status, demand_mw, taken_mw, cases.price, cases.flow_mw, grid.user_node)
+        return Cleared(cases.status, cases.shed_mw, demand_mw, taken_mw, cases.price, cases.flow_mw, grid.user_node)
+
+    def _cases(self, bids: Bids) -> Cases:
+        network, program, (branches, nodes) = self._network, self._program, self._network.ptdf.shape
+        cases = Cases(
+            np.zeros(branches + 1, np.int64),
+            np.zeros(branches + 1),
+            np.empty((self._kept_cases, len(bids.price))),
+            np.empty((self._kept_cases, nodes)),
+            np.empty((branches + 1, branches)),
+        )
+        program.response[:] = 1
+        program.response[: len(bids.price)] = 1 / (bids.slope + bids.tie_slope)
+        usual = frame_of(network, bids, INTACT, False, nothing_fixed(network))
+        start, intact_mw = empty_start(program, branches), np.empty(branches)
+
+        def clear(outages: Ints, shortlist: Shortlist) -> None:
+            hour = self._is_case, cases, intact_mw, start, shortlist
+            clear_cases(network, bids, usual, outages, *hour, program, self._scratch, self._screen, MOST_STEPS)
+
+        clear(np.array([INTACT]), none := self._shortlister.none(bids, start))
+        listed = self._screen and cases.status[INTACT] == SOLVED
+        for outages, wanted in self._groups if cases.status[INTACT] != FAILED else ():
+            clear(outages, self._shortlister.nearest(bids, start, wanted) if listed else none)
+        return cases
 
     def record(self) -> MarketRecord:
         chunk, grid = self._hours.chunk, self._hours.grid
@@ -114,23 +144,30 @@ class Market:
         return MarketRecord(Series.of(self._hours, price=price, p_mw=p_mw, shed_mw=shed_mw), flags)
 
 
+def _groups(network: Network, book: OrderBook) -> Iterator[tuple[Ints, Bools]]:
+    """Outages that share a shortlist, and the bids that it needs: those on the smaller side of a split."""
+    beyond = np.abs(network.ptdf[network.splits]) > 0.5
+    island = network.island[network.from_node[network.splits], np.newaxis] == network.island
+    cut_off = np.where(
+        2 * beyond.sum(axis=1, keepdims=True) > island.sum(axis=1, keepdims=True), island & ~beyond, beyond
+    )
+    wanted = cut_off.any(axis=0)[book.node[: book.first_link, 0]]
+    for outages, bids in ((~network.splits, np.zeros_like(wanted)), (network.splits, wanted)):
+        if outages.any():
+            yield np.flatnonzero(outages), bids
+
+
 def _network(factors: Factors, book: OrderBook, rating_mw: Floats) -> Network:
     topology, grid, ptdf, outages = factors.topology, factors.topology.grid, factors.ptdf, factors.outages
     link = np.full(len(ptdf), -1)
     link[grid.links.branch] = book.first_link + np.arange(len(grid.links.branch))
     bid_ptdf = aligned(len(ptdf), len(book.node))
-    bid_ptdf[:, : len(book.node)] = ptdf[:, book.node[:, 0]]
-    # Where an outage cuts nodes off from their reference, its far end becomes theirs. Then no limit on one side
-    # has a say in the other's prices.
-    lodf = outages.lodf.copy()
-    for branch in np.flatnonzero(outages.splits):
-        far = max(grid.from_node[branch], grid.to_node[branch], key=lambda node: abs(ptdf[branch, node]))
-        lodf[branch] = -ptdf[:, far] / ptdf[branch, far]
+    bid_ptdf[:, : len(book.node)] = ptdf.take(book.node[:, 0], axis=1)
     return Network(
         ptdf,
-        np.ascontiguousarray(ptdf.T),
+        factors.node_ptdf,
         bid_ptdf,
-        lodf,
+        outages.lodf,
         grid.from_node,
         factors.shifted_mw,
         np.where(np.isnan(rating_mw), np.inf, rating_mw + RATING_SLACK_MW),

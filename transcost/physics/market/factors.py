@@ -1,12 +1,13 @@
-"""The DC model's distribution factors, and each user's part of a flow."""
+"""The DC model's distribution factors."""
 
+import threading
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
-from transcost.common.arrays import Bools, Floats, Ints, ratio
+from transcost.common.arrays import Bools, Floats, Ints
 from transcost.common.jit import kernel
 from transcost.common.problems import Problem
 from transcost.inputs.study.model import Study
@@ -15,10 +16,10 @@ from transcost.physics.grid.topology import Topology
 from transcost.physics.loadflow.dc import DcModel
 
 ROUNDING = 1e-12  # a smaller factor is 0
-NO_PART_MW = 1e-7
 # The factors are dense. This many take 1.2 GB, for each worker.
 MOST_FACTORS = 150_000_000
-ALL_ISLANDS = -1
+
+_latest = threading.local()
 
 
 def factor_problems(study: Study, needed_by: str) -> Iterator[Problem]:
@@ -42,82 +43,68 @@ class Factors:
     def __init__(self, topology: Topology) -> None:
         self.topology, grid = topology, topology.grid
         model = DcModel(topology, topology.all_but_one_per_island)
-        # branches × nodes: the flow of 1 MW sent from the node to its reference
-        self.ptdf = _cleaned(model.flow_response_mw(np.eye(grid.nodes)).T)
+        # nodes × branches: the flow of 1 MW sent from the node to its reference, with its rounding
+        self.response = np.ascontiguousarray(model.flow_response_mw(np.eye(grid.nodes)))
         self.shifted_mw = model.flows_mw(np.zeros((1, grid.nodes)))[0]  # driven by phase shifters alone
 
     @cached_property
+    def node_ptdf(self) -> Floats:
+        return np.where(np.abs(self.response) > ROUNDING, self.response, 0.0)
+
+    @cached_property
+    def ptdf(self) -> Floats:
+        """branches × nodes"""
+        return np.ascontiguousarray(self.node_ptdf.T)
+
+    @cached_property
+    def user_ptdf(self) -> Floats:
+        """branches × users"""
+        return self.ptdf.take(self.topology.grid.user_node, axis=1)
+
+    @cached_property
     def outages(self) -> OutageFactors:
-        """With φ the flows of 1 MW sent across branch k, lodf[k, l] = φ_l / (1 − φ_k)."""
-        topology, grid = self.topology, self.topology.grid
-        across = (self.ptdf[:, grid.from_node] - self.ptdf[:, grid.to_node]).T
-        elsewhere = 1 - across.diagonal()
-        splits = np.zeros(len(elsewhere), bool)
+        """With φ the flows of 1 MW sent across branch k, lodf[k, l] = φ_l / (1 − φ_k).
+
+        Where an outage cuts nodes off from their reference, its far end becomes theirs. Then no limit on one side
+        has a say in the other's prices.
+        """
+        ac_on, grid, node_ptdf = self.topology.ac_on, self.topology.grid, self.node_ptdf
+        every = np.arange(len(ac_on))
+        at_from, at_to = node_ptdf[grid.from_node, every], node_ptdf[grid.to_node, every]
+        elsewhere, splits = 1 - (at_from - at_to), np.zeros(len(every), bool)
         for branch in np.flatnonzero(np.abs(elsewhere) < 1e-6):
-            splits[branch] = topology.without(np.array([branch])).island.max() > topology.island.max()
+            beyond = np.abs(node_ptdf[:, branch]) > 0.5
+            crossing = (beyond[grid.from_node] != beyond[grid.to_node]) & ac_on
+            splits[branch] = crossing[branch] and np.count_nonzero(crossing) == 1
         undetermined = (np.abs(elsewhere) < 1e-10) & ~splits
-        meshed = topology.ac_on & ~splits & ~undetermined
-        lodf = _cleaned(ratio(across, (elsewhere * meshed)[:, np.newaxis]))
-        np.fill_diagonal(lodf, -1)
+        lodf = _lodf(node_ptdf, grid.from_node, grid.to_node, elsewhere * (ac_on & ~splits & ~undetermined))
+        far = np.where(np.abs(at_from) >= np.abs(at_to), grid.from_node, grid.to_node)[splits]
+        lodf[splits] = -node_ptdf[far] / node_ptdf[far, every[splits], np.newaxis]
         return OutageFactors(lodf, splits, undetermined)
 
-    def parts_mw(self, p_mw: Floats, flow_mw: Floats) -> Floats:
-        """branches × users: each user's part of each flow, positive where it runs with that flow.
 
-        part = φ_u p_u + (f − Σ φ p) × p_u / Σ p, both sums over the user's side of the branch's island.
-        """
-        every = np.arange(len(flow_mw))
-        return self._parts_mw(p_mw, flow_mw, every, np.ones(len(every)))
-
-    def changed_parts_mw(self, p_mw: Floats, change_mw: Floats, outage: Ints) -> Floats:
-        """The same for the change that each branch's `outage` makes, which adds lodf × φ[outage] to its φ."""
-        return self._parts_mw(p_mw, change_mw, outage, self.outages.lodf[outage, np.arange(len(outage))])
-
-    def _parts_mw(self, p_mw: Floats, flow_mw: Floats, row: Ints, scale: Floats) -> Floats:
-        island, grid = self.topology.island, self.topology.grid
-        # A DC link has no factors and may join two islands, so everyone has a part in it.
-        branch_island = np.where(grid.is_ac, island[grid.from_node], ALL_ISLANDS)
-        p_mw, flow_mw = np.ascontiguousarray(p_mw), np.ascontiguousarray(flow_mw)
-        return _parts(self.ptdf, row, scale, flow_mw, branch_island, grid.user_node, island, p_mw)
-
-
-def _cleaned(factors: Floats) -> Floats:
-    return np.ascontiguousarray(np.where(np.abs(factors) > ROUNDING, factors, 0.0))
+def factors_of(topology: Topology) -> Factors:
+    """Each thread keeps its latest, which serve the chunk's other methods, and mostly the next chunk too."""
+    kept: Factors | None = getattr(_latest, "factors", None)
+    if kept and kept.topology.grid is topology.grid and np.array_equal(kept.topology.branch_on, topology.branch_on):
+        return kept
+    kept = _latest.factors = None  # frees them before the next are made
+    kept = _latest.factors = Factors(topology)
+    return kept
 
 
 @kernel
-def _parts(
-    ptdf: Floats,
-    row: Ints,
-    scale: Floats,
-    flow_mw: Floats,
-    branch_island: Ints,
-    user_node: Ints,
-    island: Ints,
-    p_mw: Floats,
-) -> Floats:
-    users = len(p_mw)
-    parts_mw, own_mw = np.zeros((len(flow_mw), users)), np.zeros(users)  # own_mw: p_mw within the island `here`
-    here, injected_mw, withdrawn_mw = ALL_ISLANDS - 1, 0.0, 0.0
-    for branch in range(len(flow_mw)):
-        if flow_mw[branch] == 0:
-            continue
-        if branch_island[branch] != here:
-            here, injected_mw, withdrawn_mw = branch_island[branch], 0.0, 0.0
-            for user in range(users):
-                own_mw[user] = p_mw[user] if here == ALL_ISLANDS or here == island[user_node[user]] else 0.0
-                injected_mw += max(own_mw[user], 0.0)
-                withdrawn_mw += min(own_mw[user], 0.0)
-        factors, parts = ptdf[row[branch]], parts_mw[branch]
-        injectors_rest_mw = withdrawers_rest_mw = flow_mw[branch]
-        for user in range(users):
-            parts[user] = factor = scale[branch] * factors[np.uint64(user_node[user])]
-            injectors_rest_mw -= factor * max(own_mw[user], 0.0)
-            withdrawers_rest_mw -= factor * min(own_mw[user], 0.0)
-        per_injected = injectors_rest_mw / injected_mw if injected_mw else 0.0
-        per_withdrawn = withdrawers_rest_mw / withdrawn_mw if withdrawn_mw else 0.0
-        direction = 1.0 if flow_mw[branch] > 0 else -1.0
-        for user in range(users):
-            part_mw = own_mw[user] * (parts[user] + (per_injected if own_mw[user] > 0 else per_withdrawn))
-            parts[user] = direction * part_mw if abs(part_mw) > NO_PART_MW else 0.0
-    return parts_mw
+def _lodf(node_ptdf: Floats, from_node: Ints, to_node: Ints, elsewhere: Floats) -> Floats:
+    lodf = np.zeros((len(elsewhere), len(elsewhere)))
+    for outage in range(len(lodf)):
+        at_from, at_to, row, share = (
+            node_ptdf[from_node[outage]],
+            node_ptdf[to_node[outage]],
+            lodf[outage],
+            elsewhere[outage],
+        )
+        for branch in range(len(row) if share else 0):
+            factor = (at_from[branch] - at_to[branch]) / share
+            row[branch] = factor if abs(factor) > ROUNDING else 0.0
+        row[outage] = -1
+    return lodf

@@ -36,13 +36,18 @@ class Bids(NamedTuple):
     slope: Floats
     tie_slope: Floats  # added to a flat offer, so that equal offers share in proportion to their size
     size_mw: Floats
+    sheds: Floats  # 1 for a user's demand, else 0
     value_of_lost_load: float
 
 
 class Cases(NamedTuple):
-    """A row for each branch's outage, and a last one for the intact network."""
+    """A row for each branch's outage, and a last one for the intact network.
+
+    Where only the flows are wanted, the outages share one row of `taken_mw` and of `price`.
+    """
 
     status: Ints
+    shed_mw: Floats
     taken_mw: Floats  # cases × bids
     price: Floats  # cases × nodes
     flow_mw: Floats  # cases × branches

@@ -33,6 +33,7 @@ from transcost.physics.market.program import (
 )
 from transcost.physics.market.rows import add_limit, set_target
 from transcost.physics.market.start import Start, begin, keep
+from transcost.physics.market.sums import add_rows
 
 
 @bare_kernel
@@ -62,7 +63,7 @@ def clear_case(
         status = ascend(program, scratch, frame.tolerance_mw, steps)
         if status != OPTIMAL:
             return status
-        _set_driven_flows(network, bids, start, program.x, flow_mw)
+        _set_driven_flows(network, bids, start, program.x, scratch, flow_mw)
         if outage == INTACT and phase == LOWERED:
             keep(program, flow_mw, start)
         add(frame.fixed.flow_mw[phase], 1.0, flow_mw)
@@ -82,35 +83,42 @@ def clear_case(
                 scratch.discount[bid] = bids.tie_slope[bid] * program.x[bid]
             reprice(program, scratch, np.inf, boolean(True))
         else:
-            _set_prices(network, frame, outage, program, price)
+            _set_prices(network, frame, outage, program, scratch, price)
             return OPTIMAL if _prices_agree(bids, price, scratch.discount, program) else GAVE_UP
     return GAVE_UP
 
 
 @inlined
-def _set_driven_flows(network: Network, bids: Bids, start: Start, x: Floats, flow_mw: Floats) -> None:
+def _set_driven_flows(network: Network, bids: Bids, start: Start, x: Floats, scratch: Scratch, flow_mw: Floats) -> None:
     """What x drives through the intact network. Only the few bids that differ from the start's are summed."""
-    copy(start.flow_mw, flow_mw)
+    count = 0
     for block in range(len(x) // LANES):
         moved = positive_lanes(magnitude(load(x, block) - load(start.x, block)))
         while moved:
             bid, moved = block * LANES + lowest_bit(moved), moved & (moved - 1)
             for end in range(1 + (bid >= bids.first_link)):
-                add(network.node_ptdf[bids.node[bid, end]], bids.weight[bid, end] * (x[bid] - start.x[bid]), flow_mw)
+                scratch.picked[count] = bids.node[bid, end]
+                scratch.weights[count] = bids.weight[bid, end] * (x[bid] - start.x[bid])
+                count += 1
+    copy(start.flow_mw, flow_mw)
+    add_rows(network.node_ptdf, scratch.picked, scratch.weights, count, flow_mw)
 
 
 @inlined
-def _set_prices(network: Network, frame: Frame, outage: int, program: Program, price: Floats) -> None:
+def _set_prices(network: Network, frame: Frame, outage: int, program: Program, scratch: Scratch, price: Floats) -> None:
     """price = the island's multiplier + Σ each limit's multiplier × the relief that the node gives it"""
     for node in range(len(price)):
         price[node] = program.multiplier[np.uint64(frame.island[node])]
-    through_outage = 0.0
+    through_outage, count = 0.0, 0
     for row in range(len(frame.cheapest), program.counts[ROWS]):
         branch, worth = program.label[row] // 2, -towards(program.label[row]) * program.multiplier[row]
-        add(network.ptdf[branch], worth, price)
+        scratch.picked[count], scratch.weights[count] = branch, worth
+        count += 1
         through_outage += worth * diverted(network, outage, branch)
     if through_outage != 0:
-        add(network.ptdf[outage], through_outage, price)
+        scratch.picked[count], scratch.weights[count] = outage, through_outage
+        count += 1
+    add_rows(network.ptdf, scratch.picked, scratch.weights, count, price)
 
 
 @inlined

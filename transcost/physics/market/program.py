@@ -14,11 +14,11 @@ from transcost.common.arrays import Floats, Ints
 from transcost.common.jit import inlined
 from transcost.physics.loadflow.lanes import LANES, Lanes, lane, lane_array, larger, load, magnitude, store
 from transcost.physics.market.bits import lowest_bit, positive_lanes
+from transcost.physics.market.sums import GROUP, dot
 
 EQUALITY = -1
 ROWS, FREE = range(2)
 FEW_MW = 1e4  # a larger move would leave too much rounding in a running sum
-GROUP = 4 * LANES  # sums run four abreast, so that none waits for the one before
 
 
 class Program(NamedTuple):
@@ -50,6 +50,8 @@ class Scratch(NamedTuple):
     nearness: Floats
     ramps: Floats  # variables × 3
     corners: Floats
+    picked: Ints  # the rows of factors that make up flows or prices
+    weights: Floats  # theirs
 
 
 def aligned(*shape: int) -> Floats:
@@ -85,6 +87,8 @@ def empty_program(rows: int, variables: int) -> tuple[Program, Scratch]:
         nearness=aligned(width),
         ramps=np.zeros((width, 3)),
         corners=np.zeros(2 * width + 1),
+        picked=np.zeros(2 * width + rows, np.int64),
+        weights=np.zeros(2 * width + rows),
     )
     return program, scratch
 
@@ -117,16 +121,7 @@ def combine_rows(program: Program, weight: Floats, total: Floats) -> None:
 
 @inlined
 def measure_row(program: Program, row: int) -> None:
-    matrix, x, blocks = program.matrix, program.x, len(program.x) // LANES
-    a = b = c = d = zeros(program.most)
-    for block in range(0, blocks, 4):
-        at = row * blocks + block
-        a, b = a + load(matrix, at) * load(x, block), b + load(matrix, at + 1) * load(x, block + 1)
-        c, d = c + load(matrix, at + 2) * load(x, block + 2), d + load(matrix, at + 3) * load(x, block + 3)
-    sums, total = (a + b) + (c + d), 0.0
-    for index in range(LANES):
-        total += lane(sums, index)
-    program.reached[row] = total
+    program.reached[row] = dot(program.x, program.matrix[row])
 
 
 @inlined

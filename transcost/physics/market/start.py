@@ -2,6 +2,7 @@
 
 from typing import NamedTuple
 
+import numpy as np
 from numba import boolean, int64
 
 from transcost.common.arrays import Floats, Ints
@@ -35,6 +36,11 @@ class Start(NamedTuple):
     margin: Floats
     x: Floats
     flow_mw: Floats  # what x alone drives through the intact network
+
+
+def empty_start(program: Program, branches: int) -> Start:
+    rows, width = program.matrix.shape
+    return Start(np.zeros(1, np.int64), np.zeros(rows, np.int64), *map(np.zeros, (rows, width, width, branches)))
 
 
 @inlined

@@ -16,6 +16,7 @@ from transcost.common.schema import (
 )
 from transcost.inputs.study.access import positions
 from transcost.inputs.study.model import Study
+from transcost.inputs.study.settings import Settings
 from transcost.physics.market.clearing import MarketRecord
 from transcost.physics.market.offers import Terms, offer_problems
 from transcost.tariffs.base import SolvedMonth
@@ -36,6 +37,11 @@ MARKET_TABLES = {
         shed_mw=(NUMBER, "Its demand that is not"),
     ),
 }
+
+
+def markets_serve_both(settings: Settings) -> bool:
+    """Then `hybrid`'s first sweep finds `benefit`'s losses too."""
+    return {"hybrid", "benefit"} <= {settings.tariff.method, *settings.tariff.compare}
 
 
 def market_terms(study: Study) -> Terms:

@@ -5,7 +5,7 @@ charged = cost × valid / rating
 """
 
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 import polars as pl
@@ -27,7 +27,6 @@ from transcost.common.schema import (
 from transcost.inputs.columns import BRANCHES
 from transcost.inputs.study.access import flags, numbers
 from transcost.inputs.study.model import Study
-from transcost.physics.hours.job import Hours
 from transcost.physics.market.clearing import MARKET_RELAXED
 from transcost.physics.market.model import INTACT
 from transcost.physics.market.offers import market_issues
@@ -47,7 +46,7 @@ from transcost.tariffs.costs import NEEDS_RATING
 from transcost.tariffs.hybrid.capacity import PARTS, Split, SplitCapacity
 from transcost.tariffs.hybrid.markets import MARKET_TABLES, market_problems, market_tables, market_terms
 from transcost.tariffs.hybrid.settings import HybridSettings
-from transcost.tariffs.hybrid.survey import FindLargestFlows, LargestFlows, Survey, SurveyMarkets
+from transcost.tariffs.hybrid.survey import SURVEY, FindLargestFlows, LargestFlows, Survey, SurveyMarkets
 from transcost.tariffs.sharing import in_proportion, named
 
 NO_PAYER = IssueKind("no_payer", "No payer has any power in an hour's market, so its charge goes by energy")
@@ -89,26 +88,6 @@ class Capacity:
     valid_share: Floats  # of its rating
 
 
-@dataclass(frozen=True, eq=False)
-class Summary:
-    capacity: Capacity
-    survey: Survey
-    split: Split
-
-    def merge(self, later: "Summary") -> "Summary":
-        return Summary(self.capacity, self.survey, self.split.merge(later.split))
-
-
-@dataclass(frozen=True, eq=False)
-class Analysis:
-    capacity: Capacity
-    survey: Survey
-    split: SplitCapacity
-
-    def __call__(self, hours: Hours) -> Summary:
-        return Summary(self.capacity, self.survey, self.split(hours))
-
-
 def _largest_table(study: Study, largest: LargestFlows) -> pl.DataFrame:
     ids = study.branches["branch_id"]
     outage = pl.Series(largest.case).replace(INTACT, None)
@@ -141,20 +120,18 @@ def _capacity(context: MonthContext, of_month: LargestFlows) -> Capacity:
     return Capacity(largest, valid_mw, ratio(valid_mw, np.nan_to_num(rating_mw)))
 
 
-def analysis(context: MonthContext, sweep: Sweep, screen: bool = True) -> Analysis:
+def analysis(context: MonthContext, sweep: Sweep, screen: bool = True) -> SplitCapacity:
     markets = SurveyMarkets(market_terms(context.study), context.costs.per_hour, screen)
-    survey = sweep("markets", markets)
+    survey = sweep(SURVEY, markets)
     capacity = _capacity(context, survey.largest)
-    split = SplitCapacity(markets, survey.hours, capacity.valid_mw, capacity.valid_share)
-    # Without its hours, which every chunk's summary would carry back from a cluster.
-    return Analysis(capacity, replace(survey, hours={}), split)
+    return SplitCapacity(markets, survey.hours, capacity.valid_mw, capacity.valid_share)
 
 
-def charge(solved: SolvedMonth[Summary]) -> Allocation:
-    summary = solved.summary
-    study, capacity, split, market = solved.study, summary.capacity, summary.split, summary.survey.market
+def charge(solved: SolvedMonth[Split]) -> Allocation:
+    survey: Survey = solved.swept[SURVEY]
+    study, capacity, split, market = solved.study, _capacity(solved, survey.largest), solved.summary, survey.market
     amounts = dict(zip(PARTS, split.amounts, strict=True))
-    amounts["merchant"] = amounts["merchant"] + summary.survey.advances
+    amounts["merchant"] = amounts["merchant"] + survey.advances
     issues = [*market_issues(study), *market.flags.issues()]
     if (relaxed := flags(capacity.largest, pl.col("from_forecast") & pl.col("relaxed"))).any():
         detail = f"the forecast's largest flow on {named(solved, relaxed)} comes from a relaxed market"

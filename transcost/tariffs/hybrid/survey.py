@@ -12,8 +12,10 @@ from transcost.physics.market.cleared import Cleared
 from transcost.physics.market.clearing import Market, MarketRecord
 from transcost.physics.market.model import INTACT
 from transcost.physics.market.offers import Terms
+from transcost.tariffs.hybrid.markets import markets_serve_both
 from transcost.tariffs.hybrid.settings import HybridSettings
-from transcost.tariffs.hybrid.shares import add_shares, paying_totals
+
+SURVEY = "markets"  # the label of its sweep
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,7 +48,7 @@ class FindLargestFlows:
     terms: Terms
 
     def __call__(self, hours: Hours) -> LargestFlows:
-        market = Market(self.terms, hours)
+        market = Market(self.terms, hours, flows_only=True)
         hourly = (LargestFlows.of(market.clear(row), ts) for row, ts in enumerate(hours.chunk.ts))
         return reduce(LargestFlows.merge, hourly)
 
@@ -66,6 +68,7 @@ class Survey:
     largest: LargestFlows
     hours: dict[int, SurveyedHour]  # by the month's row
     advances: Floats  # branches × users: see `advance`
+    losses: Floats | None  # branches × users, summed over the hours, if `benefit` wants them
     market: MarketRecord
 
     def merge(self, later: "Survey") -> "Survey":
@@ -73,6 +76,7 @@ class Survey:
             self.largest.merge(later.largest),
             self.hours | later.hours,
             self.advances + later.advances,
+            None if self.losses is None or later.losses is None else self.losses + later.losses,
             self.market.merge(later.market),
         )
 
@@ -87,18 +91,18 @@ class SurveyMarkets:
         chunk, settings = hours.chunk, HybridSettings.of(hours.settings)
         market, surveyed, largest = Market(self.terms, hours, self.screen), {}, None
         advances = np.zeros((len(hours.grid.branch_ids), len(hours.grid.user_ids)))
+        losses = np.zeros(advances.shape) if markets_serve_both(hours.settings) else None
         for row, cleared in enumerate(market):
             own = LargestFlows.of(cleared, chunk.ts[row])
             largest = own if largest is None else largest.merge(own)
             intact_mw, worst_mw = cleared.flow_mw[INTACT].copy(), cleared.flow_mw[own.case, np.arange(len(own.case))]
-            pays, total = (cleared.demand_mw > 0) | (settings.payers == "all"), np.zeros(len(advances))
+            pays, shares = (cleared.demand_mw > 0) | (settings.payers == "all"), None
             if settings.merchant_sharing == "benefit":
-                losses = cleared.losses()
-                total = paying_totals(losses, pays)
-                add_shares(advances, ratio(self.advance(hours, row, intact_mw, worst_mw), total), losses, pays)
-            surveyed[int(chunk.rows[row])] = SurveyedHour(cleared.p_mw, pays, intact_mw, worst_mw, own.case, total > 0)
+                shares = advances, self.advance(hours, row, intact_mw, worst_mw), pays
+            benefits = cleared.add_losses(losses, chunk.duration_h[row], shares)
+            surveyed[int(chunk.rows[row])] = SurveyedHour(cleared.p_mw, pays, intact_mw, worst_mw, own.case, benefits)
         assert largest is not None
-        return Survey(largest, surveyed, advances, market.record())
+        return Survey(largest, surveyed, advances, losses, market.record())
 
     def advance(self, hours: Hours, row: int, intact_mw: Floats, worst_mw: Floats) -> Floats:
         """A row's merchant charge if the other parts have payers too: cost × |f0| / max(rating, |f*|)
