@@ -42,7 +42,7 @@ def shares(bill, component, branch_id):
 def test_contingency_shares_follow_the_factors_of_the_grid_with_the_worst_branch_out():
     study = with_settings(meshed_study(), tariff={"method": "hybrid"})
     result, bill = cleared(study), bill_of(study)
-    p_mw, (case, worst_mw) = result.p_mw, result.worst()
+    p_mw, case, worst_mw = result.p_mw, result.worst_case, result.worst_mw
 
     def parts(outage, branch, flow_mw):
         model = Reference(study, outage)

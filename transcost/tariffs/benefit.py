@@ -46,7 +46,7 @@ class FindBenefits:
     terms: Terms
 
     def __call__(self, hours: Hours) -> Benefits:
-        market = Market(self.terms, hours)
+        market = Market(self.terms, hours, keep_flows=False)
         amount = np.zeros((len(hours.grid.branch_ids), len(hours.grid.user_ids)))
         for cleared, duration_h in zip(market, hours.chunk.duration_h, strict=True):
             cleared.add_losses(amount, duration_h)

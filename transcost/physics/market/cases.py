@@ -3,16 +3,17 @@
 import numpy as np
 from numba import boolean
 
-from transcost.common.arrays import Bools, Floats, Ints
+from transcost.common.arrays import Floats, Ints
 from transcost.common.jit import inlined, kernel
 from transcost.physics.market.ascent import INFEASIBLE, OPTIMAL
 from transcost.physics.market.frame import Frame, frame_of
-from transcost.physics.market.model import INTACT, NO_FLOW_MW, RATING_SLACK_MW, Bids, Cases, Network, copy, take_out
+from transcost.physics.market.model import INTACT, RATING_SLACK_MW, Bids, Cases, Network, copy, published, take_out
 from transcost.physics.market.opf import clear_case
 from transcost.physics.market.program import EQUALITY, Program, Scratch
 from transcost.physics.market.shortlist import Shortlist, holds, narrowed
 from transcost.physics.market.start import Start
 from transcost.physics.market.sums import dot
+from transcost.physics.market.worst import Records, note, note_records
 
 # What became of a case.
 LEFT_OUT, SCREENED, SOLVED, RELAXED, FAILED = range(5)
@@ -26,8 +27,8 @@ def clear_cases(
     bids: Bids,
     usual: Frame,
     outages: Ints,
-    is_case: Bools,
     cases: Cases,
+    records: Records,
     intact_mw: Floats,
     start: Start,
     shortlist: Shortlist,
@@ -36,18 +37,21 @@ def clear_cases(
     screen: bool,
     steps: int,
 ) -> None:
-    """Fills the `outages`' rows of `cases`. INTACT must come before the others, and fills `start` and `intact_mw`.
+    """Fills the `outages`' rows of `cases`, and their twins'. They must be in order.
 
+    INTACT has a call of its own before the others, and fills `start` and `intact_mw`.
     Without `screen`, every outage is solved, and from nothing.
     """
     bid, held_mw, held_flow_mw, lowest, highest, few_network, few_bids, few_start, few, few_scratch = shortlist
-    few_usual, flow_mw = narrowed(usual, bid, held_mw, held_flow_mw), np.empty(len(is_case))
+    few_usual, flow_mw = narrowed(usual, bid, held_mw, held_flow_mw), np.empty(len(intact_mw))
+    most_mw = np.empty(len(intact_mw))
+    for branch in range(len(most_mw)):
+        most_mw[branch] = abs(cases.flow_mw[INTACT, branch])
     for outage in outages:
         reuse = screen and outage != INTACT and cases.status[INTACT] == SOLVED
         is_usual = outage == INTACT or not (network.splits[outage] or network.link[outage] >= 0)
-        row = min(outage, len(cases.price) - 2)
-        price, taken_mw, status = cases.price[row], cases.taken_mw[row], FAILED
-        if outage != INTACT and not is_case[outage]:
+        price, taken_mw, status = cases.price[_row(cases, outage)], cases.taken_mw[_row(cases, outage)], FAILED
+        if outage != INTACT and not network.is_case[outage]:
             status = LEFT_OUT
             copy(intact_mw, flow_mw)
         elif reuse and is_usual and _changes_nothing(network, outage, start, intact_mw, flow_mw):
@@ -83,13 +87,47 @@ def clear_cases(
         if outage == INTACT:
             copy(flow_mw, intact_mw)
         cases.shed_mw[outage] = dot(taken_mw, bids.sheds)
-        _publish(flow_mw, cases.flow_mw[outage])
+        _set_link_flows(network, bids, outage, taken_mw, flow_mw)
+        _publish(cases, outage, flow_mw)
+        if outage != INTACT:
+            note_records(records, outage, flow_mw, most_mw)
+            _repeat_for_twins(network, cases, records, outage, flow_mw)
 
 
 @inlined
-def _publish(flow_mw: Floats, published_mw: Floats) -> None:
-    for branch in range(len(flow_mw)):
-        published_mw[branch] = 0.0 if abs(flow_mw[branch]) < NO_FLOW_MW else flow_mw[branch]
+def _row(cases: Cases, outage: int) -> int:
+    """Of `taken_mw` and `price`."""
+    return min(outage, len(cases.price) - 2)
+
+
+@inlined
+def _set_link_flows(network: Network, bids: Bids, outage: int, taken_mw: Floats, flow_mw: Floats) -> None:
+    for link, branch in enumerate(network.link_branch):
+        bid = bids.first_link + link
+        curtailed = taken_mw[bid] / bids.size_mw[bid] if bids.size_mw[bid] else 0.0
+        flow_mw[branch] = 0.0 if branch == outage else bids.link_mw[link] * (1 - curtailed)
+
+
+@inlined
+def _publish(cases: Cases, outage: int, flow_mw: Floats) -> None:
+    if outage == INTACT or len(cases.flow_mw) == len(cases.status):
+        published_mw = cases.flow_mw[outage]
+        for branch in range(len(flow_mw)):
+            published_mw[branch] = published(flow_mw[branch])
+
+
+@inlined
+def _repeat_for_twins(network: Network, cases: Cases, records: Records, first: int, flow_mw: Floats) -> None:
+    """A twin's outage is the same market, with the two branches' flows exchanged."""
+    before, twin = first, network.twin[first]
+    while twin >= 0:
+        cases.status[twin], cases.shed_mw[twin] = cases.status[first], cases.shed_mw[first]
+        copy(cases.taken_mw[_row(cases, first)], cases.taken_mw[_row(cases, twin)])
+        copy(cases.price[_row(cases, first)], cases.price[_row(cases, twin)])
+        flow_mw[before], flow_mw[twin] = flow_mw[twin], flow_mw[before]
+        _publish(cases, twin, flow_mw)
+        note(records, twin, before, flow_mw[before])
+        before, twin = twin, network.twin[twin]
 
 
 @inlined

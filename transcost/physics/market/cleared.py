@@ -1,4 +1,4 @@
-"""An hour's cleared markets, and what is read from them: the worst flows, and the users' losses."""
+"""An hour's cleared markets, and the users' losses in them."""
 
 from dataclasses import dataclass
 
@@ -10,14 +10,16 @@ from transcost.physics.market.cases import SCREENED
 from transcost.physics.market.model import INTACT, NO_FLOW_MW, add
 from transcost.physics.market.sums import dot
 
-SAME_FLOW_MW = 0.01
 NO_LOSS = 0.01
 NO_LOSS_MW = 1e-6  # the worth of this is no loss either, which matters in a currency with very small units
 
 
 @dataclass(frozen=True, eq=False)
 class Cleared:
-    """One hour. A matrix has a row for each branch's outage, and INTACT, which a case left out repeats."""
+    """One hour. A matrix has a row for each branch's outage, and INTACT, which a case left out repeats.
+
+    One that the `Market` does not keep has only INTACT's.
+    """
 
     status: Ints
     shed_mw: Floats  # of each case
@@ -25,6 +27,8 @@ class Cleared:
     taken_mw: Floats  # cases × users: output, or demand shed
     price: Floats  # cases × nodes
     flow_mw: Floats  # cases × branches, from the from end
+    worst_case: Ints  # of each branch. Among near equals: INTACT, then the smallest id
+    worst_mw: Floats  # its flow f* there
     user_node: Ints
 
     @property
@@ -32,11 +36,6 @@ class Cleared:
         """Each user's injection with the network intact."""
         p_mw = self.taken_mw[INTACT] - self.demand_mw
         return np.where(np.abs(p_mw) > NO_FLOW_MW, p_mw, 0.0)
-
-    def worst(self) -> tuple[Ints, Floats]:
-        """Each branch's worst case and its flow f*. Among near equals: INTACT, then the smallest id."""
-        case = _worst_cases(self.flow_mw)
-        return case, self.flow_mw[case, np.arange(len(case))]
 
     def losses(self) -> Floats:
         """branches × users: the rise in demand × price, or the fall in output × price, with a branch out."""
@@ -59,20 +58,6 @@ class Cleared:
         market = self.status, np.ascontiguousarray(self.taken_mw), np.ascontiguousarray(self.demand_mw), self.price
         sums = nothing if sums is None else sums
         return _add_losses(*market, self.user_node, sums, float(times), amounts, charge, pays.astype(np.float64)) > 0
-
-
-@kernel
-def _worst_cases(flow_mw: Floats) -> Ints:
-    """Backwards, so the last to be written wins. By then it has been held against the largest flow."""
-    branches = flow_mw.shape[1]
-    most_mw, worst = np.zeros(branches), np.zeros(branches, np.int64)
-    for case in range(branches - 1, INTACT - 1, -1):
-        case_mw = flow_mw[case]
-        for branch in range(branches):
-            size_mw = abs(case_mw[branch])
-            most_mw[branch] = largest_mw = size_mw if size_mw > most_mw[branch] else most_mw[branch]
-            worst[branch] += (case - worst[branch]) & -np.int64(size_mw >= largest_mw - SAME_FLOW_MW)
-    return worst
 
 
 @kernel

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from transcost.common.arrays import Bools, Floats, Ints, ratio
+from transcost.common.arrays import Ints
 from transcost.common.data_issues import IssueKind
 from transcost.common.periods import Calendar
 from transcost.common.problems import ComputationError
@@ -14,13 +14,15 @@ from transcost.physics.hours.job import Hours
 from transcost.physics.hours.summaries import Series
 from transcost.physics.market.cases import FAILED, RELAXED, SOLVED, clear_cases
 from transcost.physics.market.cleared import Cleared
-from transcost.physics.market.factors import Factors, factors_of
+from transcost.physics.market.factors import factors_of
 from transcost.physics.market.frame import frame_of, nothing_fixed
-from transcost.physics.market.model import INTACT, NO_FLOW_MW, RATING_SLACK_MW, Bids, Cases, Network
+from transcost.physics.market.model import INTACT, Bids, Cases
+from transcost.physics.market.network import network_of, outage_groups
 from transcost.physics.market.offers import OrderBook, Terms
-from transcost.physics.market.program import aligned, empty_program
+from transcost.physics.market.program import empty_program
 from transcost.physics.market.shortlist import Shortlist, Shortlister
 from transcost.physics.market.start import empty_start
+from transcost.physics.market.worst import empty_records, worst_cases
 
 MOST_STEPS = 5_000
 SHED_ABOVE_MW = 1e-4
@@ -59,20 +61,24 @@ class MarketRecord:
 class Market:
     """Iterate over it for each row's `Cleared`, and then ask for its `record`.
 
-    With `flows_only`, the outages' dispatch and prices are checked, but not kept.
+    Every outage's dispatch, prices and flows are found and checked, but kept only if asked for.
+    Without `screen`, each is solved from nothing.
     """
 
-    def __init__(self, terms: Terms, hours: Hours, screen: bool = True, flows_only: bool = False) -> None:
+    def __init__(
+        self, terms: Terms, hours: Hours, screen: bool = True, keep_prices: bool = True, keep_flows: bool = True
+    ) -> None:
         topology, grid = hours.chunk.schedule.topology, hours.grid
         self.factors = factors_of(topology)
         self._hours, self._screen, self._book = hours, screen, OrderBook(terms, hours)
-        self._network = _network(self.factors, self._book, terms.rating_mw)
-        self._is_case = topology.branch_on & ~self.factors.outages.undetermined
+        self._network = network_of(self.factors, self._book, terms.rating_mw)
+        if not screen:
+            self._network.twin[:] = -1
         self._program, self._scratch = empty_program(len(grid.branch_ids) + grid.nodes + 2, len(self._book.node))
         self._shortlister = Shortlister(self._network, self._program, self._scratch)
-        self._groups = list(_groups(self._network, self._book))
-        # A DC link's flow is read from each case's dispatch.
-        self._kept_cases = 2 if flows_only and grid.is_ac.all() else len(grid.branch_ids) + 1
+        self._groups = list(outage_groups(self._network, self._book))
+        self._records = empty_records(len(grid.branch_ids))
+        self._priced, self._flowing = (len(grid.branch_ids) + 1 if kept else 2 for kept in (keep_prices, keep_flows))
         self._kept: list[tuple[np.ndarray, ...]] = []
 
     def __iter__(self) -> Iterator[Cleared]:
@@ -95,30 +101,28 @@ class Market:
                 f"The market of {when}, with {case}, reached no verified optimum in {MOST_STEPS:,} steps. "
                 "Nothing was published. Look for extreme reactances or offers, or report it with the study."
             )
-        if len(links := grid.links.branch):
-            curtailed = ratio(cases.taken_mw[:, bids.first_link :], bids.size_mw[bids.first_link :])
-            link_mw = chunk.schedule.link_mw[row] * (1 - curtailed)
-            cases.flow_mw[:, links] = np.where(np.abs(link_mw) < NO_FLOW_MW, 0, link_mw)
-            cases.flow_mw[links, links] = 0
         demand_mw, taken_mw = self._book.demand_mw[row, :users], cases.taken_mw[:, :users]
-        return Cleared(cases.status, cases.shed_mw, demand_mw, taken_mw, cases.price, cases.flow_mw, grid.user_node)
+        worst = worst_cases(self._records, cases.flow_mw[INTACT])
+        return Cleared(
+            cases.status, cases.shed_mw, demand_mw, taken_mw, cases.price, cases.flow_mw, *worst, grid.user_node
+        )
 
     def _cases(self, bids: Bids) -> Cases:
         network, program, (branches, nodes) = self._network, self._program, self._network.ptdf.shape
         cases = Cases(
             np.zeros(branches + 1, np.int64),
             np.zeros(branches + 1),
-            np.empty((self._kept_cases, len(bids.price))),
-            np.empty((self._kept_cases, nodes)),
-            np.empty((branches + 1, branches)),
+            np.empty((self._priced, len(bids.price))),
+            np.empty((self._priced, nodes)),
+            np.empty((self._flowing, branches)),
         )
-        program.response[:] = 1
+        self._records.count[0], program.response[:] = 0, 1
         program.response[: len(bids.price)] = 1 / (bids.slope + bids.tie_slope)
         usual = frame_of(network, bids, INTACT, False, nothing_fixed(network))
         start, intact_mw = empty_start(program, branches), np.empty(branches)
 
         def clear(outages: Ints, shortlist: Shortlist) -> None:
-            hour = self._is_case, cases, intact_mw, start, shortlist
+            hour = cases, self._records, intact_mw, start, shortlist
             clear_cases(network, bids, usual, outages, *hour, program, self._scratch, self._screen, MOST_STEPS)
 
         clear(np.array([INTACT]), none := self._shortlister.none(bids, start))
@@ -142,36 +146,3 @@ class Market:
         ):
             flags = flags.merge(Flags.count(issue, *when, found, size_mw, subjects))
         return MarketRecord(Series.of(self._hours, price=price, p_mw=p_mw, shed_mw=shed_mw), flags)
-
-
-def _groups(network: Network, book: OrderBook) -> Iterator[tuple[Ints, Bools]]:
-    """Outages that share a shortlist, and the bids that it needs: those on the smaller side of a split."""
-    beyond = np.abs(network.ptdf[network.splits]) > 0.5
-    island = network.island[network.from_node[network.splits], np.newaxis] == network.island
-    cut_off = np.where(
-        2 * beyond.sum(axis=1, keepdims=True) > island.sum(axis=1, keepdims=True), island & ~beyond, beyond
-    )
-    wanted = cut_off.any(axis=0)[book.node[: book.first_link, 0]]
-    for outages, bids in ((~network.splits, np.zeros_like(wanted)), (network.splits, wanted)):
-        if outages.any():
-            yield np.flatnonzero(outages), bids
-
-
-def _network(factors: Factors, book: OrderBook, rating_mw: Floats) -> Network:
-    topology, grid, ptdf, outages = factors.topology, factors.topology.grid, factors.ptdf, factors.outages
-    link = np.full(len(ptdf), -1)
-    link[grid.links.branch] = book.first_link + np.arange(len(grid.links.branch))
-    bid_ptdf = aligned(len(ptdf), len(book.node))
-    bid_ptdf[:, : len(book.node)] = ptdf.take(book.node[:, 0], axis=1)
-    return Network(
-        ptdf,
-        factors.node_ptdf,
-        bid_ptdf,
-        outages.lodf,
-        grid.from_node,
-        factors.shifted_mw,
-        np.where(np.isnan(rating_mw), np.inf, rating_mw + RATING_SLACK_MW),
-        topology.island,
-        outages.splits,
-        link,
-    )

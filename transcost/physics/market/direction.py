@@ -5,7 +5,7 @@ from numba import boolean
 
 from transcost.common.jit import bare_kernel, inlined
 from transcost.physics.loadflow.lanes import LANES, load, store
-from transcost.physics.market.program import FREE, ROWS, Program, Scratch, fill, zeros
+from transcost.physics.market.program import FACTORISED, FREE, ROWS, Program, Scratch, fill, zeros
 
 DEPENDENT_BELOW = 1e-9  # the rows' entries are around 1
 
@@ -21,8 +21,10 @@ def find_direction(program: Program, scratch: Scratch, negligible: float) -> boo
     stride, response = -(-rows // LANES) * LANES, 0.0
     for index in range(count):
         response = max(response, program.response[program.free[index]])
-    fill(pivot, rows, 1.0)
-    if count < rows or _factorise(program, scratch, boolean(True), DEPENDENT_BELOW**2 * response) < rows:
+    if count >= rows and not program.counts[FACTORISED]:
+        fill(pivot, rows, 1.0)
+        program.counts[FACTORISED] = _factorise(program, scratch, boolean(True), DEPENDENT_BELOW**2 * response) == rows
+    if not program.counts[FACTORISED]:
         # In doubt, the rank is judged without the responses, which span seven orders of magnitude.
         fill(pivot, rows, 1.0)
         _factorise(program, scratch, boolean(False), DEPENDENT_BELOW**2)

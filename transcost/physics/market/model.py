@@ -16,13 +16,17 @@ class Network(NamedTuple):
     ptdf: Floats  # branches × nodes
     node_ptdf: Floats  # nodes × branches
     bid_ptdf: Floats  # branches × the program's variables: that of each bid's first node
+    has_row: Bools  # whether that row of bid_ptdf is filled in yet
     lodf: Floats  # outages × branches
     from_node: Ints
     shifted_mw: Floats
     limit_mw: Floats  # infinite where there is none
     island: Ints
+    is_case: Bools
     splits: Bools
+    twin: Ints  # of each branch: the next that is parallel to it and alike, or −1
     link: Ints  # of each branch: the bid that curtails it, or −1
+    link_branch: Ints  # of each link
 
 
 class Bids(NamedTuple):
@@ -37,13 +41,14 @@ class Bids(NamedTuple):
     tie_slope: Floats  # added to a flat offer, so that equal offers share in proportion to their size
     size_mw: Floats
     sheds: Floats  # 1 for a user's demand, else 0
+    link_mw: Floats  # each link's scheduled flow
     value_of_lost_load: float
 
 
 class Cases(NamedTuple):
     """A row for each branch's outage, and a last one for the intact network.
 
-    Where only the flows are wanted, the outages share one row of `taken_mw` and of `price`.
+    In a matrix that is not to be kept, the outages share one row.
     """
 
     status: Ints
@@ -51,6 +56,11 @@ class Cases(NamedTuple):
     taken_mw: Floats  # cases × bids
     price: Floats  # cases × nodes
     flow_mw: Floats  # cases × branches
+
+
+@inlined
+def published(flow_mw: float) -> float:
+    return 0.0 if abs(flow_mw) < NO_FLOW_MW else flow_mw
 
 
 @inlined

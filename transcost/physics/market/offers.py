@@ -112,6 +112,7 @@ class OrderBook:
         self._fixed_mw = -grid.at_nodes(self.demand_mw, self.node[:, 0]) - grid.at_nodes(
             ends_mw.reshape(len(p_mw), grid.links.node.size), grid.links.node.ravel()
         )
+        self._link_mw = schedule.link_mw
         self._value_of_lost_load = float(terms.value_of_lost_load)
 
     def bids(self, row: int) -> Bids:
@@ -128,5 +129,6 @@ class OrderBook:
             of_row(self._tie_slope),
             of_row(self.size_mw),
             of_row(self._sheds),
+            of_row(self._link_mw),
             self._value_of_lost_load,
         )

@@ -17,14 +17,14 @@ from transcost.physics.market.bits import lowest_bit, positive_lanes
 from transcost.physics.market.sums import GROUP, dot
 
 EQUALITY = -1
-ROWS, FREE = range(2)
+ROWS, FREE, FACTORISED = range(3)
 FEW_MW = 1e4  # a larger move would leave too much rounding in a running sum
 
 
 class Program(NamedTuple):
     """Only the first counts[ROWS] rows are in use. Variables with `most` 0 fill up the last GROUP."""
 
-    counts: Ints  # of the ROWS, and of the FREE variables
+    counts: Ints  # of the ROWS and the FREE variables, and whether Scratch has just these FACTORISED
     matrix: Floats  # rows × variables
     target: Floats
     reached: Floats  # A x
@@ -64,7 +64,7 @@ def empty_program(rows: int, variables: int) -> tuple[Program, Scratch]:
     """Rows that are never used are never touched, and so take no memory."""
     width, height = len(aligned(variables)), len(aligned(rows))
     program = Program(
-        np.zeros(2, np.int64),
+        np.zeros(3, np.int64),
         aligned(rows, width),
         aligned(rows),
         aligned(rows),
@@ -128,6 +128,7 @@ def measure_row(program: Program, row: int) -> None:
 def follow_margins(program: Program, afresh: bool) -> None:
     """Brings x, the free variables and A x up to date. Unless `afresh`, A x is a running sum."""
     x, most, rows, count, moved_mw = program.x, program.most, program.counts[ROWS], 0, 0.0
+    same = program.counts[FACTORISED]
     for block in range(len(x) // LANES):
         full, before = load(most, block), load(x, block)
         taken = smaller(larger(load(program.margin, block) * load(program.response, block), 0.0), full)
@@ -135,7 +136,9 @@ def follow_margins(program: Program, afresh: bool) -> None:
         free = positive_lanes(taken) & positive_lanes(full - taken)
         moved = 0 if afresh else positive_lanes(magnitude(taken - before))
         while free:
-            program.free[count] = block * LANES + lowest_bit(free)
+            variable = block * LANES + lowest_bit(free)
+            same &= program.free[count] == variable
+            program.free[count] = variable
             count, free = count + 1, free & (free - 1)
         while moved:
             index, moved = lowest_bit(moved), moved & (moved - 1)
@@ -143,6 +146,7 @@ def follow_margins(program: Program, afresh: bool) -> None:
             moved_mw += abs(more_mw)
             for row in range(rows):
                 program.reached[row] += program.matrix[row, np.uint64(block * LANES + index)] * more_mw
+    program.counts[FACTORISED] = same & (count == program.counts[FREE])
     program.counts[FREE] = count
     for row in range(rows if afresh or moved_mw > FEW_MW else 0):
         measure_row(program, row)
@@ -155,7 +159,7 @@ def drop_row(program: Program, row: int) -> None:
         store(program.matrix, row * blocks + block, load(program.matrix, last * blocks + block))
     program.target[row], program.reached[row] = program.target[last], program.reached[last]
     program.label[row], program.multiplier[row] = program.label[last], program.multiplier[last]
-    program.counts[ROWS] = last
+    program.counts[ROWS], program.counts[FACTORISED] = last, False
 
 
 @inlined

@@ -1,5 +1,7 @@
 """A case's rows. A limit's is the intact network's, plus a multiple of that of the branch that is out."""
 
+import numpy as np
+
 from transcost.common.jit import inlined
 from transcost.physics.loadflow.lanes import LANES, load, store
 from transcost.physics.market.frame import Frame
@@ -12,6 +14,7 @@ from transcost.physics.market.model import (
 )
 from transcost.physics.market.program import (
     EQUALITY,
+    FACTORISED,
     ROWS,
     Program,
 )
@@ -23,6 +26,8 @@ def add_limit(network: Network, bids: Bids, outage: int, label: int, multiplier:
     row: int = program.counts[ROWS]
     branch, entries = label // 2, program.matrix[row]
     sign, share = -towards(label), diverted(network, outage, branch)
+    _fill_row(network, bids, branch)
+    _fill_row(network, bids, outage)
     own, lost = network.bid_ptdf[branch], network.bid_ptdf[outage]
     for block in range(len(entries) // LANES):
         store(entries, block, (load(own, block) + load(lost, block) * share) * sign)
@@ -30,8 +35,17 @@ def add_limit(network: Network, bids: Bids, outage: int, label: int, multiplier:
         factor = earned(bids, network.ptdf[branch], bid) + share * earned(bids, network.ptdf[outage], bid)
         entries[bid] = sign * factor
     program.label[row], program.multiplier[row] = label, multiplier
-    program.counts[ROWS] = row + 1
+    program.counts[ROWS], program.counts[FACTORISED] = row + 1, False
     return row
+
+
+@inlined
+def _fill_row(network: Network, bids: Bids, branch: int) -> None:
+    of_nodes, of_bids = network.ptdf[branch], network.bid_ptdf[branch]
+    if not network.has_row[branch]:
+        network.has_row[branch] = True
+        for bid in range(len(bids.price)):
+            of_bids[bid] = of_nodes[np.uint64(bids.node[bid, 0])]
 
 
 @inlined

@@ -69,7 +69,7 @@ class Shortlister:
         if width not in self._rooms:
             self._rooms[width] = aligned(len(network.ptdf), width), *empty_program(len(start.label), width)
         bid_ptdf, program, scratch = self._rooms[width]
-        driven_mw = _gather(network, node[bid], start.x[bid], bid_ptdf)
+        driven_mw = _driven_mw(network.node_ptdf, node[bid], start.x[bid])
         own = {name: getattr(bids, name)[bid] for name in ("node", "weight", "price", "slope", "tie_slope", "size_mw")}
         program.response[:] = self._whole[0].response[bid]
         return Shortlist(
@@ -78,7 +78,7 @@ class Shortlister:
             start.flow_mw - driven_mw,
             lowest,
             highest,
-            network._replace(bid_ptdf=bid_ptdf),
+            network._replace(bid_ptdf=bid_ptdf, has_row=np.zeros_like(network.has_row)),
             bids._replace(first_link=width, **own),
             start._replace(margin=start.margin[bid], x=start.x[bid], flow_mw=driven_mw),
             program,
@@ -87,14 +87,11 @@ class Shortlister:
 
 
 @kernel
-def _gather(network: Network, node: Ints, taken_mw: Floats, bid_ptdf: Floats) -> Floats:
-    """Fills in the listed bids' factors, and returns the flows that they drive."""
-    driven_mw = np.empty(len(bid_ptdf))
-    for branch in range(len(bid_ptdf)):
-        of_nodes, of_bids = network.ptdf[branch], bid_ptdf[branch]
-        for bid in range(len(node)):
-            of_bids[bid] = of_nodes[np.uint64(node[bid])]
-        driven_mw[branch] = dot(of_bids, taken_mw)
+def _driven_mw(node_ptdf: Floats, node: Ints, taken_mw: Floats) -> Floats:
+    driven_mw = np.zeros(node_ptdf.shape[1])
+    for bid in range(len(node)):
+        if taken_mw[bid] != 0:
+            add(node_ptdf[node[bid]], taken_mw[bid], driven_mw)
     return driven_mw
 
 

@@ -18,6 +18,7 @@ from transcost.physics.market.model import (
 )
 from transcost.physics.market.program import (
     EQUALITY,
+    FACTORISED,
     ROWS,
     Program,
     Scratch,
@@ -64,7 +65,7 @@ def begin(
     for row in range(islands):
         copy(frame.balance[row], program.matrix[row])
         program.label[row], program.multiplier[row] = EQUALITY, frame.cheapest[row]
-    program.counts[ROWS] = islands
+    program.counts[ROWS], program.counts[FACTORISED] = islands, False
     if warm:
         _take_over(network, bids, frame, outage, start, program)
     for row in range(program.counts[ROWS]):

@@ -91,5 +91,5 @@ class SplitCapacity:
             rest = due[row] - advance
             rest[np.abs(rest) <= ROUNDING * np.abs(advance)] = 0
             if rest.any():
-                market = market or Market(self.markets.terms, hours, self.markets.screen)
+                market = market or Market(self.markets.terms, hours, self.markets.screen, keep_flows=False)
                 market.clear(row).add_losses(shares=(amounts, rest, hour.pays))

@@ -29,7 +29,7 @@ class LargestFlows:
 
     @classmethod
     def of(cls, cleared: Cleared, ts: np.datetime64) -> "LargestFlows":
-        case, worst_mw = cleared.worst()
+        case, worst_mw = cleared.worst_case, cleared.worst_mw
         return cls(np.abs(worst_mw), np.full(len(case), ts), case, cleared.status[case] == RELAXED)
 
     def merge(self, other: "LargestFlows") -> "LargestFlows":
@@ -48,7 +48,7 @@ class FindLargestFlows:
     terms: Terms
 
     def __call__(self, hours: Hours) -> LargestFlows:
-        market = Market(self.terms, hours, flows_only=True)
+        market = Market(self.terms, hours, keep_prices=False, keep_flows=False)
         hourly = (LargestFlows.of(market.clear(row), ts) for row, ts in enumerate(hours.chunk.ts))
         return reduce(LargestFlows.merge, hourly)
 
@@ -89,13 +89,13 @@ class SurveyMarkets:
 
     def __call__(self, hours: Hours) -> Survey:
         chunk, settings = hours.chunk, HybridSettings.of(hours.settings)
-        market, surveyed, largest = Market(self.terms, hours, self.screen), {}, None
+        market, surveyed, largest = Market(self.terms, hours, self.screen, keep_flows=False), {}, None
         advances = np.zeros((len(hours.grid.branch_ids), len(hours.grid.user_ids)))
         losses = np.zeros(advances.shape) if markets_serve_both(hours.settings) else None
         for row, cleared in enumerate(market):
             own = LargestFlows.of(cleared, chunk.ts[row])
             largest = own if largest is None else largest.merge(own)
-            intact_mw, worst_mw = cleared.flow_mw[INTACT].copy(), cleared.flow_mw[own.case, np.arange(len(own.case))]
+            intact_mw, worst_mw = cleared.flow_mw[INTACT].copy(), cleared.worst_mw
             pays, shares = (cleared.demand_mw > 0) | (settings.payers == "all"), None
             if settings.merchant_sharing == "benefit":
                 shares = advances, self.advance(hours, row, intact_mw, worst_mw), pays

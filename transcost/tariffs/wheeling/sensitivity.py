@@ -4,7 +4,7 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import splu
 
-from transcost.common.arrays import Bools, Complexes, Floats
+from transcost.common.arrays import Bools, Complexes, Floats, sums_by
 from transcost.physics.grid.topology import Topology
 
 
@@ -14,7 +14,12 @@ class Linearisation:
         self._topology, self._free = topology, topology.free_angle
         self._on = topology.ac_on & topology.live[grid.from_node]
         f, t = grid.from_node, grid.to_node
-        self._places = np.concatenate([f, f, t, t]), np.concatenate([f, t, f, t])
+        # Where the slopes go in the free nodes' Jacobian. Building it each hour would cost more than its solve.
+        row, column, place = np.concatenate([f, f, t, t]), np.concatenate([f, t, f, t]), np.cumsum(self._free) - 1
+        self._inside, size = self._free[row] & self._free[column], int(self._free.sum())
+        keys, self._entry = np.unique((place[column] * size + place[row])[self._inside], return_inverse=True)
+        self._jacobian = sparse.csc_array((np.ones(len(keys)), np.divmod(keys, size or 1)[::-1]), shape=(size, size))
+        self._at_held = np.flatnonzero(~self._free[f]), np.flatnonzero(~self._free[t])
 
     def _slopes_pu(self, voltage: Complexes | None) -> tuple[Floats, Floats]:
         """∂p_from/∂δ and ∂p_to/∂δ of each branch, with δ = θ_from − θ_to. Without voltages, by DC."""
@@ -33,10 +38,14 @@ class Linearisation:
         """
         grid, free = self._topology.grid, self._free
         from_pu, to_pu = self._slopes_pu(voltage)
-        entries = np.concatenate([from_pu, -from_pu, to_pu, -to_pu])
-        jacobian = sparse.csc_array((entries, self._places), shape=(grid.nodes, grid.nodes))
         angle = np.zeros(injection.shape)
         if free.any():
-            angle[free] = splu(jacobian[:, free][free], permc_spec="NATURAL").solve(injection[free])
-        flows = np.where(at_from, from_pu, to_pu)[:, np.newaxis] * (angle[grid.from_node] - angle[grid.to_node])
-        return flows, (injection - jacobian @ angle)[~free].sum(axis=0)
+            entries = np.concatenate([from_pu, -from_pu, to_pu, -to_pu])
+            self._jacobian.data[:] = sums_by(self._entry, entries[self._inside])
+            angle[free] = splu(self._jacobian, permc_spec="NATURAL").solve(injection[free])
+        across = angle[grid.from_node] - angle[grid.to_node]
+        leaving = sum(
+            (slope_pu[at, np.newaxis] * across[at]).sum(axis=0)
+            for slope_pu, at in zip((from_pu, to_pu), self._at_held, strict=True)
+        )
+        return np.where(at_from, from_pu, to_pu)[:, np.newaxis] * across, injection[~free].sum(axis=0) - leaving
