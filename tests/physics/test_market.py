@@ -25,7 +25,7 @@ from transcost.inputs.meters.reader import MeterReader
 from transcost.physics.grid.model import build_grid
 from transcost.physics.hours.inputs import MonthInputs
 from transcost.physics.hours.job import Hours
-from transcost.physics.market import clearing
+from transcost.physics.market import clearing, shortlist
 from transcost.physics.market.cases import RELAXED, SCREENED
 from transcost.physics.market.clearing import Market
 from transcost.physics.market.model import INTACT
@@ -86,6 +86,43 @@ def test_screening_and_warm_starts_change_nothing_even_where_prices_are_degenera
         assert fast.price == approx(full.price, abs=1e-5)
         screened += (fast.status == SCREENED).sum()
     assert screened > 20
+
+
+@pytest.mark.parametrize("spare", [0, 32])
+def test_outages_over_a_shortlist_of_bids_are_those_over_all(monkeypatch, spare):
+    monkeypatch.setattr(shortlist, "SPARE_BIDS", spare)
+    monkeypatch.setattr(shortlist, "LONGEST_SHARE", 1)
+    listed, nearest = [], shortlist.Shortlister.nearest
+    monkeypatch.setattr(shortlist.Shortlister, "nearest", lambda *given: listed.append(nearest(*given)) or listed[-1])
+    for seed in range(6):
+        study = random_market(seed, 70)
+        fast, full = cleared(study), cleared(study, screen=False)
+        for name, tolerance in (("taken_mw", 1e-3), ("flow_mw", 1e-3), ("price", 1e-5)):
+            np.testing.assert_allclose(getattr(fast, name), getattr(full, name), rtol=0, atol=tolerance)
+    assert sum(0 < len(own.bid) < len(own.held_mw) and own.held_mw.any() for own in listed) >= 4
+
+
+def test_equal_parallel_branches_have_the_outages_that_solving_each_gives():
+    ring = [line(id_, "1", "2", 12) for id_ in "ADF"] + [
+        line("B", "2", "3"),
+        line("C", "1", "3"),
+        line("E", "1", "2", 11),
+    ]
+    study = market_study(ring, [unit("G1", "1", 90, 20), unit("G3", "3", 90, 35), consumer("D2", "2", 45)])
+    fast, full = cleared(study), cleared(study, screen=False)
+    assert np.ptp(fast.price[0]) > 1 and fast.flow_mw[3, [0, 3, 5]] == approx([11.001, 0, 11.001])
+    for name in ("taken_mw", "price", "flow_mw", "shed_mw", "worst_case", "worst_mw"):
+        assert getattr(fast, name) == approx(getattr(full, name), abs=1e-6)
+
+
+def test_the_worst_case_is_the_first_near_the_largest_flow_whatever_is_kept():
+    for seed in range(12):
+        study = random_market(seed, 25)
+        flow_mw = np.roll(cleared(study).flow_mw, 1, axis=0)  # INTACT first
+        first = (np.abs(flow_mw) >= np.abs(flow_mw).max(axis=0) - 0.01).argmax(axis=0)
+        lean = Market(market_terms(study), hours_of(study), keep_prices=False, keep_flows=False).clear(0)
+        assert np.array_equal(lean.worst_case, first - 1)
+        assert np.array_equal(lean.worst_mw, flow_mw[first, np.arange(len(first))])
 
 
 def test_an_hour_is_the_same_to_the_bit_whatever_was_cleared_before_it():

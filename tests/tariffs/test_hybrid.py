@@ -182,6 +182,31 @@ def test_each_hour_is_cleared_once(monkeypatch):
     assert rows == list(range(12))
 
 
+def test_benefit_beside_hybrid_clears_no_market_of_its_own_and_charges_as_alone(monkeypatch):
+    power = {user: np.repeat(mw, 62) for user, mw in varying().items()}
+    alone = bill_of(with_settings(meshed_study(), tariff={"method": "benefit"}), power)
+    rows = count_clearings(monkeypatch)
+    both = bill_of(with_settings(meshed_study(), tariff={"method": "benefit", "compare": ["hybrid"]}), power)
+    assert rows == list(range(12))
+    assert both.branch_benefits.height and both.branch_benefits.equals(alone.branch_benefits)
+    assert both.nodal_prices.equals(alone.nodal_prices)
+
+
+def test_a_task_of_the_second_pass_needs_and_carries_only_its_own_hours():
+    study, carried = with_settings(meshed_study(), tariff={"method": "hybrid"}), []
+
+    def as_on_a_cluster(job, chunks):
+        for chunk in chunks:
+            own = pickle.loads(pickle.dumps(job.for_chunk(chunk)))
+            carried.extend([list(own.analyses["hybrid"].surveyed)] if "hybrid" in own.analyses else [])
+            yield own(chunk)
+
+    power = {user: np.repeat(mw, 62) for user, mw in varying().items()}
+    found = amounts(bill_of(study, power, runner=as_on_a_cluster, chunk_hours=5))
+    assert found == approx(amounts(bill_of(study, power)), rel=1e-8)
+    assert carried == [[0, 1, 2, 3, 4], [5, 6, 7, 8, 9], [10, 11]]
+
+
 def test_merchant_takes_its_share_of_a_contingency_part_that_has_no_payers(monkeypatch):
     # The consumer is beyond a DC link, so it has no part in K's flow. But with K out, the link is curtailed.
     branches = [line("K", "1", "2"), line("M", "1", "2", 19.999), line("N", "3", "4")]

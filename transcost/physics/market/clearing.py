@@ -116,7 +116,8 @@ class Market:
             np.empty((self._priced, nodes)),
             np.empty((self._flowing, branches)),
         )
-        self._records.count[0], program.response[:] = 0, 1
+        self._records.noted[0] = 0
+        program.response[:] = 1
         program.response[: len(bids.price)] = 1 / (bids.slope + bids.tie_slope)
         usual = frame_of(network, bids, INTACT, False, nothing_fixed(network))
         start, intact_mw = empty_start(program, branches), np.empty(branches)

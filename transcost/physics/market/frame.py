@@ -107,13 +107,13 @@ def _islands(network: Network, outage: int) -> tuple[Ints, int]:
 @inlined
 def _set_balances(bids: Bids, frame: Frame) -> None:
     island = frame.island
-    for node in range(len(island)):
-        frame.demand_mw[EXACT, island[node]] -= frame.fixed.injection_mw[EXACT, node]
+    _take_off(frame.fixed.injection_mw[EXACT], island, frame.demand_mw[EXACT])
+    balance, cheapest, price, node = frame.balance, frame.cheapest, bids.price, bids.node
     for bid in range(bids.first_link):
-        row = island[bids.node[bid, 0]]
-        frame.balance[row, bid] = 1.0
-        if bids.price[bid] < frame.cheapest[row] and frame.most_mw[bid] > 0:
-            frame.cheapest[row] = bids.price[bid]
+        row = np.uint64(island[np.uint64(node[bid, 0])])
+        balance[row, bid] = 1.0
+        if price[bid] < cheapest[row] and frame.most_mw[bid] > 0:
+            cheapest[row] = price[bid]
     for bid in range(bids.first_link, len(bids.price)):
         for end in range(2):
             frame.balance[island[bids.node[bid, end]], bid] += bids.weight[bid, end]
@@ -129,9 +129,22 @@ def _lower_demand(bids: Bids, frame: Frame) -> None:
             firm_mw -= frame.balance[row, bid] * frame.most_mw[bid]
         frame.has_demand[row] = firm_mw > 2 * LAST_IN_ALL_MW
     last_mw = min(LAST_MW, LAST_IN_ALL_MW / len(island))
+    less_mw = injection_mw[LOWERED]
     for node in range(len(island)):
         # Slightly uneven, so that a symmetric grid has one answer too.
         uneven = node * 0.618034 - np.floor(node * 0.618034)
-        mw = last_mw * (1 + 0.05 * uneven) * frame.has_demand[island[node]]
-        injection_mw[LOWERED, node] = injection_mw[EXACT, node] + mw
-        frame.demand_mw[LOWERED, island[node]] -= mw
+        less_mw[node] = last_mw * (1 + 0.05 * uneven) * frame.has_demand[np.uint64(island[node])]
+    _take_off(less_mw, island, frame.demand_mw[LOWERED])
+    add(injection_mw[EXACT], 1.0, injection_mw[LOWERED])
+
+
+@inlined
+def _take_off(node_mw: Floats, island: Ints, island_mw: Floats) -> None:
+    """The first island, which is mostly the large one, is summed in a register."""
+    first_mw = island_mw[0]
+    for node in range(len(island)):
+        if island[node]:
+            island_mw[island[node]] -= node_mw[node]
+        else:
+            first_mw -= node_mw[node]
+    island_mw[0] = first_mw

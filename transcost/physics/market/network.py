@@ -52,7 +52,7 @@ def outage_groups(network: Network, book: OrderBook) -> Iterator[tuple[Ints, Boo
     beyond = np.abs(network.ptdf[network.splits]) > 0.5
     within = (network.island[network.from_node[network.splits], np.newaxis] == network.island) & ~beyond
     cut_off = np.where((beyond.sum(axis=1) > within.sum(axis=1))[:, np.newaxis], within, beyond)
-    wanted = cut_off.any(axis=0)[book.node[: book.first_link, 0]]
+    wanted = np.isin(book.node[: book.first_link, 0], np.nonzero(cut_off)[1])
     meshed = ~network.splits
     meshed[network.twin[network.twin >= 0]] = False
     for outages, bids in ((meshed, np.zeros_like(wanted)), (network.splits, wanted)):

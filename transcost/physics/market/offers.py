@@ -94,7 +94,7 @@ class OrderBook:
         power_mw[np.abs(power_mw) < NOTHING_MW] = 0
         self.demand_mw = np.maximum(-power_mw, 0)
         self.size_mw = np.abs(power_mw)
-        self._sheds = stacked(1.0 * (self.demand_mw[:, : p_mw.shape[1]] > 0))
+        self._sheds = stacked(np.sign(self.demand_mw[:, : p_mw.shape[1]]))
         self.first_link = p_mw.shape[1] + len(shunts)
         self._price = np.where(power_mw < 0, terms.value_of_lost_load, stacked(np.where(sells, terms.offer, 0)))
         self._slope = stacked(terms.offer_slope * sells)

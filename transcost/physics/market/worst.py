@@ -18,7 +18,7 @@ SAME_FLOW_MW = 0.01
 
 
 class Records(NamedTuple):
-    count: Ints  # one number
+    noted: Ints  # how many: one number
     entries: Floats  # records × (case, branch, flow)
 
 
@@ -29,9 +29,9 @@ def empty_records(branches: int) -> Records:
 
 @inlined
 def note(records: Records, case: int, branch: int, flow_mw: float) -> None:
-    entry = records.entries[records.count[0]]
+    entry = records.entries[records.noted[0]]
     entry[0], entry[1], entry[2] = case, branch, published(flow_mw)
-    records.count[0] += 1
+    records.noted[0] += 1
 
 
 @inlined
@@ -53,7 +53,7 @@ def note_records(records: Records, case: int, flow_mw: Floats, most_mw: Floats) 
 @kernel
 def worst_cases(records: Records, intact_mw: Floats) -> tuple[Ints, Floats]:
     """Each branch's, and its flow. Among near equals: INTACT, then the smallest id."""
-    branches, entries = len(intact_mw), records.entries[: records.count[0]]
+    branches, entries = len(intact_mw), records.entries[: records.noted[0]]
     most_mw, worst, worst_mw = np.empty(branches), np.empty(branches, np.int64), intact_mw.copy()
     for branch in range(branches):
         most_mw[branch] = abs(intact_mw[branch])
