@@ -96,6 +96,8 @@ def test_outages_over_a_shortlist_of_bids_are_those_over_all(monkeypatch, spare)
     monkeypatch.setattr(shortlist.Shortlister, "nearest", lambda *given: listed.append(nearest(*given)) or listed[-1])
     for seed in range(6):
         study = random_market(seed, 70)
+        link = study.branches.tail(seed % 2).with_columns(branch_id=pl.lit("link"), kind=pl.lit("dc_link"), flow_mw=4.0)
+        study = replace(study, branches=pl.concat([study.branches, link]))
         fast, full = cleared(study), cleared(study, screen=False)
         for name, tolerance in (("taken_mw", 1e-3), ("flow_mw", 1e-3), ("price", 1e-5)):
             np.testing.assert_allclose(getattr(fast, name), getattr(full, name), rtol=0, atol=tolerance)
