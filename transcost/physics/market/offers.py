@@ -94,6 +94,7 @@ class OrderBook:
         power_mw[np.abs(power_mw) < NOTHING_MW] = 0
         self.demand_mw = np.maximum(-power_mw, 0)
         self.size_mw = np.abs(power_mw)
+        self._sheds = stacked(np.sign(self.demand_mw[:, : p_mw.shape[1]]))
         self.first_link = p_mw.shape[1] + len(shunts)
         self._price = np.where(power_mw < 0, terms.value_of_lost_load, stacked(np.where(sells, terms.offer, 0)))
         self._slope = stacked(terms.offer_slope * sells)
@@ -111,6 +112,7 @@ class OrderBook:
         self._fixed_mw = -grid.at_nodes(self.demand_mw, self.node[:, 0]) - grid.at_nodes(
             ends_mw.reshape(len(p_mw), grid.links.node.size), grid.links.node.ravel()
         )
+        self._link_mw = schedule.link_mw
         self._value_of_lost_load = float(terms.value_of_lost_load)
 
     def bids(self, row: int) -> Bids:
@@ -126,5 +128,7 @@ class OrderBook:
             of_row(self._slope),
             of_row(self._tie_slope),
             of_row(self.size_mw),
+            of_row(self._sheds),
+            of_row(self._link_mw),
             self._value_of_lost_load,
         )

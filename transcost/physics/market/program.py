@@ -14,17 +14,17 @@ from transcost.common.arrays import Floats, Ints
 from transcost.common.jit import inlined
 from transcost.physics.loadflow.lanes import LANES, Lanes, lane, lane_array, larger, load, magnitude, store
 from transcost.physics.market.bits import lowest_bit, positive_lanes
+from transcost.physics.market.sums import GROUP, dot
 
 EQUALITY = -1
-ROWS, FREE = range(2)
+ROWS, FREE, FACTORISED = range(3)
 FEW_MW = 1e4  # a larger move would leave too much rounding in a running sum
-GROUP = 4 * LANES  # sums run four abreast, so that none waits for the one before
 
 
 class Program(NamedTuple):
     """Only the first counts[ROWS] rows are in use. Variables with `most` 0 fill up the last GROUP."""
 
-    counts: Ints  # of the ROWS, and of the FREE variables
+    counts: Ints  # of the ROWS and the FREE variables, and whether Scratch has just these FACTORISED
     matrix: Floats  # rows × variables
     target: Floats
     reached: Floats  # A x
@@ -50,6 +50,8 @@ class Scratch(NamedTuple):
     nearness: Floats
     ramps: Floats  # variables × 3
     corners: Floats
+    picked: Ints  # the rows of factors that make up flows or prices
+    weights: Floats  # theirs
 
 
 def aligned(*shape: int) -> Floats:
@@ -62,7 +64,7 @@ def empty_program(rows: int, variables: int) -> tuple[Program, Scratch]:
     """Rows that are never used are never touched, and so take no memory."""
     width, height = len(aligned(variables)), len(aligned(rows))
     program = Program(
-        np.zeros(2, np.int64),
+        np.zeros(3, np.int64),
         aligned(rows, width),
         aligned(rows),
         aligned(rows),
@@ -85,6 +87,8 @@ def empty_program(rows: int, variables: int) -> tuple[Program, Scratch]:
         nearness=aligned(width),
         ramps=np.zeros((width, 3)),
         corners=np.zeros(2 * width + 1),
+        picked=np.zeros(2 * width + rows, np.int64),
+        weights=np.zeros(2 * width + rows),
     )
     return program, scratch
 
@@ -117,22 +121,14 @@ def combine_rows(program: Program, weight: Floats, total: Floats) -> None:
 
 @inlined
 def measure_row(program: Program, row: int) -> None:
-    matrix, x, blocks = program.matrix, program.x, len(program.x) // LANES
-    a = b = c = d = zeros(program.most)
-    for block in range(0, blocks, 4):
-        at = row * blocks + block
-        a, b = a + load(matrix, at) * load(x, block), b + load(matrix, at + 1) * load(x, block + 1)
-        c, d = c + load(matrix, at + 2) * load(x, block + 2), d + load(matrix, at + 3) * load(x, block + 3)
-    sums, total = (a + b) + (c + d), 0.0
-    for index in range(LANES):
-        total += lane(sums, index)
-    program.reached[row] = total
+    program.reached[row] = dot(program.x, program.matrix[row])
 
 
 @inlined
 def follow_margins(program: Program, afresh: bool) -> None:
     """Brings x, the free variables and A x up to date. Unless `afresh`, A x is a running sum."""
     x, most, rows, count, moved_mw = program.x, program.most, program.counts[ROWS], 0, 0.0
+    same = program.counts[FACTORISED]
     for block in range(len(x) // LANES):
         full, before = load(most, block), load(x, block)
         taken = smaller(larger(load(program.margin, block) * load(program.response, block), 0.0), full)
@@ -140,7 +136,9 @@ def follow_margins(program: Program, afresh: bool) -> None:
         free = positive_lanes(taken) & positive_lanes(full - taken)
         moved = 0 if afresh else positive_lanes(magnitude(taken - before))
         while free:
-            program.free[count] = block * LANES + lowest_bit(free)
+            variable = block * LANES + lowest_bit(free)
+            same &= program.free[count] == variable
+            program.free[count] = variable
             count, free = count + 1, free & (free - 1)
         while moved:
             index, moved = lowest_bit(moved), moved & (moved - 1)
@@ -148,6 +146,7 @@ def follow_margins(program: Program, afresh: bool) -> None:
             moved_mw += abs(more_mw)
             for row in range(rows):
                 program.reached[row] += program.matrix[row, np.uint64(block * LANES + index)] * more_mw
+    program.counts[FACTORISED] = same & (count == program.counts[FREE])
     program.counts[FREE] = count
     for row in range(rows if afresh or moved_mw > FEW_MW else 0):
         measure_row(program, row)
@@ -160,7 +159,7 @@ def drop_row(program: Program, row: int) -> None:
         store(program.matrix, row * blocks + block, load(program.matrix, last * blocks + block))
     program.target[row], program.reached[row] = program.target[last], program.reached[last]
     program.label[row], program.multiplier[row] = program.label[last], program.multiplier[last]
-    program.counts[ROWS] = last
+    program.counts[ROWS], program.counts[FACTORISED] = last, False
 
 
 @inlined

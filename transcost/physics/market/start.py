@@ -2,6 +2,7 @@
 
 from typing import NamedTuple
 
+import numpy as np
 from numba import boolean, int64
 
 from transcost.common.arrays import Floats, Ints
@@ -17,6 +18,7 @@ from transcost.physics.market.model import (
 )
 from transcost.physics.market.program import (
     EQUALITY,
+    FACTORISED,
     ROWS,
     Program,
     Scratch,
@@ -35,6 +37,11 @@ class Start(NamedTuple):
     margin: Floats
     x: Floats
     flow_mw: Floats  # what x alone drives through the intact network
+
+
+def empty_start(program: Program, branches: int) -> Start:
+    rows, width = program.matrix.shape
+    return Start(np.zeros(1, np.int64), np.zeros(rows, np.int64), *map(np.zeros, (rows, width, width, branches)))
 
 
 @inlined
@@ -58,7 +65,7 @@ def begin(
     for row in range(islands):
         copy(frame.balance[row], program.matrix[row])
         program.label[row], program.multiplier[row] = EQUALITY, frame.cheapest[row]
-    program.counts[ROWS] = islands
+    program.counts[ROWS], program.counts[FACTORISED] = islands, False
     if warm:
         _take_over(network, bids, frame, outage, start, program)
     for row in range(program.counts[ROWS]):
