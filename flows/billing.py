@@ -8,6 +8,7 @@ from prefect.artifacts import create_markdown_artifact
 from flows.request import Request
 from flows.session import Session, session
 from tasks.steps import open_rates, publish_month, publish_rates, read_month
+from transcost.common.overlap import Step, overlapping, own_turn
 from transcost.common.periods import Month
 from transcost.common.problems import InputError, Problem, TranscostError
 from transcost.results.billing import Rates
@@ -36,7 +37,7 @@ def set_rates(request: Request, year: int, replace: bool = False) -> None:
         rates = Rates({})
         if methods := book.to_set():
             forecast = book.forecast.take if book.forecast else workspace.meters.forecast
-            rates = work.pricer.set_rates(year, methods, forecast, book.true_up)
+            rates = work.pricer.set_rates(year, methods, forecast, book.true_up, work.months_at_once())
             work.watcher.say(f"Set the rates of {year} for {', '.join(methods)}.")
         if book.has_news:
             publish_rates(book, rates)
@@ -70,12 +71,23 @@ def _bill(work: Session, month: Month, force: bool = False, restate: str | None 
 
 
 def _store(work: Session, month: Month, force: bool, restate: str | None) -> Stored:
+    """Ahead of earlier months it only reads, and solves the hours of a month that is sure to be billed."""
+    turn = own_turn()
     _settle_rates(work, [month], restate)
     draft = read_month(work.workspace, month, restate)
     work.notices += (notice for notice in draft.notices if notice.kind is READINGS_GONE)
-    if not force and (same := draft.already_billed()):
-        return Stored(same, is_new=False)
-    return publish_month(work.workspace, draft, draft.price(work.pricer), force)
+    turn.passed(Step.READ)
+
+    def await_earlier_months() -> None:
+        turn.passed(Step.SUBMIT)
+        turn.wait(Step.FINISH)
+        draft.renew_adjustments()
+
+    if not force and not draft.is_due_regardless():
+        await_earlier_months()
+        if same := draft.already_billed():
+            return Stored(same, is_new=False)
+    return publish_month(work.workspace, draft, draft.price(work.pricer, await_earlier_months), force)
 
 
 @flow(name="backfill-year", flow_run_name="Backfill {year}", persist_result=False)
@@ -93,14 +105,19 @@ def backfill_year(request: Request, year: int, force: bool = False, restate: str
 def bill_months(
     work: Session, months: Sequence[Month], force: bool = False, restate: str | None = None
 ) -> dict[Month, TranscostError]:
-    """Returns those that failed. One that fails does not stop the others."""
+    """Returns those that failed. One that fails does not stop the others. They overlap, and are stored in order."""
+
+    def bill(month: Month) -> None:
+        bill_month(work.request, str(month), force, restate)
+
     failed = {}
-    for month in months:
-        try:
-            work.on_workers(bill_month)(work.request, str(month), force, restate)
-        except TranscostError as error:
-            work.watcher.say(f"{month}: not billed.")
-            failed[month] = error.with_traceback(None)
+    with overlapping(bill, months, work.months_at_once() if len(months) > 1 else 1) as outcomes:
+        for month, outcome in zip(months, outcomes, strict=True):
+            try:
+                outcome()
+            except TranscostError as error:
+                work.watcher.say(f"{month}: not billed.")
+                failed[month] = error.with_traceback(None)
     return failed
 
 
@@ -120,6 +137,9 @@ def _settle_rates(work: Session, months: Sequence[Month], restate: str | None) -
     if all(work.workspace.is_pinned(month, restate) for month in months):
         return
     year = work.workspace.study.calendar.fiscal_year(months[0])
-    book = work.workspace.rate_books.get(year) or open_rates(work.workspace, year, replace=False)
-    if book.has_news:
-        work.on_workers(set_rates)(work.request, year)
+    book = work.workspace.rate_books.get(year)
+    if book is None or book.has_news:
+        own_turn().wait(Step.FINISH)  # the true-up needs all of the year before
+        book = work.workspace.rate_books.get(year) or open_rates(work.workspace, year, replace=False)
+        if book.has_news:
+            set_rates(work.request, year)

@@ -13,5 +13,6 @@ class Request(BaseModel, frozen=True):
     scheduler: str | None = Field(default=None, description="A Dask scheduler; by default a local cluster starts")
     workers: int | None = Field(default=None, ge=1, description="Local threads or processes; by default one per core")
     chunk_hours: int | None = Field(default=None, ge=1, description="Hours in each parallel task")
+    months_at_once: int | None = Field(default=None, ge=1, description="By default it follows the workers and the grid")
     scenario: str | None = Field(default=None, description="A folder in the study's `scenarios`, to bill as a what-if")
     frozen_rates: bool = Field(default=False, description="Bill the scenario at the study's rates")

@@ -3,14 +3,14 @@
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 from contextvars import ContextVar
-from typing import Any, ParamSpec, TypeVar
+from typing import Any
 
-from prefect import Flow
 from prefect.context import FlowRunContext
 from prefect.logging import get_logger, get_run_logger
 from prefect.task_runners import TaskRunner, ThreadPoolTaskRunner
 
 from flows.cluster import Cluster, dask_cluster
+from flows.in_flight import months_at_once
 from flows.request import Request
 from tasks.chunks import as_tasks
 from transcost.common.data_issues import DataIssue
@@ -31,8 +31,6 @@ from warehouse.settlement.standing import standings
 from warehouse.settlement.workspace import Workspace
 from warehouse.sheets import Sheet
 
-Parameters = ParamSpec("Parameters")
-Result = TypeVar("Result")
 _current: ContextVar["Session | None"] = ContextVar("session", default=None)
 
 
@@ -54,9 +52,11 @@ class Session:
         self.request, self.watcher, self._cleanup = request, watcher, cleanup
         self.billed: dict[Month, Revision] = {}
         self._cluster: Cluster | None = None
+        self._runner: TaskRunner[Any] | None = None
         self.restated: dict[Month, Sequence[Difference]] = {}
         self.notices: list[DataIssue] = []
-        self.pricer = Pricer(study, as_tasks(self._workers, watcher.progress), request.chunk_hours or CHUNK_HOURS)
+        self._chunk_hours = request.chunk_hours or CHUNK_HOURS
+        self.pricer = Pricer(study, as_tasks(self._workers, watcher.progress), self._chunk_hours)
         warehouse = Warehouse.of_study(request.study, request.warehouse, request.scenario)
         self.workspace = Workspace(warehouse, study, request.settings, request.frozen_rates)
         self._departures: tuple[dict[Month, Revision], list[Sheet]] | None = None
@@ -65,23 +65,28 @@ class Session:
     def _workers(self) -> int:
         return self._cluster.threads() if self._cluster else self.request.workers or available_cores()
 
-    def _task_runner(self) -> TaskRunner[Any]:
-        if self.request.runner == "threads" and not self.request.scheduler:
-            return ThreadPoolTaskRunner(max_workers=self._workers())
-        if self._cluster is None:
-            self._cluster = self._cleanup.enter_context(dask_cluster(self.request.scheduler, self._workers()))
-        return self._cluster.task_runner()
+    def _started_runner(self) -> TaskRunner[Any]:
+        """One for all the flow runs, so that months that overlap share the workers."""
+        if self._runner is None:
+            if self.request.runner == "threads" and not self.request.scheduler:
+                runner: TaskRunner[Any] = ThreadPoolTaskRunner(max_workers=self._workers())
+            else:
+                self._cluster = self._cleanup.enter_context(dask_cluster(self.request.scheduler, self._workers()))
+                runner = self._cluster.task_runner()
+            self._runner = self._cleanup.enter_context(runner)
+        return self._runner
 
-    def on_workers(self, flow: Flow[Parameters, Result]) -> Flow[Parameters, Result]:
-        """The flow, with its chunks going where the request says."""
-        return flow.with_options(task_runner=self._task_runner())
+    def months_at_once(self) -> int:
+        self._started_runner()  # only then are a cluster's threads known
+        return self.request.months_at_once or months_at_once(self.workspace.study, self._workers(), self._chunk_hours)
 
     @contextmanager
     def placed(self) -> Iterator[None]:
-        """The same for the flow that is running, which a deployment starts without `on_workers`."""
+        """The running flow's chunks go where the request says. If that says nothing, a caller's own runner stays."""
         request, running = self.request, FlowRunContext.get()
-        if running and (request.runner != "threads" or request.scheduler or request.workers):
-            with self._task_runner() as runner, running.model_copy(update={"task_runner": runner}):
+        is_asked = request.runner != "threads" or request.scheduler or request.workers
+        if running and (is_asked or running.task_runner == ThreadPoolTaskRunner()):
+            with running.model_copy(update={"task_runner": self._started_runner()}):
                 yield
         else:
             yield

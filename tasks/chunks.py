@@ -1,10 +1,13 @@
 """A task for each chunk of hours."""
 
+from collections import deque
 from collections.abc import Callable, Iterator, Sequence
 
 from prefect import task
+from prefect.futures import PrefectFuture
 
 from tasks.policy import STEP
+from transcost.common.overlap import Step, own_turn
 from transcost.physics.hours.inputs import Chunk
 from transcost.physics.hours.job import Job, Runner, Summaries, in_order
 
@@ -25,13 +28,40 @@ def solve_hours(work: Work) -> Summaries:
 
 
 def as_tasks(workers: Callable[[], int], progress: Progress) -> Runner:
-    """Runs chunks on the current flow's task runner."""
+    """Runs chunks on the current flow's task runner, after those of earlier months."""
 
     def run(job: Job, chunks: Sequence[Chunk]) -> Iterator[Summaries]:
-        work = (Work(job, chunk, number, len(chunks)) for number, chunk in enumerate(chunks, 1))
+        turn, pending = own_turn(), deque[PrefectFuture[Summaries]]()
+
+        def submit(number: int) -> PrefectFuture[Summaries]:
+            pending.append(solve_hours.submit(Work(job, chunks[number - 1], number, len(chunks))))
+            turn.check()
+            if number == len(chunks):
+                turn.passed(Step.SUBMIT)
+            return pending[-1]
+
+        turn.wait(Step.SUBMIT)
         progress(job.label, 0, len(chunks))
-        for done, result in enumerate(in_order(solve_hours.submit, work, 2 * workers()), 1):
-            progress(job.label, done, len(chunks))
-            yield result
+        try:
+            with turn.stopped_by(lambda: _cancel(pending)):
+                for done, result in enumerate(in_order(submit, range(1, len(chunks) + 1), 2 * workers()), 1):
+                    pending.popleft()
+                    progress(job.label, done, len(chunks))
+                    yield result
+        except BaseException:
+            progress(job.label, len(chunks), len(chunks))
+            for running in _cancel(pending):
+                running.wait()
+            turn.check()
+            raise
 
     return run
+
+
+def _cancel(pending: deque[PrefectFuture[Summaries]]) -> list[PrefectFuture[Summaries]]:
+    """Returns those that may have started. The workers outlive the flow run, and would else go on with the rest."""
+    return [
+        future
+        for future in pending.copy()
+        if not (cancel := getattr(getattr(future, "wrapped_future", None), "cancel", None)) or not cancel()
+    ]

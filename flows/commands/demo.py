@@ -35,7 +35,7 @@ def demo(folder: Folder = None, /, *, example: Example = None, options: Computin
             from flows.billing import backfill_year, bill_month
 
             if example:
-                work.on_workers(bill_month)(work.request, EXAMPLE_MONTH)
+                bill_month(work.request, EXAMPLE_MONTH)
             else:
                 backfill_year(work.request, YEAR)
         has_scenario = not (example or options.scenario) and (folder / "scenarios" / SCENARIO).is_dir()
@@ -64,6 +64,6 @@ def _show_scenario(folder: Path, options: Computing, server: Server, month: "Mon
 
     note(f"\nThe study sells a wind farm in July; see its folder changes. Now a what-if, {options.scenario}:")
     with working(folder, options, server, summed_up=False) as work:
-        work.on_workers(bill_month)(work.request, str(month))
+        bill_month(work.request, str(month))
     print()
     print_sheets(compare_scenario(work.workspace.warehouse, [month]).sheets()[:1])

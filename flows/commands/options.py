@@ -44,6 +44,10 @@ class Computing:
         Parameter(metavar="ADDRESS", help="The Dask scheduler; by default a local cluster starts."),
     ] = None
     chunk_hours: Annotated[int | None, Parameter(validator=_POSITIVE, help="Hours in each parallel task.")] = None
+    months_at_once: Annotated[
+        int | None,
+        Parameter(validator=_POSITIVE, help="Months that overlap; by default it follows the workers and the grid."),
+    ] = None
     scenario: Scenario = None
     frozen_rates: Annotated[bool, Parameter(help="Bill the scenario at the study's rates, not at its own.")] = False
 

@@ -140,11 +140,11 @@ def _compare_scenario(
 
 def _stale_years(study: Path, store: "Warehouse", months: "list[Month]") -> list[int]:
     from transcost.results.loading import load_study
-    from warehouse.settlement.rates import STALE_RATES
+    from warehouse.settlement.rates import STALE_RATES, is_borrowed
     from warehouse.settlement.workspace import Workspace
 
-    used = (rates.manifest for month in months for rates in store.rates_of(store.billed(month)).values())
-    years = sorted({rates["fiscal_year"] for rates in used if "borrowed" not in rates["input_hashes"]})
+    used = (rates for month in months for rates in store.rates_of(store.billed(month)).values())
+    years = sorted({rates.manifest["fiscal_year"] for rates in used if not is_borrowed(rates)})
     with suppress(InputError):  # it has been named above
         workspace = Workspace(store.of_record, load_study(study))
         notices = {year: workspace.open_rates(year, anew=False).in_force().notices for year in years}

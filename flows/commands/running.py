@@ -31,7 +31,7 @@ def rates(study: StudyPath, /, *, year: Year, replace: Replace = False, options:
         from flows.billing import set_rates
         from warehouse.settlement.rates import STALE_RATES
 
-        work.on_workers(set_rates)(work.request, year, replace)
+        set_rates(work.request, year, replace)
         in_force = work.workspace.rate_books[year].in_force()
     refuse(Problem(notice.detail, "Nothing was changed") for notice in in_force.notices if notice.kind is STALE_RATES)
     for notice in in_force.notices:
@@ -68,7 +68,7 @@ def run(
     with working(study, options) as work:
         from flows.billing import bill_month
 
-        work.on_workers(bill_month)(work.request, period, force, restate)
+        bill_month(work.request, period, force, restate)
 
 
 def backfill(
@@ -92,6 +92,7 @@ def request_of(study: Path, options: Computing) -> "Request":
         scheduler=options.scheduler,
         workers=options.workers,
         chunk_hours=options.chunk_hours,
+        months_at_once=options.months_at_once,
         scenario=options.scenario,
         frozen_rates=options.frozen_rates,
     )

@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Iterator
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Annotated
 
 from cyclopts import Parameter
 
@@ -113,21 +113,23 @@ def _months(store: "Warehouse", months: list["Revision"], runner: "Runner") -> I
 
 def _rates(store: "Warehouse", rates: list["Revision"], runner: "Runner") -> Iterator[tuple[str, list[str]]]:
     from warehouse.settlement.kept_inputs import KeptInputs
+    from warehouse.settlement.rates import is_borrowed
     from warehouse.settlement.verify import rate_faults
 
     def label(frozen: "Revision") -> str:
         return f"{frozen.manifest['method']} rates of {frozen.manifest['fiscal_year']} revision {frozen.number}"
 
-    def why_not(facts: dict[str, Any]) -> str:
+    def why_not(frozen: "Revision") -> str:
+        facts = frozen.manifest
         if not facts.get("inputs"):
-            return "are the study's" if "borrowed" in facts["input_hashes"] else "were stored without a forecast"
+            return "are the study's" if is_borrowed(frozen) else "were stored without a forecast"
         kept = KeptInputs(store, facts["fiscal_year"], facts["inputs"]).revisions.values()
         return "were set from what was written off" if any(each.path in lost for each in kept) else ""
 
     lost, computable = store.written_off().lost, []
     # The true-up's record has no method.
     for frozen in (frozen for frozen in rates if frozen.path not in lost and "method" in frozen.manifest):
-        if why := why_not(frozen.manifest):
+        if why := why_not(frozen):
             note(f"{label(frozen)}: checked by hash alone, since they {why}")
         else:
             computable.append(frozen)

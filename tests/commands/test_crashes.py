@@ -58,8 +58,10 @@ def test_a_backfill_killed_at_several_points_resumes_and_ends_like_an_unbroken_o
     backfill = ["backfill", str(study), "--year", "2024", "--warehouse"]
     finished = []
     for module, name, call, months in KILLS:
+        # Months that overlap write in order, but an earlier one may be anywhere when a later one is solved.
+        at_once = ["--months-at-once", "1" if name == "Job.__call__" else "3"]
         done = subprocess.run(
-            [sys.executable, "-c", KILLED, module, name, str(call), *backfill, broken], capture_output=True
+            [sys.executable, "-c", KILLED, module, name, str(call), *backfill, broken, *at_once], capture_output=True
         )
         assert done.returncode == -signal.SIGKILL, done.stderr
         runs = query(broken, "select period, published_at from runs order by 1")

@@ -15,7 +15,7 @@ from transcost import InputError, load_study
 from transcost.inputs.meters.readings import MonthReadings
 from warehouse.record.query import connected, queried
 from warehouse.record.store import CATALOG_FILE, Warehouse
-from warehouse.settlement.fingerprints import month_hashes
+from warehouse.settlement.fingerprints import study_hashes
 
 TOTAL = "select count(distinct period), round(sum(amount)) from charges"
 DESIGNED_VIEWS = {
@@ -68,10 +68,7 @@ def test_a_change_that_lies_in_another_month_leaves_this_ones_hashes(study):
     outage = pl.DataFrame([{"branch_id": "1", "from": march, "until": None}], schema=study.outages.schema)
     new_line = study.branches.head(1).with_columns(branch_id=pl.lit("9"), in_service_from=pl.lit(march))
     changed = replace(study, outages=outage, branches=pl.concat([study.branches, new_line]))
-    same = [
-        month_hashes(changed, MonthReadings(MONTH + n)) == month_hashes(study, MonthReadings(MONTH + n))
-        for n in range(4)
-    ]
+    same = [study_hashes(changed, MONTH + n) == study_hashes(study, MONTH + n) for n in range(4)]
     assert same == [True, True, False, False]
 
 

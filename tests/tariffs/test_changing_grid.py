@@ -10,7 +10,7 @@ from transcost import load_study
 from transcost.inputs.meters.readings import MonthReadings
 from transcost.results.billing import Pricer
 from transcost.tariffs.costs import TrueUp
-from warehouse.settlement.fingerprints import month_hashes
+from warehouse.settlement.fingerprints import study_hashes
 
 LINE = {"x_pu": 0.1, "rating_mw": 100.0, "annuity": 1200.0}
 BUSES = [{"bus_id": bus, "zone": zone} for bus, zone in zip("123", "AAB", strict=True)]
@@ -67,10 +67,7 @@ def test_a_user_that_connects_in_mid_year_pays_in_its_first_month():
         for n in (0, 5, 6)
     ]
     assert paid == [{}, {"NEW": pytest.approx(700)}, {}]
-    same = [
-        month_hashes(study(), MonthReadings(MONTH + n)) == month_hashes(study(on(10)), MonthReadings(MONTH + n))
-        for n in (0, 5, 6)
-    ]
+    same = [study_hashes(study(), MONTH + n) == study_hashes(study(on(10)), MONTH + n) for n in (0, 5, 6)]
     assert same == [True, False, True]
 
 

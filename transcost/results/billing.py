@@ -9,6 +9,7 @@ from typing import Any
 import polars as pl
 
 from transcost.common.data_issues import DataIssue, IssueKind
+from transcost.common.overlap import Step, overlapping, own_turn
 from transcost.common.periods import Month
 from transcost.common.problems import InputError, Problem, refuse
 from transcost.inputs.meters.readings import MonthReadings
@@ -65,6 +66,7 @@ class Pricer:
         methods: Sequence[str],
         forecast: Callable[[Month], MonthReadings],
         true_up: TrueUp,
+        months_at_once: int = 1,
     ) -> Rates:
         """Each month of the forecast is solved with its own grid and costs."""
         rated = {name: months for name, months in rated_months(self.study, fiscal_year).items() if name in methods}
@@ -72,7 +74,7 @@ class Pricer:
         issues, flags = list[DataIssue](), Flags()
         for study, months in self.study.spans(self.study.calendar.months(fiscal_year)):
             if own := {name: rating for name, rating in ratings_of(study).items() if months[0] in rated.get(name, ())}:
-                found = self._forecast(study, months, own, forecast, issues)
+                found = self._forecast(study, months, own, forecast, issues, months_at_once)
                 costs = [month_costs(study, month, true_up_factor(self.study, month, true_up)) for month in months]
                 for name in own:
                     span = Span(study, self._grid_of(study), Length.of(months), costs, found["totals"], found.get(name))
@@ -92,16 +94,22 @@ class Pricer:
         ratings: Mapping[str, Rating[Any]],
         forecast: Callable[[Month], MonthReadings],
         issues: list[DataIssue],
+        months_at_once: int,
     ) -> Summaries:
         grid = self._grid_of(study)
         analyses = {name: rating.analysis(study, grid) for name, rating in ratings.items() if rating.analysis}
+        found: dict[Month, list[DataIssue]] = {}
 
         def swept(month: Month) -> Summaries:
             inputs = solvable_inputs(study, grid, forecast(month), is_forecast=True)
-            issues.extend([*inputs.readings.issues, *inputs.flags.issues()])
+            own_turn().passed(Step.READ)
+            found[month] = [*inputs.readings.issues, *inputs.flags.issues()]
             return self.sweep(inputs, "forecast", {"totals": summaries.totals, **analyses})
 
-        return merged(map(swept, months))
+        with overlapping(swept, months, months_at_once) as outcomes:
+            total = merged(outcome() for outcome in outcomes)
+        issues.extend(issue for month in months for issue in found[month])
+        return total
 
     def of(self, study: Study) -> "Pricer":
         """For another study, such as the one that a closed month is pinned to."""
@@ -114,15 +122,19 @@ class Pricer:
         true_up: TrueUp,
         notices: Sequence[DataIssue] = (),
         terms: YearTerms | None = None,
+        adjustments: Callable[[], pl.DataFrame] | None = None,
     ) -> Bill:
         """The bill's rate tables hold only what was set from the month itself, for want of frozen `rates`.
 
         Without `terms`, the year's other months count as billed from this same study.
+        `adjustments` is called once the hours are solved, which need none, and replaces those of the terms.
         """
         month, study = readings.month, self.study.at(readings.month)
         grid, methods, terms = self._grid_of(study), methods_of(study), terms or year_terms(self.study, month, true_up)
         inputs, costs = solvable_inputs(study, grid, readings), month_costs(study, month, terms.cost_factor)
         solved = self.solve(inputs, methods, Length.of([month]), costs, true_up, terms, rates)
+        if adjustments:
+            solved = replace(solved, terms=replace(terms, adjustments=adjustments()))
         parts = Parts(defaultdict(list), [*notices, *input_issues(inputs, solved)])
         for method in methods:
             own = for_method(solved, method, rates)

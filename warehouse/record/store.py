@@ -141,10 +141,15 @@ class Warehouse:
         """Every batch of invoices, notes and owners' statements, by month."""
         return [batch for history in self.histories("invoices/*") for batch in history]
 
-    def months(self) -> dict[Month, Revision]:
+    def months(self, after: Month | None = None) -> dict[Month, Revision]:
         """Each billed month's current revision, in order."""
-        latest = (history[-1] for history in self.histories("months/*"))
-        return {Month.parse(revision.path.parent.name.removeprefix("period=")): revision for revision in latest}
+        start = self.month_folder(after).name if after else ""
+        folders = sorted(folder for folder in self.root.glob("months/*") if folder.name > start)
+        return {Month.parse(f.name.removeprefix("period=")): latest for f in folders if (latest := current(f))}
+
+    def first_month(self) -> Revision | None:
+        """The current revision of the earliest billed month."""
+        return next(filter(None, map(current, sorted(self.root.glob("months/*")))), None)
 
     def months_of(self, month: str | None, fiscal_year: int | None) -> list[Month]:
         """The billed months that a command names, or all if it names none."""

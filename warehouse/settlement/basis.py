@@ -21,7 +21,7 @@ from transcost.tariffs.costs import TrueUp, true_up_factor
 from transcost.tariffs.registry import FullSettings
 from warehouse.record.revision import Revision
 from warehouse.record.store import Warehouse
-from warehouse.settlement.fingerprints import digest, study_hashes
+from warehouse.settlement.fingerprints import WholeTables, digest, study_hashes
 from warehouse.settlement.rates import YearRates
 
 
@@ -34,6 +34,7 @@ class Basis:
     terms: YearTerms
     overrides: tuple[str, ...] = ()  # what --set gave; the study's settings include it
     connection_changes: Dated = field(default_factory=dict)
+    known: WholeTables = field(default_factory=dict)  # which a look at many months shares
 
     @classmethod
     def today(
@@ -73,7 +74,7 @@ class Basis:
     @cached_property
     def hashes(self) -> dict[str, str]:
         return {
-            **study_hashes(self.study, self.month),
+            **study_hashes(self.study, self.month, self.known),
             "rates": digest([self.rate_numbers]),
             "true_up": digest([asdict(self.true_up), round(self.terms.cost_factor, 12)]),
         }

@@ -6,12 +6,22 @@ from datetime import UTC, datetime
 
 from transcost.common.periods import Month
 from transcost.common.problems import InputError, Problem
+from transcost.inputs.columns import TABLES
+from transcost.inputs.meters.archive import Known
+from transcost.inputs.meters.reader import MeterReader
+from transcost.inputs.meters.readings import MonthReadings
+from transcost.inputs.meters.scenario import ScenarioReader
 from transcost.inputs.study.layer_settings import PATTERNS
 from transcost.inputs.study.model import Study
+from transcost.inputs.study.settings import Settings
 from warehouse.record.records import record
+from warehouse.record.revision import Revision
 from warehouse.record.store import Warehouse
 from warehouse.record.writer import Writer, writing
-from warehouse.settlement.basis import Basis
+from warehouse.settlement.basis import Basis, readings_of
+from warehouse.settlement.differences import distance_mwh, reading_rules
+
+Reader = MeterReader | ScenarioReader
 
 
 def close_through(warehouse: Warehouse, last: Month) -> list[Month]:
@@ -41,3 +51,34 @@ def with_todays_files(pinned: Basis, today: Study) -> Basis:
     moved = {name: getattr(now, name) for name in PATTERNS if getattr(now, name) and getattr(settings.meters, name)}
     settings = settings.model_copy(update={"meters": settings.meters.model_copy(update=moved)})
     return replace(pinned, study=replace(pinned.study, folder=today.folder, settings=settings))
+
+
+def read_alike(one: Study, other: Study) -> bool:
+    names = "timezone", "files", "meters"
+    same_rules = all(getattr(one.settings, name) == getattr(other.settings, name) for name in names)
+    return same_rules and all(one.table(table).equals(other.table(table)) for table in TABLES)
+
+
+def nearest_readings(revision: Revision, basis: Basis, today: Settings, own: Reader, known: Known) -> MonthReadings:
+    """Once the rules for reading have changed, a closed month's files may be in the old form or in the new.
+
+    A correction is small beside a wrong unit or clock, so the reading that is nearer to what was billed is meant.
+    `own` reads by the rules of the basis.
+    """
+    settings = basis.study.settings
+    if not reading_rules(settings.model_dump(), today) or not (today.meters.actual and settings.meters.actual):
+        return own.actual(basis.month)
+    anew = replace(basis.study, settings=settings.model_copy(update={"files": today.files, "meters": today.meters}))
+    found, errors = [], []
+    for reader in (own, MeterReader(anew, known)):
+        try:
+            found.append(reader.actual(basis.month))
+        except InputError as error:
+            errors.append(error)
+    if not found:
+        raise errors[0]
+    billed = readings_of(revision)
+    nearest = min(found, key=lambda readings: distance_mwh(billed, readings))
+    if errors and distance_mwh(billed, nearest) > distance_mwh(billed, MonthReadings(basis.month)) / 2:
+        raise errors[0]
+    return nearest

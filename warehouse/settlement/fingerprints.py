@@ -36,6 +36,7 @@ _NOT_ELECTRICAL = {
     *("name", "lat", "lon", "zone", "owner", "customer", "annuity", "om_cost", "length_km", "rating_mw"),
     *("circuits", "outage_rate", "outage_hours", "uncertainty", "capacity_mva", "connection_investment"),
 }
+WholeTables = dict[tuple[Study, str], str]  # hashes by study and table
 
 
 def digest(parts: Iterable[object]) -> str:
@@ -67,17 +68,17 @@ def billed_settings(settings: Settings) -> dict[str, object]:
     return billed
 
 
-def study_hashes(study: Study, month: Month) -> dict[str, str]:
-    hashes = {"settings": digest([billed_settings(study.settings)])}
+def study_hashes(study: Study, month: Month, known: WholeTables | None = None) -> dict[str, str]:
+    """With `known`, a table without dates is hashed once for many months."""
+    hashes, known = {"settings": digest([billed_settings(study.settings)])}, {} if known is None else known
     for table in TABLES:
         rows = during(study, table, [month])
         if rows.height or table is not METER_REGISTER:  # so that a study without one keeps its hashes
-            hashes[table.name] = digest([_given(table, rows)])
+            own = known if rows is study.table(table) else {}
+            if (study, table.name) not in own:
+                own[study, table.name] = digest([_given(table, rows)])
+            hashes[table.name] = own[study, table.name]
     return hashes
-
-
-def month_hashes(study: Study, readings: MonthReadings) -> dict[str, str]:
-    return {**study_hashes(study, readings.month), "readings": readings_digest(readings)}
 
 
 def network_digest(study: Study, fiscal_year: int) -> str:

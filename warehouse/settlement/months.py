@@ -1,7 +1,7 @@
 """Storing a billed month as its next revision, with all that is needed to compute it again."""
 
 import json
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from datetime import UTC, datetime
@@ -19,7 +19,7 @@ from transcost.inputs.study.model import Study
 from transcost.results.bill import Bill
 from transcost.results.billing import Pricer
 from transcost.results.frames import conformed, issue_frame
-from transcost.tariffs.connection.ledger import as_frame
+from transcost.tariffs.connection.ledger import ADJUSTMENTS, Lines, as_frame
 from warehouse.record.records import record
 from warehouse.record.revision import Revision, WarehouseError
 from warehouse.record.schemas import RECORDS
@@ -71,11 +71,18 @@ class MonthDraft:
     def _account(self) -> ConnectionAccount:
         return ConnectionAccount(self.warehouse, self._study, self._study.calendar.fiscal_year(self.month))
 
+    def _with_adjustments(self, lines: Lines) -> Basis:
+        if (frame := as_frame(lines)).equals(self.basis.terms.adjustments):
+            return self.basis  # which keeps its hashes
+        return replace(self.basis, terms=replace(self.basis.terms, adjustments=frame))
+
+    def renew_adjustments(self) -> None:
+        """They are all that the month takes from the others of its year, which may have been billed since."""
+        self.basis = self._with_adjustments(self._account().settled(self.month))
+
     def _least_basis(self) -> Basis:
         """The basis without what is settled here only if the month is revised anyway."""
-        return replace(
-            self.basis, terms=replace(self.basis.terms, adjustments=as_frame(self._account().due(self.month)))
-        )
+        return self._with_adjustments(self._account().due(self.month))
 
     def _still_holds(self) -> bool:
         may_change = self._reason is not None or not self.warehouse.is_closed(self.month)
@@ -91,10 +98,26 @@ class MonthDraft:
             return None
         return None if changed_readings(latest, self.readings) else latest
 
-    def price(self, pricer: Pricer) -> Bill:
+    def is_due_regardless(self) -> bool:
+        """Whether it needs a new revision, whatever earlier months are billed first."""
+        latest = current(self.warehouse.month_folder(self.month))
+        if latest is None:
+            return True
+        if ADJUSTMENTS in latest.tables:  # an earlier month may take them over, and then bills this one too
+            return False
+        edited = any(each.table != ADJUSTMENTS for each in since(self.warehouse, latest, self.basis))
+        return edited or self.warehouse.awaits_billing(self.month) or bool(changed_readings(latest, self.readings))
+
+    def price(self, pricer: Pricer, once_solved: Callable[[], None] = lambda: None) -> Bill:
+        """`once_solved` is called before anything is charged, and may renew the adjustments."""
+
+        def adjustments() -> pl.DataFrame:
+            once_solved()
+            return self.basis.terms.adjustments
+
         basis = self.basis
         return pricer.of(basis.study).price(
-            self.readings, basis.rate_tables(), basis.true_up, self.notices, basis.terms
+            self.readings, basis.rate_tables(), basis.true_up, self.notices, basis.terms, adjustments
         )
 
     def publish(self, bill: Bill, meter_files: dict[str, str], flow_run_id: str | None, force: bool = False) -> Stored:
@@ -154,6 +177,9 @@ class PinnedDraft(MonthDraft):
         self.warehouse, self.month, self.readings, self.notices = warehouse, basis.month, readings, list(notices)
         self.basis, self._reason = basis, None
 
+    def renew_adjustments(self) -> None:
+        """Its own are firm."""
+
     def _least_basis(self) -> Basis:
         return self.basis
 
@@ -195,7 +221,7 @@ def _records(study: Study, facts: dict[str, Any], restated: list[Difference]) ->
 
 def check_same_books(warehouse: Warehouse, study: Study) -> None:
     """Sums over months mean nothing if they mix currencies or fiscal calendars."""
-    for revision in list(warehouse.months().values())[:1]:
+    if revision := warehouse.first_month():
         for name in ("currency", "fiscal_year_starts"):
             stored, given = revision.manifest["settings"][name], getattr(study.settings, name)
             if stored != given:

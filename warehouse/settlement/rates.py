@@ -25,6 +25,7 @@ from warehouse.settlement.rate_inputs import Hashes, rate_hashes
 
 STALE_RATES = IssueKind("stale_rates", "The frozen rates were set from other inputs than today's, and still apply")
 STALE_TRUE_UP = IssueKind("stale_true_up", "The year before no longer leaves the true-up that this year carries")
+_BORROWED = "borrowed"  # the one input hash of such rates
 _CHANGES = {
     "forecast": "the forecast",
     "network": "the network",
@@ -59,6 +60,11 @@ def stored_rates(warehouse: Warehouse, study: Study, year: int) -> dict[str, Rev
     """By method, the frozen rates of those that the study uses in that year."""
     methods = dict.fromkeys(name for stage, _ in study.spans(study.calendar.months(year)) for name in ratings_of(stage))
     return {method: stored for method in methods if (stored := current(warehouse.rates_folder(year, method)))}
+
+
+def is_borrowed(rates: Revision) -> bool:
+    """Whether a scenario's rates are a copy of the study's."""
+    return _BORROWED in rates.manifest["input_hashes"]
 
 
 class RateBook:
@@ -109,7 +115,7 @@ class RateBook:
 
     def _hashes_of(self, method: str, narrow: bool) -> Hashes:
         if theirs := self._borrowed.get(method):
-            return {"borrowed": digest([theirs.manifest["sha256"]])}
+            return {_BORROWED: digest([theirs.manifest["sha256"]])}
         return rate_hashes(self._study, method, self._rated[method], self.forecast, self.true_up, narrow)
 
     def _stored(self, method: str) -> Revision | None:

@@ -13,7 +13,8 @@ from warehouse.record.store import Warehouse
 from warehouse.settlement.basis import Basis
 from warehouse.settlement.connections import ConnectionAccount
 from warehouse.settlement.differences import Difference, in_brief, since
-from warehouse.settlement.rates import RateBook
+from warehouse.settlement.fingerprints import WholeTables
+from warehouse.settlement.rates import RateBook, is_borrowed
 from warehouse.settlement.workspace import Workspace
 
 
@@ -60,13 +61,14 @@ def as_stored(warehouse: Warehouse, month: Month, revision: Revision) -> Standin
 def standings(workspace: Workspace, skip: Iterable[Month] = ()) -> list[Standing]:
     """Of the billed months, beside today's files. Nothing is solved."""
     warehouse, study, skipped = workspace.warehouse, workspace.study, set(skip)
+    hashed: WholeTables = {}
     rates_of = cache(workspace.standing_rates)
     account_of = cache(lambda year: ConnectionAccount(warehouse, study, year))
 
     @cache
     def due_rates(year: int) -> list[str]:
         """A scenario's rates follow its inputs, which include the months after one."""
-        borrow = any("borrowed" in rates.manifest["input_hashes"] for rates in rates_of(year).revisions.values())
+        borrow = any(map(is_borrowed, rates_of(year).revisions.values()))
         with suppress(InputError):
             return RateBook(warehouse, study, workspace.meters, year, False, borrow).due()
         return []
@@ -77,7 +79,7 @@ def standings(workspace: Workspace, skip: Iterable[Month] = ()) -> list[Standing
             basis = workspace.pinned_basis(revision)
             edits = workspace.left_out(basis, rates_of(year))
         else:
-            basis = Basis.today(study, month, rates_of(year), account_of(year).due(month))
+            basis = replace(Basis.today(study, month, rates_of(year), account_of(year).due(month)), known=hashed)
             edits = since(warehouse, revision, basis)
             if workspace.meters.has_forecast(year):
                 unset = (m for m, run in rated_months(study, year).items() if month in run and m not in basis.rates)

@@ -2,14 +2,13 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from weakref import WeakKeyDictionary
 
 from transcost.common.data_issues import DataIssue, IssueKind
 from transcost.common.periods import Month
 from transcost.common.problems import InputError, Problem
-from transcost.inputs.columns import TABLES
 from transcost.inputs.meters.reader import MeterReader
 from transcost.inputs.meters.readings import MetersMissing, MonthReadings
-from transcost.inputs.meters.scenario import ScenarioReader
 from transcost.inputs.meters.study_meters import StudyMeters
 from transcost.inputs.study.model import Study
 from transcost.results.bill import Bill
@@ -20,16 +19,9 @@ from warehouse.record.revision import Revision
 from warehouse.record.store import Warehouse
 from warehouse.settlement import true_up as true_ups
 from warehouse.settlement.basis import Basis, readings_of
-from warehouse.settlement.closing import with_todays_files
+from warehouse.settlement.closing import Reader, nearest_readings, read_alike, with_todays_files
 from warehouse.settlement.connections import ConnectionAccount
-from warehouse.settlement.differences import (
-    Difference,
-    changed_readings,
-    differences,
-    distance_mwh,
-    in_brief,
-    reading_rules,
-)
+from warehouse.settlement.differences import Difference, changed_readings, differences, in_brief, reading_rules
 from warehouse.settlement.fingerprints import digest
 from warehouse.settlement.months import MonthDraft, PinnedDraft, Stored
 from warehouse.settlement.rates import RateBook, YearRates, stored_rates
@@ -57,6 +49,8 @@ class Workspace:
         self.meters = StudyMeters(study, self._meter_index)
         self.rate_books: dict[int, RateBook] = {}  # by fiscal year
         self._pinned: tuple[Study, MeterReader] | None = None
+        # By the time a month is published, later ones may have displaced the reader that knows its files.
+        self._read_by = WeakKeyDictionary[MonthDraft, Reader]()
 
     def save_caches(self) -> None:
         self._meter_index.save()
@@ -85,27 +79,37 @@ class Workspace:
             rates = self.rate_books[self.study.calendar.fiscal_year(month)].in_force()
             unused = set(rates.revisions) - set(ratings_of(self.study.at(month)))
             rates = replace(rates, notices=[notice for notice in rates.notices if notice.subject not in unused])
-            return MonthDraft(self.warehouse, self.study, self.meters.actual(month), rates, self.overrides, reason)
+            reader = self.meters.at(month)
+            draft = MonthDraft(self.warehouse, self.study, reader.actual(month), rates, self.overrides, reason)
+            self._read_by[draft] = reader
+            return draft
+        return self._pinned_draft(month)
+
+    def _pinned_draft(self, month: Month) -> PinnedDraft:
         revision = self.warehouse.billed(month)
         basis = self.pinned_basis(revision)
         notices = [DataIssue(LEFT_OUT, in_brief(edits))] if (edits := self.left_out(basis)) else []
+        reader = self.reader(basis)
         try:
-            readings = self._readings(revision, basis)
+            readings = self._readings(revision, basis, reader)
         except MetersMissing as missing:
             readings = readings_of(revision)
             notices.append(DataIssue(READINGS_GONE, f"{month}: {missing.problems[0].cause}"))
-        return PinnedDraft(self.warehouse, basis, readings, notices)
+        draft = PinnedDraft(self.warehouse, basis, readings, notices)
+        self._read_by[draft] = reader
+        return draft
 
     def publish(self, draft: MonthDraft, bill: Bill, flow_run_id: str | None, force: bool = False) -> Stored:
-        stored = draft.publish(bill, self.reader(draft.basis).files(draft.month), flow_run_id, force)
+        reader = self._read_by[draft]
+        stored = draft.publish(bill, reader.files(draft.month), flow_run_id, force)
         if not any(notice.kind is READINGS_GONE for notice in draft.notices):
-            self._readings_index[self._readings_key(stored.revision, draft.basis)] = ""
+            self._readings_index[self._readings_key(stored.revision, draft.basis, reader)] = ""
         return stored
 
     def displaced_after(self, month: Month) -> Month | None:
         """The next month to bill again, or a connection charge that this one took over would stand twice."""
-        for later, revision in self.warehouse.months().items():
-            if later > month and ADJUSTMENTS in revision.tables:
+        for later, revision in self.warehouse.months(after=month).items():
+            if ADJUSTMENTS in revision.tables:
                 account = ConnectionAccount(self.warehouse, self.study, self.study.calendar.fiscal_year(later))
                 if account.is_displaced(later):
                     return later
@@ -121,52 +125,28 @@ class Workspace:
         rules = reading_rules(pinned.study.settings.model_dump(), today.study.settings)
         return [*([] if today.hashes == pinned.hashes else differences(pinned, today)), *rules]
 
-    def reader(self, basis: Basis) -> MeterReader | ScenarioReader:
+    def reader(self, basis: Basis) -> Reader:
         """Closed months in a row mostly have one study, often today's, and then share its parsed files."""
         study, today = basis.study, self.study.at(basis.month)
-        if study is today or _read_alike(study, today):
+        if study is today or read_alike(study, today):
             return self.meters.at(basis.month)
-        if not (self._pinned and _read_alike(study, self._pinned[0])):
-            self._pinned = study, MeterReader(study, self._meter_index)
-        return self._pinned[1]
+        pinned = self._pinned  # another month's thread may replace it
+        if not (pinned and read_alike(study, pinned[0])):
+            self._pinned = pinned = study, MeterReader(study, self._meter_index)
+        return pinned[1]
 
     def changed_readings(self, revision: Revision, basis: Basis) -> str:
         """How the files' readings differ from the revision's. They are parsed only if they, or their rules, are new."""
-        key = self._readings_key(revision, basis)
+        reader = self.reader(basis)
+        key = self._readings_key(revision, basis, reader)
         if key not in self._readings_index:
-            self._readings_index[key] = changed_readings(revision, self._readings(revision, basis))
+            self._readings_index[key] = changed_readings(revision, self._readings(revision, basis, reader))
         return self._readings_index[key]
 
-    def _readings(self, revision: Revision, basis: Basis) -> MonthReadings:
-        """Once the rules for reading have changed, a closed month's files may be in the old form or in the new.
+    def _readings(self, revision: Revision, basis: Basis, reader: Reader) -> MonthReadings:
+        return nearest_readings(revision, basis, self.study.at(basis.month).settings, reader, self._meter_index)
 
-        A correction is small beside a wrong unit or clock, so the reading that is nearer to what was billed is meant.
-        """
-        today, settings = self.study.at(basis.month).settings, basis.study.settings
-        if not reading_rules(settings.model_dump(), today) or not (today.meters.actual and settings.meters.actual):
-            return self.reader(basis).actual(basis.month)
-        anew = replace(basis.study, settings=settings.model_copy(update={"files": today.files, "meters": today.meters}))
-        found, errors = [], []
-        for reader in (self.reader(basis), MeterReader(anew, self._meter_index)):
-            try:
-                found.append(reader.actual(basis.month))
-            except InputError as error:
-                errors.append(error)
-        if not found:
-            raise errors[0]
-        billed = readings_of(revision)
-        nearest = min(found, key=lambda readings: distance_mwh(billed, readings))
-        if errors and distance_mwh(billed, nearest) > distance_mwh(billed, MonthReadings(basis.month)) / 2:
-            raise errors[0]
-        return nearest
-
-    def _readings_key(self, revision: Revision, basis: Basis) -> str:
-        signature = self.reader(basis).signature(basis.month)
+    def _readings_key(self, revision: Revision, basis: Basis, reader: Reader) -> str:
+        signature = reader.signature(basis.month)
         rules = self.study.at(basis.month).settings.model_dump(include={"files", "meters"})
         return digest([str(basis.month), revision.manifest["input_hashes"]["readings"], basis.hashes, signature, rules])
-
-
-def _read_alike(one: Study, other: Study) -> bool:
-    names = "timezone", "files", "meters"
-    same_rules = all(getattr(one.settings, name) == getattr(other.settings, name) for name in names)
-    return same_rules and all(one.table(table).equals(other.table(table)) for table in TABLES)
