@@ -1,7 +1,7 @@
 """The commands that run flows."""
 
 import gc
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager, nullcontext
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
@@ -16,6 +16,7 @@ from transcost.common.problems import Problem, refuse, some
 if TYPE_CHECKING:
     from flows.request import Request
     from flows.session import Session
+    from warehouse.settlement.workspace import Workspace
 
 Force = Annotated[bool, Parameter(help="Make a new revision even from the same inputs, such as after an upgrade.")]
 Restate = Annotated[
@@ -27,7 +28,7 @@ Replace = Annotated[bool, Parameter(help="Set frozen rates and the true-up again
 
 def rates(study: StudyPath, /, *, year: Year, replace: Replace = False, options: Computing = DEFAULTS) -> None:
     """Set a fiscal year's rates from its forecast, and freeze them."""
-    with working(study, options) as work:
+    with working(study, options, meanwhile=lambda workspace: workspace.read_ahead(year, actual=False)) as work:
         from flows.billing import set_rates
         from warehouse.settlement.rates import STALE_RATES
 
@@ -64,18 +65,18 @@ def run(
     """Bill one month."""
     from transcost.common.periods import Month
 
-    period = str(Month.parse(month))
-    with working(study, options) as work:
+    period = Month.parse(month)
+    with working(study, options, meanwhile=lambda workspace: workspace.read_ahead(period)) as work:
         from flows.billing import bill_month
 
-        bill_month(work.request, period, force, restate)
+        bill_month(work.request, str(period), force, restate)
 
 
 def backfill(
     study: StudyPath, /, *, year: Year, force: Force = False, restate: Restate = None, options: Computing = DEFAULTS
 ) -> None:
     """Bill a fiscal year, skipping the months that are already billed from the same inputs."""
-    with working(study, options) as work:
+    with working(study, options, meanwhile=lambda workspace: workspace.read_ahead(year)) as work:
         from flows.billing import backfill_year
 
         backfill_year(work.request, year, force, restate)
@@ -100,9 +101,13 @@ def request_of(study: Path, options: Computing) -> "Request":
 
 @contextmanager
 def working(
-    path: Path, options: Computing, server: Server | None = None, summed_up: bool = True
+    path: Path,
+    options: Computing,
+    server: Server | None = None,
+    summed_up: bool = True,
+    meanwhile: Callable[["Workspace"], None] | None = None,
 ) -> Iterator["Session"]:
-    """Loads the study while Prefect's server starts, shows progress, and sums up whatever was billed."""
+    """Loads the study and does `meanwhile` while Prefect's server starts, shows progress, and sums up the bills."""
     with nullcontext(server) if server else Server() as prefect_server:
         with _importing():
             from transcost.results.checks import checked_study
@@ -115,8 +120,11 @@ def working(
         bars = Bars()
         with session(request_of(path, options), study, bars) as work:
             try:
-                with bars.display, prefect_server.connected():
-                    yield work
+                with bars.display:
+                    if meanwhile:
+                        meanwhile(work.workspace)
+                    with prefect_server.connected():
+                        yield work
             finally:
                 if work.billed and summed_up:
                     notices = time_zone_notices(work.workspace.warehouse, study)

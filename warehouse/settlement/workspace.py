@@ -1,6 +1,7 @@
 """A study and its warehouse, opened once for all the steps of a command."""
 
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import replace
 from weakref import WeakKeyDictionary
 
@@ -59,6 +60,17 @@ class Workspace:
     def look_again(self) -> None:
         """A reader remembers which files there were."""
         self.meters, self._pinned = StudyMeters(self.study, self._meter_index), None
+
+    def read_ahead(self, period: Month | int, actual: bool = True) -> None:
+        """Parse the new meter files of a month or a fiscal year. The step that needs them reports what is wrong."""
+        with suppress(InputError, OSError):
+            first = period if isinstance(period, Month) else self.study.calendar.months(period)[0]
+            if not self.warehouse.is_closed(first):
+                reader = self.meters.at(first)
+                if ratings_of(self.study.at(first)):
+                    reader.forecast_months()
+                if actual:
+                    reader.actual_months()
 
     def open_rates(self, year: int, anew: bool) -> RateBook:
         self.rate_books[year] = RateBook(self.warehouse, self.study, self.meters, year, anew, self._borrow_rates)
