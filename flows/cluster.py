@@ -50,7 +50,7 @@ def dask_cluster(scheduler: str | None, local_workers: int) -> Iterator[Cluster]
             raise InputError(Problem(f"{scheduler!r} is no scheduler address", "Write it as tcp://HOST:8786")) from None
         except OSError as error:
             raise TranscostError(f"No Dask scheduler with workers answers at {scheduler}: {error}") from None
-        _check_workers(client)
+        _check_machines(client)
         yield Cluster(client)
 
 
@@ -77,13 +77,13 @@ def _local_cluster(workers: int) -> Iterator[Any]:
         yield local
 
 
-def _check_workers(client: Any) -> None:
+def _check_machines(client: Any) -> None:
     """Another version would compute another bill, and a worker that cannot report to Prefect would hang."""
     own_version, api_url = version("transcost"), get_current_settings().api.url
     shown_url = without_password(str(api_url))
 
-    # Nested, so that it travels as code to a worker that lacks transcost.
-    def fault() -> str | None:
+    # Nested, so that they travel as code to a machine that lacks transcost.
+    def other_version() -> str | None:
         from importlib import metadata
 
         try:
@@ -91,6 +91,11 @@ def _check_workers(client: Any) -> None:
                 return f"has transcost {found}, not {own_version}"
         except metadata.PackageNotFoundError:
             return "lacks transcost"
+        return None
+
+    def fault() -> str | None:
+        if found := other_version():
+            return found
         import os
 
         import httpx
@@ -106,5 +111,7 @@ def _check_workers(client: Any) -> None:
             return f"cannot reach Prefect at {shown_url}; set PREFECT_API_URL to a server that it can"
         return None
 
+    if found := client.run_on_scheduler(other_version):  # it unpacks each task
+        raise TranscostError(f"The Dask scheduler {found}.")
     if faults := [f"{worker} {found}" for worker, found in client.run(fault).items() if found]:
         raise TranscostError(f"Dask worker {some(faults, 3)}.")

@@ -1,5 +1,6 @@
 import asyncio
 import os
+import re
 import shutil
 import subprocess
 import sys
@@ -116,6 +117,12 @@ def test_a_deployed_flow_runs_its_chunks_on_the_requests_scheduler(cluster, tmp_
     assert query(study / "warehouse", "select round(sum(amount)), any_value(flow_run_id) from charges, runs") == [
         (833_333, str(run.id))
     ]
+
+
+def test_a_scheduler_with_another_version_is_refused(transcost, cluster, tmp_path, monkeypatch):
+    monkeypatch.setattr("flows.cluster.version", lambda _: "0.0.1")
+    run = "run", DATA / "four-bus", "--month", "2026-01", "--warehouse", tmp_path, "--scheduler", cluster[0]
+    assert re.fullmatch(r"The Dask scheduler has transcost \S+, not 0.0.1.\n", transcost(*run, expect=1).err)
 
 
 # Last, since it leaves the cluster a worker short.

@@ -16,6 +16,7 @@ from flows.session import Watcher, session
 from tests.commands.processes import all_tables, eventually
 from tests.three_bus import CONNECTION, FORECAST, METERED, STAMP, ThreeBus
 from transcost import InputError
+from transcost.common.overlap import Step, own_turn
 from transcost.common.periods import Month
 from transcost.common.problems import Problem
 from transcost.physics.hours.job import Job
@@ -150,19 +151,22 @@ def test_a_fault_that_ends_the_run_stores_the_months_before_it_and_none_after(st
     assert list(study.warehouse().months()) == MONTHS[:1]
 
 
-def test_ctrl_c_ends_every_months_thread_and_loses_nothing(study, solving, monkeypatch):
-    def interrupt(_, message):
-        signal.raise_signal(signal.SIGINT) if threading.current_thread() is threading.main_thread() else None
+def test_ctrl_c_is_heard_while_a_month_is_solved_ends_every_thread_and_loses_nothing(study, solving, request):
+    if (handler := signal.getsignal(signal.SIGINT)) is not signal.default_int_handler:  # as in a background job
+        signal.signal(signal.SIGINT, signal.default_int_handler)
+        request.addfinalizer(lambda: signal.signal(signal.SIGINT, handler))
+    stopped, heard = threading.Event(), []
 
-    def fail():
-        raise InputError(Problem("February is at fault", "Mend it"))
+    def interrupt():
+        own_turn().wait(Step.FINISH)
+        with own_turn().stopped_by(stopped.set):
+            signal.pthread_kill(threading.main_thread().ident, signal.SIGINT)
+            heard.append(stopped.wait(PATIENCE_SECONDS))
 
-    # The caller's thread reports February's failure, and is interrupted there, while March waits to be stored.
-    monkeypatch.setattr(Listener, "say", interrupt)
-    hold_until_solved(solving, "2024-01", "2024-03")
-    solving["2024-02"] = fail
+    solving["2024-02"] = interrupt
     with pytest.raises(KeyboardInterrupt):
         bill(study)
+    assert heard == [True]
     assert not [thread for thread in threading.enumerate() if thread.name.startswith("month")]
     assert (list(study.warehouse().months()), study.faults()) == (MONTHS[:1], [])
 

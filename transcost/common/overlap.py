@@ -2,7 +2,7 @@
 
 from collections import deque
 from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import Future, ThreadPoolExecutor
+from concurrent.futures import Future, ThreadPoolExecutor, wait
 from contextlib import contextmanager
 from contextvars import ContextVar, copy_context
 from enum import IntEnum
@@ -12,6 +12,8 @@ from typing import TypeVar
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")
+# Once polars has set its signal handler, Ctrl-C no longer ends a wait that has no timeout.
+_LOOK_UP_SECONDS = 0.2
 
 
 class Step(IntEnum):
@@ -29,7 +31,7 @@ class _Line:
 
     def __init__(self, months: int) -> None:
         self.changed, self.passed = Condition(), [0] * months
-        self.is_stopped, self.on_stop = False, list[Callable[[], None]]()
+        self.is_stopped, self.on_stop = False, list[Callable[[], object]]()
 
     def stop(self) -> None:
         with self.changed:
@@ -62,7 +64,7 @@ class Turn:
             raise Abandoned
 
     @contextmanager
-    def stopped_by(self, callback: Callable[[], None]) -> Iterator[None]:
+    def stopped_by(self, callback: Callable[[], object]) -> Iterator[None]:
         """For a wait on something other than the line. If the caller stops, its thread calls `callback` to end it."""
         with self._line.changed:
             self.check()
@@ -108,8 +110,9 @@ def overlapping(
         unstarted, started = deque(zip(months, turns, strict=True)), deque[Future[Result]]()
         for turn in turns:
             while unstarted and len(started) < at_once:
-                started.append(pool.submit(copy_context().run, in_turn, *unstarted.popleft()))
-            started[0].exception()  # waits
+                started.append(pool.submit(copy_context().run, partial(in_turn, *unstarted.popleft())))
+            while not wait([started[0]], _LOOK_UP_SECONDS).done:
+                pass
             yield started.popleft().result
             turn.passed(Step.FINISH)
 
