@@ -18,7 +18,7 @@ from transcost.inputs.study.model import Study
 from transcost.physics.grid.model import Grid, build_grid
 from transcost.physics.hours import summaries
 from transcost.physics.hours.flags import Flags
-from transcost.physics.hours.inputs import CHUNK_HOURS, MonthInputs, Sample
+from transcost.physics.hours.inputs import CHUNK_HOURS, SOLVER, MonthInputs, Sample
 from transcost.physics.hours.job import Analysis, Job, Runner, Summaries, merged, on_threads
 from transcost.results.bill import Bill
 from transcost.results.parts import Parts, for_method, input_issues, own_rates, physical_tables, rate_table
@@ -40,9 +40,14 @@ class Rates:
 
 
 def solvable_inputs(
-    study: Study, grid: Grid, readings: MonthReadings, is_forecast: bool = False, sample: Sample | None = None
+    study: Study,
+    grid: Grid,
+    readings: MonthReadings,
+    is_forecast: bool = False,
+    sample: Sample | None = None,
+    solver: int = SOLVER,
 ) -> MonthInputs:
-    inputs = MonthInputs(study, grid, readings, is_forecast, sample)
+    inputs = MonthInputs(study, grid, readings, is_forecast, sample, solver)
     if inputs.flows_given and (names := [m.name for m in methods_of(study) if m.needs_load_flow(study.settings)]):
         cause = f"{' and '.join(names)} needs a load flow, and this study has given flows"
         raise InputError(Problem(cause, "Remove flow_mw and meters.flows, or that method", "study.toml"))
@@ -124,6 +129,7 @@ class Pricer:
         notices: Sequence[DataIssue] = (),
         terms: YearTerms | None = None,
         adjustments: Callable[[], pl.DataFrame] | None = None,
+        solver: int = SOLVER,
     ) -> Bill:
         """The bill's rate tables hold only what was set from the month itself, for want of frozen `rates`.
 
@@ -132,7 +138,8 @@ class Pricer:
         """
         month, study = readings.month, self.study.at(readings.month)
         grid, methods, terms = self._grid_of(study), methods_of(study), terms or year_terms(self.study, month, true_up)
-        inputs, costs = solvable_inputs(study, grid, readings), month_costs(study, month, terms.cost_factor)
+        inputs = solvable_inputs(study, grid, readings, solver=solver)
+        costs = month_costs(study, month, terms.cost_factor)
         solved = self.solve(inputs, methods, Length.of([month]), costs, true_up, terms, rates)
         if adjustments:
             solved = replace(solved, terms=replace(terms, adjustments=adjustments()))

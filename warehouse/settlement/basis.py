@@ -12,6 +12,7 @@ from transcost.common.periods import Calendar, Month
 from transcost.inputs.columns import TABLES
 from transcost.inputs.meters.readings import MonthReadings
 from transcost.inputs.study.model import Study
+from transcost.physics.hours.inputs import SOLVER
 from transcost.results.readings import stored_readings
 from transcost.results.years import year_terms
 from transcost.tariffs.base import YearTerms
@@ -35,6 +36,7 @@ class Basis:
     overrides: tuple[str, ...] = ()  # what --set gave; the study's settings include it
     connection_changes: Dated = field(default_factory=dict)
     known: WholeTables = field(default_factory=dict)  # which a look at many months shares
+    solver: int = SOLVER  # no input: a newer one is no reason to bill again
 
     @classmethod
     def today(
@@ -62,7 +64,7 @@ class Basis:
         factor = manifest["cost_factor"] if "cost_factor" in manifest else true_up_factor(study, month, true_up)
         terms = YearTerms(factor, revision.read(ADJUSTMENTS).drop("period"), manifest.get("dated", False))
         noted = tuple(manifest.get("overrides", ())), manifest.get("connection_changes", {})
-        return cls(month, study, warehouse.rates_of(revision), true_up, terms, *noted)
+        return cls(month, study, warehouse.rates_of(revision), true_up, terms, *noted, solver=manifest.get("solver", 1))
 
     @property
     def rate_numbers(self) -> dict[str, int]:
@@ -92,6 +94,7 @@ class Basis:
             "rates": self.rate_numbers,
             "true_up": asdict(self.true_up),
             "cost_factor": self.terms.cost_factor,
+            "solver": self.solver,
         }
 
 

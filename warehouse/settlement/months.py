@@ -117,7 +117,7 @@ class MonthDraft:
 
         basis = self.basis
         return pricer.of(basis.study).price(
-            self.readings, basis.rate_tables(), basis.true_up, self.notices, basis.terms, adjustments
+            self.readings, basis.rate_tables(), basis.true_up, self.notices, basis.terms, adjustments, basis.solver
         )
 
     def publish(self, bill: Bill, meter_files: dict[str, str], flow_run_id: str | None, force: bool = False) -> Stored:

@@ -75,7 +75,8 @@ def _agree(one: dict[str, dict[str, float]], other: dict[str, dict[str, float]])
 
 
 def _recomputed(basis: Basis, readings: MonthReadings, runner: Runner | None) -> Bill:
-    return Pricer(basis.study, runner).price(readings, basis.rate_tables(), basis.true_up, terms=basis.terms)
+    pricer = Pricer(basis.study, runner)
+    return pricer.price(readings, basis.rate_tables(), basis.true_up, terms=basis.terms, solver=basis.solver)
 
 
 def _differences(name: str, stored: pl.DataFrame, fresh: pl.DataFrame, are_rates: bool = False) -> Iterator[str]:
