@@ -15,13 +15,16 @@ from benchmarks import (
     markets,
     meter_files,
     n_minus_1,
+    outage_memory,
     overheads,
     reactive_limits,
     report_page,
     scale,
     schedules,
+    whole_year,
+    workers,
 )
-from benchmarks.measure import TRANSCOST, Row, report, run
+from benchmarks.measure import TRANSCOST, Row, apart, report, run
 
 
 def main() -> int:
@@ -40,7 +43,10 @@ def main() -> int:
         "schedules": schedules.rows,
         "markets": markets.rows,
         "simbench": scale.simbench_rows,
+        "workers": workers.rows,
+        "whole-year": whole_year.rows,
         "pegase": scale.pegase_rows,
+        "pegase-outages": outage_memory.pegase_rows,
         "locational": locational.simbench_rows,
         "locational-pegase": locational.pegase_rows,
         "estimate": locational.estimate_rows,
@@ -60,18 +66,20 @@ def main() -> int:
             return min(given.matpower.glob(f"*{name}"), default=None) or parser.error(f"no {name} in {given.matpower}")
 
         texas = case_file("case_ACTIVSg2000.m")
-        cases["hybrid"] = lambda: hybrid.rows_apart(texas)
+        cases["hybrid"] = lambda: apart(hybrid.rows, texas)
         cases["reactive-limits"] = lambda: reactive_limits.rows(texas)
+        cases["outage-memory"] = lambda: apart(outage_memory.rows, case_file("case6470rte.m"))
     else:
-        print("Without --matpower, the cases hybrid and reactive-limits are left out.", file=sys.stderr)
+        print("Without --matpower, the cases hybrid, reactive-limits and outage-memory are left out.", file=sys.stderr)
     if unknown := set(given.names) - set(cases):
         parser.error(f"no case {', '.join(sorted(unknown))}; choose from {', '.join(cases)}")
+    usual = [name for name in cases if name != "pegase-outages"]  # which takes an hour by itself
     with tempfile.TemporaryDirectory() as scratch:
         os.environ["PREFECT_HOME"] = scratch
         os.environ.pop("PREFECT_API_URL", None)
         # Once unmeasured, to compile the kernels and create Prefect's database.
         run(TRANSCOST, "demo", Path(scratch, "warm-up"), "--example", "four-bus")
-        rows = report(row for name in given.names or cases for row in cases[name]())
+        rows = report(row for name in given.names or usual for row in cases[name]())
     return 0 if all(row.met for row in rows) else 1
 
 

@@ -18,7 +18,7 @@ from transcost.tariffs.registry import FullSettings
 
 def grid_name(path: Path) -> str:
     """ACTIVSg2000, of MATPOWER's case_ACTIVSg2000.m."""
-    return path.stem.rpartition("case_")[2]
+    return path.stem.removeprefix("mp_").removeprefix("case_")
 
 
 def made_up_month(path: Path, hours_a_day: int = 24, swing: float = 1, reactive_limits: bool = False) -> MonthInputs:

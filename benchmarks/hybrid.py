@@ -4,10 +4,8 @@ python -m benchmarks.hybrid NETWORK_FILE [--hours 24]
 """
 
 import argparse
-import multiprocessing
 import resource
 from collections.abc import Iterator, Sequence
-from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
 from statistics import median
 
@@ -47,16 +45,6 @@ def rows(path: Path, hours: int = 24) -> Iterator[Row]:
         "none",
         True,
     )
-
-
-def _listed_rows(path: Path) -> list[Row]:
-    return list(rows(path))
-
-
-def rows_apart(path: Path) -> list[Row]:
-    """In a new process, since the row has its process's peak memory. A spawned one would inherit this one's peak."""
-    with ProcessPoolExecutor(1, multiprocessing.get_context("forkserver")) as pool:
-        return pool.submit(_listed_rows, path).result()
 
 
 def main(arguments: Sequence[str] | None = None) -> None:

@@ -1,6 +1,7 @@
 """Timing functions and whole commands, and printing results against their targets."""
 
 import math
+import multiprocessing
 import os
 import platform
 import subprocess
@@ -8,6 +9,7 @@ import sys
 import tempfile
 import time
 from collections.abc import Callable, Iterable, Sequence
+from concurrent.futures import ProcessPoolExecutor
 from contextlib import suppress
 from dataclasses import dataclass
 from functools import partial
@@ -117,6 +119,16 @@ def run(*command: object) -> Cost:
 def quick(*command: object, repeats: int = 7) -> float:
     """Seconds, for a command too short to watch its memory."""
     return fastest(lambda: subprocess.run([str(word) for word in command], check=True, capture_output=True), repeats)
+
+
+def _listed(rows: Callable[[Path], Iterable[Row]], path: Path) -> list[Row]:
+    return list(rows(path))
+
+
+def apart(rows: Callable[[Path], Iterable[Row]], path: Path) -> list[Row]:
+    """In a new process, for rows that have their process's peak memory. A spawned one would inherit this one's peak."""
+    with ProcessPoolExecutor(1, multiprocessing.get_context("forkserver")) as pool:
+        return pool.submit(_listed, rows, path).result()
 
 
 def machine() -> str:

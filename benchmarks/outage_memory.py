@@ -1,6 +1,6 @@
 """The memory that hourly AC N-1 takes on a large grid.
 
-python -m benchmarks.outage_memory NETWORK_FILE [--chunks 4] [--chunk-hours 24]
+python -m benchmarks.outage_memory NETWORK_FILE [--chunks 2] [--chunk-hours 96]
 """
 
 import argparse
@@ -10,13 +10,14 @@ import time
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 
-from benchmarks.hybrid import made_up_month
+from benchmarks.file_case import grid_name, made_up_month
 from benchmarks.measure import TRANSCOST, Row, report, run
 from transcost.physics.contingency.analysis import OutageAnalysis
 from transcost.physics.contingency.routes import find_routes
+from transcost.physics.hours.inputs import CHUNK_HOURS
 from transcost.physics.hours.job import Job, merged, on_threads
 
-CHUNKS, CHUNK_HOURS = 4, 24
+CHUNKS = 2
 
 
 def rows(path: Path, chunks: int = CHUNKS, chunk_hours: int = CHUNK_HOURS) -> Iterator[Row]:
@@ -28,7 +29,7 @@ def rows(path: Path, chunks: int = CHUNKS, chunk_hours: int = CHUNK_HOURS) -> It
     seconds, hours = time.process_time() - start, sum(len(part.ts) for part in parts)
     gigabytes = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * 1024 / 1e9
     yield Row(
-        f"{path.stem}: AC N-1 of {len(routes):,} routes, {hours} hours in {len(parts)} chunks, one worker",
+        f"{grid_name(path)}: AC N-1 of {len(routes):,} routes, {hours} hours in {len(parts)} chunks, one worker",
         f"{gigabytes:.2f} GB; {seconds / hours:.2f} s of CPU an hour",
         "1.2 GB",
         gigabytes <= 1.2,

@@ -3,14 +3,13 @@
 import shutil
 import tempfile
 from collections.abc import Iterator
+from functools import partial
 from pathlib import Path
-from statistics import median
 
-from benchmarks.measure import TRANSCOST, Cost, Row, run
-from benchmarks.scale import WITH_OUTAGES
-from benchmarks.simbench_case import YEAR, load_case
+from benchmarks.measure import TRANSCOST, Cost, Ratio, Row, in_turns, run
+from benchmarks.simbench_case import WITH_OUTAGES, YEAR, load_case
 
-RUNS, TARGET, MOST_GIGABYTES = 3, 1.6, 3
+TARGET, MOST_GIGABYTES = 1.6, 3
 
 
 def rows() -> Iterator[Row]:
@@ -24,16 +23,11 @@ def rows() -> Iterator[Row]:
 
         # Unmeasured, so that no run compiles a kernel.
         run(TRANSCOST, "run", study, "--month", f"{YEAR}-01", *WITH_OUTAGES)
-        # In turns, so that the machine's drift weighs on both alike.
-        pairs = [(backfill(1), backfill(2)) for _ in range(RUNS)]
-    ratios = [one.seconds / two.seconds for one, two in pairs]
-    one, two = (
-        Cost(median(cost.seconds for cost in costs), max(cost.gigabytes for cost in costs))
-        for costs in zip(*pairs, strict=True)
-    )
+        one, two = in_turns(partial(backfill, 1), partial(backfill, 2))
+    ratio = Ratio.of(one, two)
     yield Row(
         "SimBench: rates and 12 months with hourly AC N-1, whole command, two workers against one",
-        f"{two} against {one}: {median(ratios):.2f} times ({min(ratios):.2f} to {max(ratios):.2f})",
+        f"{Cost.of(two)} against {Cost.of(one)}: {ratio}",
         f"{TARGET} times, {MOST_GIGABYTES} GB",
-        median(ratios) >= TARGET and two.gigabytes < MOST_GIGABYTES,
+        ratio.median >= TARGET and Cost.of(two).gigabytes < MOST_GIGABYTES,
     )
