@@ -12,11 +12,11 @@ from warehouse.settlement.basis import Basis
 JANUARY = Month(2024, 1)
 RELIABILITY = '[tariff]\nmethod = "reliability"\n[reliability]\nweighting = "none"\n'
 USERS = """\
-user_id,kind,bus_id,p_mw,q_mvar,slack,v_pu,q_max_mvar
-G,generator,1,,,1,1.0,
-condenser,generator,3,0,,,1.0,12
-town,consumer,2,50,25,,,
-mill,consumer,3,20,5,,,
+user_id,kind,bus_id,p_mw,q_mvar,slack,v_pu,q_max_mvar,capacity_mw
+G,generator,1,,,1,1.0,,200
+small,generator,3,,,,1.0,12,10
+town,consumer,2,50,25,,,,
+mill,consumer,3,20,5,,,,
 """
 BRANCHES = """\
 branch_id,from_bus,to_bus,r_pu,x_pu,rating_mw,annuity
