@@ -100,3 +100,10 @@ def test_an_hour_that_only_the_limits_leave_unsolved_says_so():
     hours = hours_of(study_of([branch("a", "1", "2", x_pu=0.5)], users, network={"reactive_limits": True}))
     with pytest.raises(InputError, match="within the units' reactive limits, though it has one without them"):
         _ = hours.point
+
+
+def test_a_radial_grid_with_limits_has_no_outage_to_solve():
+    users = [slack("G", "1", None), consumer("D", "2", 50.0)]
+    hours = hours_of(study_of([branch("a", "1", "2", x_pu=0.1)], users, network={"reactive_limits": True}))
+    found = OutageAnalysis(find_routes(hours.grid), by_dc=False)(hours)
+    assert (found.peak_mw, found.hours_splitting, len(found.rises.route)) == (pytest.approx([50]), [744], 0)

@@ -41,12 +41,16 @@ class AcOutages:
         has_link, fast = self._has_link[tracker.outages], ends[:, 0] != ends[:, 1]
         plain = np.flatnonzero(fast & ~has_link)
         flows, cases, tolerance = self._link_flows_mw, self._cases, self._tolerance
-        sets = [(self._problem, plain)] if self._reactive_limits else []
-        if not self._reactive_limits and len(plain):
+        switching: list[tuple[AcProblem, Ints]] = []
+        if len(plain) and self._reactive_limits:
+            switching.append((self._problem, plain))
+        elif len(plain):
             intact = self._problem, self._voltage, flows, cases
             left[:, plain] = chord_outages(*intact, plain, left[:, plain], tracker, tolerance)
-        if self._switches_fast and (sets := sets + list(self._without_links(tracker, fast & has_link))):
-            left = self._rounds.outages(sets, flows, cases, left, tracker, tolerance)
+        if self._switches_fast:
+            switching += self._without_links(tracker, fast & has_link)
+            if switching:
+                left = self._rounds.outages(switching, flows, cases, left, tracker, tolerance)
         for index in np.flatnonzero(left.any(axis=0)).tolist():
             hours = np.flatnonzero(left[:, index])
             left[hours, index] = ~self._by_newton(hours, index, tracker)
