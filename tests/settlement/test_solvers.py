@@ -8,6 +8,8 @@ from tests.three_bus import METERED, ThreeBus
 from transcost.common.periods import Month
 from transcost.results.billing import Pricer
 from warehouse.settlement.basis import Basis
+from warehouse.settlement.explaining.change import explain_change
+from warehouse.settlement.explaining.lines import Payer
 
 JANUARY = Month(2024, 1)
 RELIABILITY = '[tariff]\nmethod = "reliability"\n[reliability]\nweighting = "none"\n'
@@ -61,3 +63,12 @@ def test_a_correction_keeps_the_solver_only_in_a_closed_month(study, closed, sol
     assert study.run(JANUARY) == [str(JANUARY)]
     assert study.warehouse().billed(JANUARY).manifest["solver"] == solver
     assert study.faults() == []
+
+
+def test_explaining_a_change_names_a_new_solver(study):
+    first = study.warehouse().billed(JANUARY)
+    study.correct(JANUARY)
+    study.run(JANUARY)
+    sheets = explain_change(study.warehouse().billed(JANUARY), first, Payer("user_id", "town"), None, top=1)
+    (inputs,) = (sheet for sheet in sheets if sheet.title == "Inputs that differ")
+    assert dict(inputs.rows)["solver"] == "1 → 2"

@@ -95,6 +95,8 @@ def _changed_inputs(new: Revision, old: Revision, top: int) -> Iterator[tuple[st
         yield "restated", now["reason"]
     if now["code_version"] != then["code_version"]:
         yield "transcost", f"{then['code_version']} → {now['code_version']}"
+    if old_basis.solver != new_basis.solver:
+        yield "solver", f"{old_basis.solver} → {new_basis.solver}"
 
 
 def _rates_label(rates: Revision | None) -> str:
