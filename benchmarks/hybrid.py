@@ -6,6 +6,7 @@ python -m benchmarks.hybrid NETWORK_FILE [--hours 24]
 import argparse
 import resource
 from collections.abc import Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 from statistics import median
 
@@ -15,21 +16,28 @@ from benchmarks.file_case import grid_name, made_up_month
 from benchmarks.measure import RUNS, Row, cpu_seconds, report
 from transcost.inputs.study.model import Study
 from transcost.physics.hours.inputs import Chunk
-from transcost.physics.hours.job import Hours
+from transcost.physics.hours.job import Analysis, Found, Hours
 from transcost.tariffs.hybrid.capacity import SplitCapacity
 from transcost.tariffs.hybrid.markets import market_terms
 from transcost.tariffs.hybrid.survey import SurveyMarkets
 
 
+def _with_new_factors(analysis: Analysis[Found], hours: Hours) -> Found:
+    """On a new thread, since each keeps its latest distribution factors."""
+    with ThreadPoolExecutor(1) as thread:
+        return thread.submit(analysis, hours).result()
+
+
 def hour_seconds(study: Study, chunk: Chunk) -> float:
-    """Both passes over the chunk, with their distribution factors, per hour. The median of RUNS."""
+    """Both passes over the chunk, each building its distribution factors, per hour. The median of RUNS."""
     terms, ones = market_terms(study), np.ones(study.branches.height)
 
     def passes() -> None:
         hours, markets = Hours(chunk, study.settings), SurveyMarkets(terms, ones)
-        survey = markets(hours)
+        survey = _with_new_factors(markets, hours)
         valid_mw = np.fmin(terms.rating_mw, 1.1 * survey.largest.mw)
-        SplitCapacity(markets, survey.hours, valid_mw, np.nan_to_num(valid_mw / terms.rating_mw))(hours)
+        split = SplitCapacity(markets, survey.hours, valid_mw, np.nan_to_num(valid_mw / terms.rating_mw))
+        _with_new_factors(split, hours)
 
     return median(cpu_seconds(passes)[0] for _ in range(RUNS)) / len(chunk.ts)
 
