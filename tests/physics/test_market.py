@@ -16,6 +16,7 @@ from tests.helpers import (
     needs_shared,
     readings_of,
     slack,
+    study_of,
     sums,
 )
 from tests.market_grids import Reference, cleared, line, market_study, random_market, unit
@@ -28,6 +29,7 @@ from transcost.physics.hours.job import Hours
 from transcost.physics.market import clearing, shortlist
 from transcost.physics.market.cases import RELAXED, SCREENED
 from transcost.physics.market.clearing import Market
+from transcost.physics.market.factors import Factors, factors_of
 from transcost.physics.market.model import INTACT
 from transcost.results.loading import load_study
 from transcost.tariffs.hybrid.markets import market_terms
@@ -136,6 +138,18 @@ def test_an_hour_is_the_same_to_the_bit_whatever_was_cleared_before_it():
         after, alone = market.clear(row), Market(terms, hours).clear(row)
         for name in ("status", "taken_mw", "price", "flow_mw"):
             assert np.array_equal(getattr(after, name), getattr(alone, name))
+
+
+def test_a_threads_factors_are_the_same_to_the_bit_whichever_it_built_before():
+    ring = [line("A", "1", "2", shift_deg=0.4), line("B", "2", "3", x_pu=0.17), line("C", "1", "3", x_pu=0.23)]
+    slacks = [slack(f"G{bus}", bus, angle_deg=7.0) for bus in "123"]
+    whole = hours_of(study_of(ring, slacks)).chunk.schedule.topology
+    stiffer = hours_of(study_of([{**row, "x_pu": 0.05} for row in ring], slacks)).chunk.schedule.topology
+    fewer_slacks = [replace(whole, user_on=np.arange(3) != off) for off in range(3)]
+    for topology in (stiffer, whole.without(np.array([1])), *fewer_slacks):
+        assert factors_of(whole) is factors_of(replace(whole))
+        kept, fresh = factors_of(topology), Factors(topology)
+        assert np.array_equal(kept.ptdf, fresh.ptdf) and np.array_equal(kept.shifted_mw, fresh.shifted_mw)
 
 
 def test_what_an_outage_cuts_off_is_priced_apart_from_the_congestion_that_it_leaves():

@@ -86,11 +86,20 @@ class Factors:
 def factors_of(topology: Topology) -> Factors:
     """Each thread keeps its latest, which serve the chunk's other methods, and mostly the next chunk too."""
     kept: Factors | None = getattr(_latest, "factors", None)
-    if kept and kept.topology.grid is topology.grid and np.array_equal(kept.topology.branch_on, topology.branch_on):
+    if kept and _alike(kept.topology, topology):
         return kept
     kept = _latest.factors = None  # frees them before the next are made
     kept = _latest.factors = Factors(topology)
     return kept
+
+
+def _alike(one: Topology, other: Topology) -> bool:
+    """The users count too: a slack's angle changes the last digits of `shifted_mw`."""
+    return (
+        one.grid is other.grid
+        and np.array_equal(one.branch_on, other.branch_on)
+        and np.array_equal(one.user_on, other.user_on)
+    )
 
 
 @kernel
