@@ -152,6 +152,12 @@ def test_a_threads_factors_are_the_same_to_the_bit_whichever_it_built_before():
         assert np.array_equal(kept.ptdf, fresh.ptdf) and np.array_equal(kept.shifted_mw, fresh.shifted_mw)
 
 
+def test_there_are_no_losses_without_the_outages_prices():
+    study = random_market(0)
+    with pytest.raises(AssertionError, match="keeps its prices"):
+        Market(market_terms(study), hours_of(study), keep_prices=False).clear(0).losses()
+
+
 def test_what_an_outage_cuts_off_is_priced_apart_from_the_congestion_that_it_leaves():
     ring = [line("A", "1", "2", 19.999), line("B", "2", "3"), line("C", "1", "3")]
     stubs = [line("D", "2", "4"), line("E", "2", "5"), line("F", "2", "6")]

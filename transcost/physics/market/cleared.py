@@ -53,6 +53,7 @@ class Cleared:
 
         Returns whether any of them loses by each branch's outage.
         """
+        assert len(self.price) == len(self.status), "the losses need a Market that keeps its prices"
         users, nothing = len(self.demand_mw), np.zeros((0, 0))
         amounts, charge, pays = shares or (nothing, np.zeros(0), np.zeros(users, bool))
         market = self.status, np.ascontiguousarray(self.taken_mw), np.ascontiguousarray(self.demand_mw), self.price
