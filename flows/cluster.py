@@ -15,6 +15,8 @@ from transcost.common.problems import InputError, Problem, TranscostError, some
 
 CONNECT_SECONDS = 15
 WORKER_SECONDS = 120
+# A terminal sends Ctrl-C to local workers too, and each would end with a traceback. The command ends them itself.
+_IGNORING_CTRL_C = "import signal; signal.signal(signal.SIGINT, signal.SIG_IGN)"
 
 
 class Cluster:
@@ -72,6 +74,7 @@ def _local_cluster(workers: int) -> Iterator[Any]:
             dashboard_address=None,
             scheduler_kwargs={"dashboard_address": "127.0.0.1:0"},
             silence_logs=logging.CRITICAL,
+            preload=[*dask.config.get("distributed.worker.preload"), _IGNORING_CTRL_C],
         ) as local,
     ):
         yield local

@@ -2,6 +2,7 @@ import asyncio
 import os
 import re
 import shutil
+import signal
 import subprocess
 import sys
 from contextlib import ExitStack
@@ -68,11 +69,12 @@ def test_without_an_address_a_local_cluster_starts_also_behind_a_proxy(prefect_u
     assert web.proxied == []
 
 
-def test_a_local_cluster_admits_no_client_without_its_key_and_shows_no_pages(prefect_url):
+def test_a_local_cluster_admits_no_client_without_its_key_shows_no_pages_and_leaves_ctrl_c_to_us(prefect_url):
     with dask_cluster(None, 1) as local:
         runner = local.task_runner()
         with Client(runner.address, **runner.client_kwargs) as client:
             info = client.scheduler_info(n_workers=1)
+            assert list(client.run(signal.getsignal, signal.SIGINT).values()) == [signal.SIG_IGN]
         (worker,) = info["workers"].values()
         assert all(address.startswith("tls://127.0.0.1:") for address in (runner.address, worker["nanny"]))
         with pytest.raises((OSError, FatalCommClosedError)):
