@@ -60,8 +60,10 @@ def as_tasks(workers: Callable[[], int], progress: Progress) -> Runner:
 
 def _cancel(pending: deque[PrefectFuture[Summaries]]) -> list[PrefectFuture[Summaries]]:
     """Returns those that may have started. The workers outlive the flow run, and would else go on with the rest."""
-    return [
-        future
-        for future in pending.copy()
-        if not (cancel := getattr(getattr(future, "wrapped_future", None), "cancel", None)) or not cancel()
-    ]
+    return [future for future in pending.copy() if not _withdraw(future)]
+
+
+def _withdraw(future: PrefectFuture[Summaries]) -> bool:
+    """Whether it is sure never to start. Prefect's futures have no `cancel`; those of threads and Dask inside do."""
+    wrapped = getattr(future, "wrapped_future", None)
+    return wrapped is not None and hasattr(wrapped, "cancel") and bool(wrapped.cancel())
