@@ -7,6 +7,7 @@ import polars as pl
 from tests.helpers import query
 from transcost import load_study
 from transcost.common.periods import Month
+from transcost.physics.hours.inputs import CHUNK_HOURS
 from transcost.results.billing import Pricer, Rates
 from transcost.results.loading import read_staged_settings
 from warehouse.record.chain import read_chain
@@ -96,10 +97,10 @@ class ThreeBus:
             book.publish(rates)
         return book
 
-    def run(self, *months, restate=None, **options):
+    def run(self, *months, restate=None, chunk_hours=CHUNK_HOURS, **options):
         """The steps of the flow bill_month. Returns the months that got a new revision."""
         workspace, revised = self.workspace(**options), []
-        pricer = Pricer(workspace.study)
+        pricer = Pricer(workspace.study, chunk_hours=chunk_hours)
 
         def bill(month, restate=None):
             year = workspace.study.calendar.fiscal_year(month)

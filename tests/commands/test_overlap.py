@@ -147,7 +147,7 @@ def test_a_fault_that_ends_the_run_stores_the_months_before_it_and_none_after(st
     monkeypatch.setattr(MonthDraft, "publish", refusing)
     hold_until_solved(solving, "2024-01", "2024-03")
     with pytest.raises(PermissionError):
-        bill(study)
+        bill(study, MONTHS[:3])
     assert list(study.warehouse().months()) == MONTHS[:1]
 
 
@@ -165,7 +165,7 @@ def test_ctrl_c_is_heard_while_a_month_is_solved_ends_every_thread_and_loses_not
 
     solving["2024-02"] = interrupt
     with pytest.raises(KeyboardInterrupt):
-        bill(study)
+        bill(study, MONTHS[:3])
     assert heard == [True]
     assert not [thread for thread in threading.enumerate() if thread.name.startswith("month")]
     assert (list(study.warehouse().months()), study.faults()) == (MONTHS[:1], [])
@@ -176,10 +176,10 @@ def test_an_edited_connection_charge_is_settled_once_although_months_are_solved_
     study.run(MONTHS[0])
     study.close(MONTHS[0])
     study.edit("study.toml", "investment = 1200000", "investment = 1500000")
-    expected = one_by_one(study, tmp_path / "copy")
+    expected = one_by_one(study, tmp_path / "copy", MONTHS[:3])
     # So March is read while it seems that it must settle January's difference itself.
     hold_until_solved(solving, "2024-02", "2024-03")
-    bill(study)
+    bill(study, MONTHS[:3])
     assert study.sums("period", "connection_adjustments") == {"2024-02": 90_000}
     assert record(study) == expected
 

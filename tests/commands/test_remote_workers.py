@@ -21,6 +21,7 @@ from tests.helpers import query
 from tests.three_bus import ThreeBus
 
 DIRECT = {"NO_PROXY": "*", "no_proxy": "*"}
+CHUNK_HOURS = 248  # three tasks a month
 
 
 @pytest.fixture
@@ -58,9 +59,9 @@ def test_workers_without_the_study_or_the_callers_network_give_the_threads_bills
         (study / "meters" / f"2024-{number:02}.csv").unlink()
     change_readings(study, "2024-02", "port", lambda mw: mw * 40, rows=slice(30, 31))
     on_threads = ThreeBus.at(shutil.copytree(study, tmp_path / "caller" / "threads"))
-    on_threads.run("2024-01", "2024-03")
+    on_threads.run("2024-01", "2024-03", chunk_hours=CHUNK_HOURS)
 
-    backfill = "backfill", study, "--year", 2024, "--scheduler", scheduler
+    backfill = "backfill", study, "--year", 2024, "--scheduler", scheduler, "--chunk-hours", CHUNK_HOURS
     assert "cannot reach Prefect at http://127.0.0.1" in transcost(*backfill, expect=1).err
 
     signed_in = {"PREFECT_API_URL": api_url, "PREFECT_API_AUTH_STRING": own_secret()}
@@ -85,4 +86,4 @@ def test_workers_without_the_study_or_the_callers_network_give_the_threads_bills
             tasks = prefect.read_task_runs(flow_run_filter=FlowRunFilter(id={"any_": [run]}))
             return {task.name for task in tasks if task.state and task.state.is_completed()}
 
-        eventually(lambda: {f"2024-03, part {number} of 8" for number in range(1, 9)} <= completed())
+        eventually(lambda: {f"2024-03, part {number} of 3" for number in (1, 2, 3)} <= completed())
