@@ -87,7 +87,9 @@ def _store(work: Session, month: Month, force: bool, restate: str | None) -> Sto
         await_earlier_months()
         if same := draft.already_billed():
             return Stored(same, is_new=False)
-    return publish_month(work.workspace, draft, draft.price(work.pricer, await_earlier_months), force)
+    bill = draft.price(work.pricer, await_earlier_months)
+    turn.check()  # after Ctrl-C, a later month that this one displaces would not be billed again
+    return publish_month(work.workspace, draft, bill, force)
 
 
 @flow(name="backfill-year", flow_run_name="Backfill {year}", persist_result=False)

@@ -151,7 +151,8 @@ def test_a_fault_that_ends_the_run_stores_the_months_before_it_and_none_after(st
     assert list(study.warehouse().months()) == MONTHS[:1]
 
 
-def test_ctrl_c_is_heard_while_a_month_is_solved_ends_every_thread_and_loses_nothing(study, solving, request):
+@pytest.mark.parametrize("stage", ["solved", "priced"])
+def test_ctrl_c_ends_every_thread_loses_nothing_and_stores_no_more(study, solving, request, monkeypatch, stage):
     if (handler := signal.getsignal(signal.SIGINT)) is not signal.default_int_handler:  # as in a background job
         signal.signal(signal.SIGINT, signal.default_int_handler)
         request.addfinalizer(lambda: signal.signal(signal.SIGINT, handler))
@@ -163,7 +164,10 @@ def test_ctrl_c_is_heard_while_a_month_is_solved_ends_every_thread_and_loses_not
             signal.pthread_kill(threading.main_thread().ident, signal.SIGINT)
             heard.append(stopped.wait(PATIENCE_SECONDS))
 
-    solving["2024-02"] = interrupt
+    if stage == "solved":
+        solving["2024-02"] = interrupt
+    else:
+        monkeypatch.setattr(MonthDraft, "renew_adjustments", lambda draft: draft.month == MONTHS[1] and interrupt())
     with pytest.raises(KeyboardInterrupt):
         bill(study, MONTHS[:3])
     assert heard == [True]
