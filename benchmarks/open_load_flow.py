@@ -9,7 +9,7 @@ import pypowsybl
 from pypowsybl.loadflow import VoltageInitMode
 
 from benchmarks.measure import cpu_seconds
-from transcost.common.arrays import Floats, Ints
+from transcost.common.arrays import Bools, Floats, Ints
 from transcost.physics.contingency.engines import TOLERANCE_MVA
 from transcost.physics.hours.job import Hours
 from transcost.physics.loadflow.ac import reactive_range_pu
@@ -33,6 +33,11 @@ SOLVERS = tuple(
 
 def _names(kind: str, numbers: Ints) -> list[str]:
     return [f"{kind}{number}" for number in numbers]
+
+
+def _converged(result: pypowsybl.security.SecurityAnalysisResult, outages: int) -> Bools:
+    solved = [int(name) for name, case in result.post_contingency_results.items() if case.status.name == "CONVERGED"]
+    return np.isin(np.arange(outages), solved)
 
 
 class OpenLoadFlow:
@@ -89,11 +94,16 @@ class OpenLoadFlow:
         """CPU time per outage, less that of an analysis without any. No flows are read out. Infinite if any fails."""
         outages = self.outages[::step]
         (intact_s, _), (seconds, result) = self._analyse(hour, solver, []), self._analyse(hour, solver, outages)
-        return np.inf if result is None else (seconds - intact_s) / len(outages)
+        return np.inf if not _converged(result, len(outages)).all() else (seconds - intact_s) / len(outages)
+
+    def solves(self, hour: int, solver: Solver) -> Bools:
+        """Of each outage."""
+        return _converged(self._analyse(hour, solver, self.outages)[1], len(self.outages))
 
     def flows_mw(self, hour: int, solver: Solver) -> Floats | None:
         """outages × branches × (from, to), if it solves them all."""
-        if (result := self._analyse(hour, solver, self.outages, monitored=True)[1]) is None:
+        result = self._analyse(hour, solver, self.outages, monitored=True)[1]
+        if not _converged(result, len(self.outages)).all():
             return None
         found = result.branch_results.reset_index()
         found = found[found.contingency_id != ""]
@@ -103,7 +113,7 @@ class OpenLoadFlow:
 
     def _analyse(
         self, hour: int, solver: Solver, outages: list[Ints], monitored: bool = False
-    ) -> tuple[float, pypowsybl.security.SecurityAnalysisResult | None]:
+    ) -> tuple[float, pypowsybl.security.SecurityAnalysisResult]:
         self.network.update_loads(id=self.loads, p0=self.drawn_mva[hour].real, q0=self.drawn_mva[hour].imag)
         analysis = pypowsybl.security.create_analysis()
         for number, branches in enumerate(outages):
@@ -111,9 +121,7 @@ class OpenLoadFlow:
         if monitored:
             analysis.add_monitored_elements(branch_ids=self.lines)
         parameters = self._parameters(solver)
-        seconds, result = cpu_seconds(lambda: analysis.run_ac(self.network, parameters))
-        solved = sum(case.status.name == "CONVERGED" for case in result.post_contingency_results.values())
-        return seconds, result if solved == len(outages) else None
+        return cpu_seconds(lambda: analysis.run_ac(self.network, parameters))
 
     def _parameters(self, solver: Solver) -> pypowsybl.security.Parameters:
         load_flow = pypowsybl.loadflow.Parameters(

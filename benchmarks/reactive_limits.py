@@ -5,6 +5,7 @@ python -m benchmarks.reactive_limits NETWORK_FILE [--only own|peer] [--hours N] 
 
 import argparse
 from collections.abc import Iterator, Sequence
+from itertools import compress
 from pathlib import Path
 from statistics import fmean, median
 
@@ -13,7 +14,7 @@ import numpy as np
 from benchmarks.file_case import grid_name, made_up_month
 from benchmarks.measure import Ratio, Row, by_speed, cpu_seconds, in_turns, report
 from benchmarks.open_load_flow import SOLVERS, OpenLoadFlow, Solver
-from transcost.common.arrays import Floats, Ints
+from transcost.common.arrays import Bools, Floats, Ints
 from transcost.physics.contingency.analysis import OutageAnalysis
 from transcost.physics.contingency.routes import find_routes
 from transcost.physics.contingency.tracker import new_tracker
@@ -24,6 +25,7 @@ HOURS = 24
 # Shunts and set voltages stay the peak's. With a deeper night, some of ACTIVSg2000's intact hours have no solution.
 SWING = 0.3
 PEER_HOURS, PEER_OUTAGES = 8, 100
+LIKE_OURS = Solver("NEWTON_RAPHSON", switches_back=False)
 TRIAL_STEP = 3  # the peer's solvers are tried on every third outage of noon
 
 
@@ -38,18 +40,21 @@ class Day:
         every = np.flatnonzero(~self.routes.splitting(self.hours.chunk.schedule.topology))
         count = min(outages or len(every), len(every))
         self.outages = every[np.arange(count) * len(every) // count]
-        self.solves, self.size = count * hours, f"{count:,} routes × {hours} hours"
         self._solve(self.outages[:8])  # also loads the kernels
+
+    @property
+    def size(self) -> str:
+        return f"{len(self.outages):,} routes × {len(self.hours.chunk.ts)} hours"
 
     def solve_s(self) -> float:
         """Per outage and hour."""
         seconds, (self.peak_mw, self.unsolved) = cpu_seconds(lambda: self._solve(self.outages))
-        return seconds / self.solves
+        return seconds / self.unsolved.size
 
-    def _solve(self, outages: Ints) -> tuple[Floats, int]:
+    def _solve(self, outages: Ints) -> tuple[Floats, Bools]:
         tracker = new_tracker(outages, np.zeros(len(self.routes)), len(self.hours.grid.branch_ids))
         unsolved = self.analysis.solve(self.hours, tracker)
-        return tracker.peak_mw, int(unsolved.sum())
+        return tracker.peak_mw, unsolved
 
 
 def own_rows(path: Path, hours: int = HOURS, outages: int | None = None) -> Iterator[Row]:
@@ -59,7 +64,7 @@ def own_rows(path: Path, hours: int = HOURS, outages: int | None = None) -> Iter
     yield Row(
         f"{grid_name(path)}: one AC outage solve with reactive limits, against without ({limited.size})",
         f"{median(limited_s) * 1e6:,.0f} µs against {median(free_s) * 1e6:,.0f} µs: {ratio}; "
-        f"{limited.unsolved} and {free.unsolved} cases have no solution",
+        f"{limited.unsolved.sum()} and {free.unsolved.sum()} cases have no solution",
         f"at most {TARGET} times; the goal is {GOAL}",
         ratio.median <= TARGET,
     )
@@ -68,6 +73,10 @@ def own_rows(path: Path, hours: int = HOURS, outages: int | None = None) -> Iter
 def peer_rows(path: Path, hours: int = PEER_HOURS, outages: int = PEER_OUTAGES) -> Iterator[Row]:
     day = Day(path, hours, outages, reactive_limits=True)
     peer = OpenLoadFlow(day.hours, [day.routes.branches(route) for route in day.outages])
+    day.solve_s()
+    # A case with no solution takes as long as a tool chooses to try, so its route is left out for both.
+    kept = np.all([peer.solves(hour, LIKE_OURS) for hour in range(hours)] & ~day.unsolved, axis=0)
+    day.outages, peer.outages = day.outages[kept], list(compress(peer.outages, kept))
     ranked = by_speed(SOLVERS, lambda solver: peer.seconds(hours // 2, solver, TRIAL_STEP))
     solver, peak_mw = next((one, peaks) for one in ranked if (peaks := _their_peaks(day, peer, one)) is not None)
     ours_s, theirs_s = in_turns(day.solve_s, lambda: fmean(peer.seconds(hour, solver) for hour in range(hours)))
@@ -76,7 +85,7 @@ def peer_rows(path: Path, hours: int = PEER_HOURS, outages: int = PEER_OUTAGES) 
         f"{grid_name(path)}: one AC outage solve with reactive limits ({day.size})",
         f"{median(ours_s) * 1e3:.2f} ms; OpenLoadFlow's {solver} {median(theirs_s) * 1e3:.1f} ms: "
         f"{Ratio.of(theirs_s, ours_s)}; 99 % of peaks within {np.quantile(off_mw, 0.99):.2f} MW, "
-        f"all within {off_mw.max():.1f} MW; we leave {day.unsolved} cases unsolved",
+        f"all within {off_mw.max():.1f} MW",
         "none",
         True,
     )
