@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
-from transcost.common.arrays import Bools, Floats, Ints, equal_rows, sums_by
+from transcost.common.arrays import Bools, Floats, Ints, sums_by
 from transcost.physics.grid.connectivity import bridges
 from transcost.physics.grid.model import Grid
 from transcost.physics.grid.topology import Topology
@@ -63,11 +63,9 @@ class Routes:
 
     def on_and_splitting(self, schedule: Schedule) -> tuple[Bools, Bools]:
         """hours × routes, twice."""
-        out = np.zeros((len(schedule.p_mw), len(self.of_branch)), bool) if schedule.out is None else schedule.out
-        is_on, splits = np.empty((2, len(out), len(self)), bool)
-        for rows in equal_rows(out):
-            topology = schedule.topology.without(np.flatnonzero(out[rows[0]]))
-            is_on[rows], splits[rows] = self.total(topology.branch_on) > 0, self.splitting(topology)
+        is_on, splits = np.empty((2, len(schedule.p_mw), len(self)), bool)
+        for rows, alike in schedule.by_topology():
+            is_on[rows], splits[rows] = self.total(alike.topology.branch_on) > 0, self.splitting(alike.topology)
         return is_on, splits
 
 
